@@ -1,6 +1,7 @@
 """The real command, in processes of its own."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -19,7 +20,13 @@ def start(line, prelude=None, **more):
     entry = f"{prelude}\nfrom cvcrc_cli.commands.app import main\nmain()"
     program = ["-c", entry] if prelude else ["-m", "cvcrc_cli"]
     options = {"env": ENVIRONMENT, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **more}
-    return subprocess.Popen([sys.executable, *program, *line.split()], text=True, **options)
+    command = [sys.executable, *program, *line.split()]
+    # A background job ignores Ctrl-C, and a child inherits that. A handler is not inherited.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen(command, text=True, **options)
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def finish(process):
