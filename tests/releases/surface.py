@@ -1,0 +1,147 @@
+"""All that a script can rely on, one fact a line. To record it: python -m tests.releases.surface
+
+A recorded file stands for users' scripts, and must never change.
+"""
+
+import dataclasses
+import inspect
+import json
+import tempfile
+from contextlib import chdir
+from pathlib import Path
+
+import numpy as np
+import typer
+from typer.testing import CliRunner
+
+import cvcrc_cli as cv
+from cvcrc_cli.commands.app import app
+from tests.support import QUICK, class_table, event_table, label_table, linear_table
+
+NUMBERS = f"{QUICK} --folds 10"
+CHOICES = "--model logistic --folds 10 -j 1"
+REGIONS = linear_table(60).assign(key=range(60), pair=np.arange(60) // 2)
+SCENARIOS = {
+    "intervals": (linear_table(60, targets=2), f"{NUMBERS} -t y*"),
+    "cv-plus": (linear_table(60), f"{NUMBERS} --method cv-plus"),
+    "segments": (
+        REGIONS.assign(region=REGIONS.pair % 2),
+        f"{NUMBERS} -t y --id key --group pair --segment region",
+    ),
+    "classes": (class_table(60), CHOICES),
+    "labels": (label_table(60), f"{CHOICES} -t y*"),
+    "events": (event_table(60), f"{NUMBERS} --task events --history 6 --horizon 2"),
+}
+STATUSES = [
+    "predict data.cvcrc data.csv --fail-on-drift",
+    "predict data.cvcrc moved.csv",
+    "evaluate data.cvcrc moved.csv",
+    "calibrate data.csv --unknown",
+    "calibrate data.csv --folds 5",
+    "calibrate data.csv -t absent",
+    "predict data.cvcrc data.csv -o data.csv",
+    "calibrate absent.csv",
+    "predict data.cvcrc lacking.csv",
+    "predict absent.cvcrc data.csv",
+    "inspect absent.cvcrc",
+    "predict data.cvcrc moved.csv --fail-on-drift",
+    "evaluate data.cvcrc moved.csv --fail-on-risk",
+]
+
+
+def run(line):
+    return CliRunner().invoke(app, line.split())
+
+
+def flags():
+    root = typer.main.get_command(app)
+    for name, command in {"cvcrc": root, **root.commands}.items():
+        for place, own in enumerate(command.params):
+            if own.param_type_name == "argument":
+                yield f"{name} argument {place}: {own.metavar}"
+                continue
+            kind = "switch" if own.is_flag else "repeatable" if own.multiple else "value"
+            for flag in (*own.opts, *own.secondary_opts):
+                yield f"{name} {flag}: {kind}, default {own.default!r}"
+
+
+def python_names():
+    for name in cv.__all__:
+        thing = getattr(cv, name)
+        yield f"python {name}"
+        if name == "Artifact":
+            yield f"python Artifact.report: {thing.__annotations__['report']}"
+        elif dataclasses.is_dataclass(thing):
+            for field in dataclasses.fields(thing):
+                yield f"python {name}({field.name}={_default(getattr(thing(), field.name))})"
+        elif inspect.isclass(thing):
+            error = thing("cause", "fix")
+            yield f"python {name}: {error.cause}, {error.fix}, status {error.exit_status}"
+            yield f"python {name} is a CvcrcError: {isinstance(error, cv.CvcrcError)}"
+        else:
+            for place, own in enumerate(inspect.signature(thing).parameters.values()):
+                where = "keyword" if own.kind is own.KEYWORD_ONLY else place
+                default = "" if own.default is own.empty else f"={_default(own.default)}"
+                yield f"python {name}({where}: {own.name}{default})"
+
+
+def _default(value):
+    return f"{type(value).__name__}()" if dataclasses.is_dataclass(value) else repr(value)
+
+
+def _keys(node, path):
+    """Every key, with the type of its value where that is fixed."""
+    if path.endswith(("notes", "warnings")):  # Their sentences are for people.
+        node = []
+    if isinstance(node, dict):
+        for key, child in node.items():
+            yield from _keys(child, f"{path}.{key}")
+    elif isinstance(node, list):
+        for child in node:
+            yield from _keys(child, f"{path}[]")
+    yield path if ".charts" in path else f"{path}: {type(node).__name__}"
+
+
+def outputs():
+    for name, (table, options) in SCENARIOS.items():
+        table.to_csv("data.csv", index=False)
+        lines = [
+            f"calibrate data.csv {options}",
+            "inspect data.cvcrc",
+            "predict data.cvcrc data.csv -o sets.csv",
+            f"evaluate data.cvcrc data.csv {'--by region' if name == 'segments' else ''}",
+        ]
+        for line in lines:
+            yield from _keys(json.loads(run(f"{line} --json").stdout), f"{name} {line.split()[0]} ")
+        for more in ("", " --pieces --keep-all"):
+            header = run(f"predict data.cvcrc data.csv{more}").stdout.splitlines()[0]
+            yield f"{name} predict{more} columns: {header}"
+
+
+def other_outputs_and_statuses():
+    table = linear_table(60)
+    table.to_csv("data.csv", index=False)
+    table.assign(a=table.a + 9).to_csv("moved.csv", index=False)
+    table[["a"]].to_csv("lacking.csv", index=False)
+    run(f"calibrate data.csv {NUMBERS}")
+    for line in (
+        f"compare data.csv {NUMBERS} --repeats 2",
+        "predict data.cvcrc moved.csv -o sets.csv --report report.json",
+        "simulate vector -o vector.csv",
+    ):
+        yield from _keys(json.loads(run(f"{line} --json").stdout), f"{line.split()[0]} ")
+    for source in ("vector", "hawkes"):
+        header = run(f"simulate {source} --rows 1").stdout.splitlines()[0]
+        yield f"simulate {source} columns: {header}"
+    for line in STATUSES:
+        yield f"{line}: status {run(line).exit_code}"
+
+
+def surface():
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        return {*flags(), *python_names(), *outputs(), *other_outputs_and_statuses()}
+
+
+if __name__ == "__main__":
+    with Path(__file__).with_name(f"{cv.__version__}.txt").open("x", encoding="utf-8") as file:
+        file.writelines(f"{fact}\n" for fact in sorted(surface()))

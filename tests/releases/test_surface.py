@@ -1,0 +1,13 @@
+"""A script written against any release keeps working. Facts may be added, and none may change."""
+
+from pathlib import Path
+
+from tests.releases.surface import surface
+
+
+def test_nothing_that_was_released_has_gone_or_changed():
+    present, releases = surface(), sorted(Path(__file__).parent.glob("*.txt"))
+    assert releases
+    for release in releases:
+        recorded = release.read_text(encoding="utf-8").splitlines()
+        assert [fact for fact in recorded if fact not in present] == []
