@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 import cvcrc_cli as cv
 from benchmarks.common import SERIAL, print_table, run_methods
-from cvcrc_cli import simulation
+from cvcrc_cli.jobs import simulation
 
 PICTURES = Path(__file__).parent.parent / "docs" / "images"
 COLOURS = {"split": "#b2182b", "K = 20": "#e08214", "K = 20, tight": "#8073ac", "K = N": "#2166ac"}

@@ -24,10 +24,10 @@ from cvcrc_cli.options import (
 if TYPE_CHECKING:
     from cvcrc_cli.artifact.contents import Artifact
     from cvcrc_cli.artifact.storage import load, save
-    from cvcrc_cli.calibration import calibrate
-    from cvcrc_cli.comparison import compare
-    from cvcrc_cli.evaluation import evaluate
-    from cvcrc_cli.prediction import predict
+    from cvcrc_cli.jobs.calibration import calibrate
+    from cvcrc_cli.jobs.comparison import compare
+    from cvcrc_cli.jobs.evaluation import evaluate
+    from cvcrc_cli.jobs.prediction import predict
 
 __version__ = "0.1.0"
 
@@ -60,10 +60,10 @@ _HOMES = {
     "Artifact": "artifact.contents",
     "load": "artifact.storage",
     "save": "artifact.storage",
-    "calibrate": "calibration",
-    "compare": "comparison",
-    "evaluate": "evaluation",
-    "predict": "prediction",
+    "calibrate": "jobs.calibration",
+    "compare": "jobs.comparison",
+    "evaluate": "jobs.evaluation",
+    "predict": "jobs.prediction",
 }
 
 

@@ -8,7 +8,7 @@ PACKAGE = ROOT / "cvcrc_cli"
 LAYERS = [
     {"commands", "__main__"},
     {"reports"},
-    {"calibration", "prediction", "part_prediction", "evaluation", "comparison", "simulation"},
+    {"jobs"},
     {"fitting", "scoring"},
     {"artifact"},
     {"losses"},

@@ -28,9 +28,9 @@ def calibrate(
     Example:
       cvcrc calibrate data.parquet --folds 20 --alpha 0.1
     """
-    from cvcrc_cli import calibration
     from cvcrc_cli.artifact.folder import check_destination
     from cvcrc_cli.artifact.storage import save
+    from cvcrc_cli.jobs import calibration
     from cvcrc_cli.reports.saving import check_report, save_report
     from cvcrc_cli.reports.terminal import calibration_text
 

@@ -24,7 +24,7 @@ def compare(
     Example:
       cvcrc compare data.csv --target price --repeats 10
     """
-    from cvcrc_cli import comparison
+    from cvcrc_cli.jobs import comparison
     from cvcrc_cli.reports.saving import check_report, save_report
     from cvcrc_cli.reports.terminal import comparison_text
 

@@ -40,8 +40,8 @@ def evaluate(
     Example:
       cvcrc evaluate data.cvcrc labelled.csv --by region --fail-on-risk
     """
-    from cvcrc_cli import evaluation
     from cvcrc_cli.artifact.storage import load
+    from cvcrc_cli.jobs import evaluation
     from cvcrc_cli.reports.saving import check_report, save_report
     from cvcrc_cli.reports.terminal import evaluation_text
 

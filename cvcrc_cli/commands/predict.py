@@ -75,8 +75,8 @@ def predict(
 
     from cvcrc_cli.artifact.storage import load
     from cvcrc_cli.basics.files import check_output_file
-    from cvcrc_cli.part_prediction import predict_parts
-    from cvcrc_cli.prediction import Prediction
+    from cvcrc_cli.jobs.part_prediction import predict_parts
+    from cvcrc_cli.jobs.prediction import Prediction
     from cvcrc_cli.reports.saving import check_report, save_report
     from cvcrc_cli.reports.terminal import prediction_text
 

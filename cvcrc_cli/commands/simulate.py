@@ -37,7 +37,7 @@ def simulate(
     """
     from cvcrc_cli.basics.files import check_output_file
     from cvcrc_cli.basics.notes import Notes
-    from cvcrc_cli.simulation import hawkes_source, vector_source
+    from cvcrc_cli.jobs.simulation import hawkes_source, vector_source
     from cvcrc_cli.tables.writing import output_format, table_writer
 
     require_choice(source, ("vector", "hawkes"), "SOURCE")

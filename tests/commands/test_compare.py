@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cvcrc_cli import comparison
+from cvcrc_cli.jobs import comparison
 from tests.support import QUICK, class_table, event_table, label_table, linear_table
 
 

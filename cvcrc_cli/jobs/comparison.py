@@ -9,7 +9,6 @@ import numpy as np
 from cvcrc_cli.artifact.contents import Rule
 from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.threads import one_thread_each
-from cvcrc_cli.calibration import open_study
 from cvcrc_cli.conformal.folds import TRAIN_ONLY, draw_folds
 from cvcrc_cli.errors import OptionError
 from cvcrc_cli.fitting.combinations import require_proved, settle
@@ -17,6 +16,7 @@ from cvcrc_cli.fitting.examples import Examples
 from cvcrc_cli.fitting.planning import Plan, make_budget, make_plan, require_feasible, segment_sizes
 from cvcrc_cli.fitting.reading import Study
 from cvcrc_cli.fitting.solving import Trained, solve, train
+from cvcrc_cli.jobs.calibration import open_study
 from cvcrc_cli.options import CompareOptions, Compute, MethodOptions, ReadOptions, Settings, exact
 from cvcrc_cli.scoring.means import Means
 from cvcrc_cli.scoring.tally import measure

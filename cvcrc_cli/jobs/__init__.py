@@ -1,0 +1,1 @@
+"""One module for each command's work. The Python API exports them."""
