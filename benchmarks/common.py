@@ -14,8 +14,8 @@ from cvcrc_cli.fitting.planning import make_plan, require_feasible
 from cvcrc_cli.fitting.solving import solve, train
 from cvcrc_cli.jobs.calibration import open_study
 from cvcrc_cli.scoring.tally import LOSS, SIZE, measure
-from cvcrc_cli.tables.features import read_features
-from cvcrc_cli.tables.opening import open_table
+from cvcrc_cli.tables.cells.features import read_features
+from cvcrc_cli.tables.sources.opening import open_table
 
 SERIAL = cv.Compute(jobs=1)
 FOLDED = {

@@ -30,7 +30,7 @@ from cvcrc_cli.fitting.planning import make_plan
 from cvcrc_cli.fitting.reading import put_in_order, read_study
 from cvcrc_cli.fitting.solving import solve, train
 from cvcrc_cli.models.learners.tree_export import export_boosting
-from cvcrc_cli.tables.opening import open_table
+from cvcrc_cli.tables.sources.opening import open_table
 
 CVCRC = [sys.executable, "-m", "cvcrc_cli"]
 PEER = [sys.executable, str(Path(__file__).resolve().with_name("peers.py"))]

@@ -38,7 +38,7 @@ def simulate(
     from cvcrc_cli.basics.files import check_output_file
     from cvcrc_cli.basics.notes import Notes
     from cvcrc_cli.jobs.simulation import hawkes_source, vector_source
-    from cvcrc_cli.tables.writing import output_format, table_writer
+    from cvcrc_cli.tables.output.writing import output_format, table_writer
 
     require_choice(source, ("vector", "hawkes"), "SOURCE")
     output = None if output == Path("-") else output

@@ -7,8 +7,8 @@ from cvcrc_cli.fitting.reading import Study
 from cvcrc_cli.models.frozen.folds import FoldModels
 from cvcrc_cli.models.frozen.stages import Affine, Unscaled
 from cvcrc_cli.models.learners.base import Outcome
+from cvcrc_cli.tables.cells.words import match_words
 from cvcrc_cli.tables.names import Names
-from cvcrc_cli.tables.words import match_words
 
 
 def given_model(study: Study) -> FoldModels:

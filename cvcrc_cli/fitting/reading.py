@@ -14,17 +14,17 @@ from cvcrc_cli.losses.base import Locate, Loss
 from cvcrc_cli.models.learners.base import Outcome
 from cvcrc_cli.options import Settings
 from cvcrc_cli.schema import Column, Features, Kind
-from cvcrc_cli.tables.features import read_predictions, side_by_side
-from cvcrc_cli.tables.inference import (
+from cvcrc_cli.tables.cells.features import read_predictions, side_by_side
+from cvcrc_cli.tables.cells.inference import (
     as_category,
     infer_column,
     reason_to_leave_out,
     warn_of_near_twins,
     warn_of_units,
 )
+from cvcrc_cli.tables.cells.words import read_names, read_words
 from cvcrc_cli.tables.roles import Roles, assign_roles
 from cvcrc_cli.tables.table import Batch, Table
-from cvcrc_cli.tables.words import read_names, read_words
 from cvcrc_cli.tasks import prepare_task
 from cvcrc_cli.tasks.base import Rows, Task
 

@@ -10,7 +10,7 @@ from cvcrc_cli.fitting.reading import Study, put_in_order, read_study
 from cvcrc_cli.fitting.solving import solve, train
 from cvcrc_cli.fitting.summary import calibration_report
 from cvcrc_cli.options import Compute, ReadOptions, Settings
-from cvcrc_cli.tables.opening import Data, open_table
+from cvcrc_cli.tables.sources.opening import Data, open_table
 
 
 def calibrate(

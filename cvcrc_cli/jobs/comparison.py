@@ -20,8 +20,8 @@ from cvcrc_cli.jobs.calibration import open_study
 from cvcrc_cli.options import CompareOptions, Compute, MethodOptions, ReadOptions, Settings, exact
 from cvcrc_cli.scoring.means import Means
 from cvcrc_cli.scoring.tally import measure
-from cvcrc_cli.tables.opening import Data
-from cvcrc_cli.tables.words import Words
+from cvcrc_cli.tables.cells.words import Words
+from cvcrc_cli.tables.sources.opening import Data
 
 METHODS: dict[str, dict[str, Any]] = {
     "split": {"method": "split", "bound": "paper"},

@@ -10,7 +10,7 @@ from cvcrc_cli.scoring.chunks import Request, open_for
 from cvcrc_cli.scoring.figures import figures
 from cvcrc_cli.scoring.scorer import Scorer
 from cvcrc_cli.scoring.tally import Tally
-from cvcrc_cli.tables.opening import Data
+from cvcrc_cli.tables.sources.opening import Data
 
 
 def evaluate(

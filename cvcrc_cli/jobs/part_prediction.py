@@ -12,7 +12,7 @@ from cvcrc_cli.jobs.prediction import Prediction
 from cvcrc_cli.options import Compute
 from cvcrc_cli.scoring.chunks import read_options_for
 from cvcrc_cli.scoring.tally import Tally
-from cvcrc_cli.tables.columnar import ParquetTable, Part, find_parts
+from cvcrc_cli.tables.sources.columnar import ParquetTable, Part, find_parts
 
 
 def predict_parts(job: Prediction, data: Path, output: Path, compute: Compute) -> dict[str, Any]:

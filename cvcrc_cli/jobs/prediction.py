@@ -16,9 +16,9 @@ from cvcrc_cli.scoring.figures import figures
 from cvcrc_cli.scoring.presenting import Presenter, copied_columns
 from cvcrc_cli.scoring.scorer import Scorer
 from cvcrc_cli.scoring.tally import Tally
-from cvcrc_cli.tables.opening import Data
+from cvcrc_cli.tables.output.writing import output_format, table_writer
+from cvcrc_cli.tables.sources.opening import Data
 from cvcrc_cli.tables.table import Table
-from cvcrc_cli.tables.writing import output_format, table_writer
 
 if TYPE_CHECKING:
     import pandas as pd

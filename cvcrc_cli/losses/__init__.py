@@ -12,8 +12,8 @@ from cvcrc_cli.losses.distance import Distance
 from cvcrc_cli.losses.missed import AnyMissed, MissedShare
 from cvcrc_cli.losses.user import UserLoss
 from cvcrc_cli.options import LossOptions, Number, exact, require_choice
+from cvcrc_cli.tables.cells.words import match_words
 from cvcrc_cli.tables.names import Names
-from cvcrc_cli.tables.words import match_words
 from cvcrc_cli.tasks.base import Task
 
 LOSSES: dict[str, type[Loss]] = {

@@ -13,10 +13,10 @@ from cvcrc_cli.errors import DataError
 from cvcrc_cli.models.frozen.encoding import widest_matrix
 from cvcrc_cli.options import ReadOptions
 from cvcrc_cli.schema import Features
-from cvcrc_cli.tables.features import read_features, read_predictions
-from cvcrc_cli.tables.opening import Data, open_table
+from cvcrc_cli.tables.cells.features import read_features, read_predictions
+from cvcrc_cli.tables.cells.words import match_words, read_words
+from cvcrc_cli.tables.sources.opening import Data, open_table
 from cvcrc_cli.tables.table import Batch, Table
-from cvcrc_cli.tables.words import match_words, read_words
 from cvcrc_cli.tasks.base import Rows
 
 _FORECAST_CELLS = 2**19

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats
-from cvcrc_cli.tables.words import Words
+from cvcrc_cli.tables.cells.words import Words
 
 
 @dataclass

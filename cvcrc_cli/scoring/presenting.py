@@ -12,8 +12,8 @@ from cvcrc_cli.models.frozen.folds import Forecast
 from cvcrc_cli.options import OutputOptions
 from cvcrc_cli.schema import Kind
 from cvcrc_cli.scoring.chunks import Chunk
+from cvcrc_cli.tables.cells.words import is_text
 from cvcrc_cli.tables.table import Table
-from cvcrc_cli.tables.words import is_text
 
 
 def copied_columns(artifact: Artifact, table: Table, options: OutputOptions) -> list[str]:

@@ -17,8 +17,8 @@ from cvcrc_cli.models.learners.base import Outcome
 from cvcrc_cli.scoring.chunks import Chunk, Request, read_chunks
 from cvcrc_cli.scoring.means import Means
 from cvcrc_cli.scoring.tally import Tally, break_down, measure, sample_rows
+from cvcrc_cli.tables.cells.words import Words, read_names, read_words
 from cvcrc_cli.tables.table import Table
-from cvcrc_cli.tables.words import Words, read_names, read_words
 from cvcrc_cli.tasks.classes import UNSEEN_NAME
 
 Present = Callable[[Chunk, Forecast, Any], pa.Table]

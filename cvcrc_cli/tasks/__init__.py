@@ -8,10 +8,10 @@ from cvcrc_cli.errors import DataError, listed, quoted
 from cvcrc_cli.models.learners import GIVEN
 from cvcrc_cli.options import Settings, require_choice
 from cvcrc_cli.schema import Kind
-from cvcrc_cli.tables.inference import Typed, as_category, infer_column
+from cvcrc_cli.tables.cells.inference import Typed, as_category, infer_column
+from cvcrc_cli.tables.cells.words import BOOLEANS
 from cvcrc_cli.tables.roles import Roles
 from cvcrc_cli.tables.table import Batch
-from cvcrc_cli.tables.words import BOOLEANS
 from cvcrc_cli.tasks.base import Task
 from cvcrc_cli.tasks.classes import Classes
 from cvcrc_cli.tasks.events import Events

@@ -16,10 +16,10 @@ from cvcrc_cli.errors import DataError, OptionError, listed, quoted
 from cvcrc_cli.models.frozen.folds import Forecast
 from cvcrc_cli.models.learners.base import Outcome
 from cvcrc_cli.options import OutputOptions, Settings
-from cvcrc_cli.tables.inference import warn_of_near_twins
+from cvcrc_cli.tables.cells.inference import warn_of_near_twins
+from cvcrc_cli.tables.cells.words import match_words, plain_column, read_words
 from cvcrc_cli.tables.roles import prediction_pairs
 from cvcrc_cli.tables.table import Batch
-from cvcrc_cli.tables.words import match_words, plain_column, read_words
 from cvcrc_cli.tasks.base import Rows
 from cvcrc_cli.tasks.choosing import ChoosingTask
 

@@ -14,9 +14,9 @@ from cvcrc_cli.models.frozen.folds import Forecast
 from cvcrc_cli.models.learners.base import Outcome
 from cvcrc_cli.options import EventOptions, Settings
 from cvcrc_cli.schema import MICROSECONDS, Column, Features, Kind
-from cvcrc_cli.tables.dates import read_times
-from cvcrc_cli.tables.inference import infer_column
-from cvcrc_cli.tables.numbers import read_numbers
+from cvcrc_cli.tables.cells.dates import read_times
+from cvcrc_cli.tables.cells.inference import infer_column
+from cvcrc_cli.tables.cells.numbers import read_numbers
 from cvcrc_cli.tables.table import Batch
 from cvcrc_cli.tasks.base import Rows
 from cvcrc_cli.tasks.intervals import Intervals

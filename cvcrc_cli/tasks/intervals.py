@@ -14,8 +14,8 @@ from cvcrc_cli.conformal.threshold import Stakes
 from cvcrc_cli.models.frozen.folds import Forecast
 from cvcrc_cli.models.learners.base import Outcome
 from cvcrc_cli.options import OutputOptions
-from cvcrc_cli.tables.floats import to_arrow
-from cvcrc_cli.tables.numbers import read_numbers
+from cvcrc_cli.tables.cells.floats import to_arrow
+from cvcrc_cli.tables.cells.numbers import read_numbers
 from cvcrc_cli.tables.table import Batch
 from cvcrc_cli.tasks.base import Rows, Task, list_array
 

@@ -13,8 +13,8 @@ from cvcrc_cli.conformal.threshold import Stakes
 from cvcrc_cli.models.frozen.folds import Forecast
 from cvcrc_cli.models.learners.base import Outcome
 from cvcrc_cli.options import OutputOptions
+from cvcrc_cli.tables.cells.words import read_booleans
 from cvcrc_cli.tables.table import Batch
-from cvcrc_cli.tables.words import read_booleans
 from cvcrc_cli.tasks.base import Rows
 from cvcrc_cli.tasks.choosing import ChoosingTask
 

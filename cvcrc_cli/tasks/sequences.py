@@ -7,8 +7,8 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.errors import counted, quoted
+from cvcrc_cli.tables.cells.words import read_names, read_words
 from cvcrc_cli.tables.table import Batch
-from cvcrc_cli.tables.words import read_names, read_words
 
 _ROWS_BEFORE_PRUNING = 200_000
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cvcrc_cli.tables import opening
+from cvcrc_cli.tables.sources import opening
 from cvcrc_cli.tasks import sequences
 from tests.support import event_table
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cvcrc_cli.tables import opening
+from cvcrc_cli.tables.sources import opening
 from tests.support import QUICK, linear_table, mixed_table
 
 COLUMNS = ["y_pred", "y_lower", "y_upper", "y_size"]

@@ -3,8 +3,8 @@ import pytest
 
 import cvcrc_cli as cv
 from cvcrc_cli.basics.notes import Notes
-from cvcrc_cli.tables.features import read_features
-from cvcrc_cli.tables.opening import open_table
+from cvcrc_cli.tables.cells.features import read_features
+from cvcrc_cli.tables.sources.opening import open_table
 from tests import user_code
 from tests.support import calibrate, mixed_table
 

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 from cvcrc_cli.basics.limits import LONGEST_ROW
 from cvcrc_cli.errors import DataError, OptionError, quoted
 from cvcrc_cli.options import ReadOptions
+from cvcrc_cli.tables.cells.spelling import MISSING_NUMBER, decimal_marks, is_number
 from cvcrc_cli.tables.names import folded
-from cvcrc_cli.tables.spelling import MISSING_NUMBER, decimal_marks, is_number
 from cvcrc_cli.tables.table import Habits
 
 if TYPE_CHECKING:

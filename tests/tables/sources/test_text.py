@@ -7,7 +7,7 @@ import pytest
 
 from cvcrc_cli import DataError
 from cvcrc_cli.basics import limits
-from cvcrc_cli.tables import decoding, opening
+from cvcrc_cli.tables.sources import decoding, opening
 from tests.tables.reading import read
 
 CYRILLIC = "Липецк"

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cvcrc_cli.basics.strict_json import strict_json
-from cvcrc_cli.tables.spelling import number_pattern
-from cvcrc_cli.tables.words import is_text
+from cvcrc_cli.tables.cells.spelling import number_pattern
+from cvcrc_cli.tables.cells.words import is_text
 
 _TEXT = pa.large_string()
 _FORMULA = r"^(\s*[=+@-]|[\t\r])"

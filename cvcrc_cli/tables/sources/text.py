@@ -16,8 +16,8 @@ from cvcrc_cli.basics.limits import LONGEST_ROW
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.errors import DataError, counted, quoted
 from cvcrc_cli.options import ReadOptions
-from cvcrc_cli.tables.decoding import text_blocks
-from cvcrc_cli.tables.dialect import SPACES, detect_dialect, split_lines
+from cvcrc_cli.tables.sources.decoding import text_blocks
+from cvcrc_cli.tables.sources.dialect import SPACES, detect_dialect, split_lines
 from cvcrc_cli.tables.table import Batch, Habits, Table
 
 _SAMPLE_LINES = 300

@@ -8,10 +8,10 @@ import pyarrow.compute as pc
 
 from cvcrc_cli.basics.arrays import Bools, Floats
 from cvcrc_cli.errors import quoted
-from cvcrc_cli.tables.floats import from_arrow
-from cvcrc_cli.tables.spelling import CURRENCY, MISSING_NUMBER, SYMBOL, number_pattern
+from cvcrc_cli.tables.cells.floats import from_arrow
+from cvcrc_cli.tables.cells.spelling import CURRENCY, MISSING_NUMBER, SYMBOL, number_pattern
+from cvcrc_cli.tables.cells.words import is_text, plain_column, trimmed
 from cvcrc_cli.tables.table import Batch
-from cvcrc_cli.tables.words import is_text, plain_column, trimmed
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 

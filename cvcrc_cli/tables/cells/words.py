@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.errors import DataError, quoted
-from cvcrc_cli.tables.spelling import MISSING_NUMBER, MISSING_TEXT
+from cvcrc_cli.tables.cells.spelling import MISSING_NUMBER, MISSING_TEXT
 from cvcrc_cli.tables.table import Batch
 
 PLAIN_BOOLEANS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}

@@ -19,9 +19,9 @@ import pyarrow as pa
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.errors import DataError
 from cvcrc_cli.options import ReadOptions
-from cvcrc_cli.tables.columnar import MemoryTable, ParquetTable, find_parts
+from cvcrc_cli.tables.sources.columnar import MemoryTable, ParquetTable, find_parts
+from cvcrc_cli.tables.sources.text import TextTable
 from cvcrc_cli.tables.table import Habits, Table
-from cvcrc_cli.tables.text import TextTable
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,12 +12,10 @@ import pyarrow.compute as pc
 from cvcrc_cli.basics.arrays import Bools, Floats
 from cvcrc_cli.errors import listed, quoted
 from cvcrc_cli.schema import Column, Kind
-from cvcrc_cli.tables.dates import is_time, not_a_time, parse_times
-from cvcrc_cli.tables.names import folded
-from cvcrc_cli.tables.numbers import is_numeric, not_a_number, parse_numbers, require_finite
-from cvcrc_cli.tables.spelling import MISSING_NUMBER
-from cvcrc_cli.tables.table import Batch
-from cvcrc_cli.tables.words import (
+from cvcrc_cli.tables.cells.dates import is_time, not_a_time, parse_times
+from cvcrc_cli.tables.cells.numbers import is_numeric, not_a_number, parse_numbers, require_finite
+from cvcrc_cli.tables.cells.spelling import MISSING_NUMBER
+from cvcrc_cli.tables.cells.words import (
     PLAIN_BOOLEANS,
     is_text,
     plain_column,
@@ -25,6 +23,8 @@ from cvcrc_cli.tables.words import (
     read_words,
     trimmed,
 )
+from cvcrc_cli.tables.names import folded
+from cvcrc_cli.tables.table import Batch
 
 _ID_NAME = re.compile(
     r"(?i:(^|[\W_])(id|uuid|guid)$|^id[\W_]|^(idx|row[\W_]?(names?|id|no|number)?|unnamed: \d+)$)"

@@ -9,10 +9,10 @@ import pyarrow.compute as pc
 from cvcrc_cli.basics.arrays import Bools, Floats
 from cvcrc_cli.errors import OptionError, quoted
 from cvcrc_cli.schema import MICROSECONDS
-from cvcrc_cli.tables.floats import from_arrow
-from cvcrc_cli.tables.numbers import missing_cells
+from cvcrc_cli.tables.cells.floats import from_arrow
+from cvcrc_cli.tables.cells.numbers import missing_cells
+from cvcrc_cli.tables.cells.words import plain_column, trimmed
 from cvcrc_cli.tables.table import Batch
-from cvcrc_cli.tables.words import plain_column, trimmed
 
 _ISO = "ISO8601"
 _CLOCK = ""

@@ -14,7 +14,7 @@ from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.plaintext import printable
 from cvcrc_cli.errors import OptionError, counted
 from cvcrc_cli.options import OutputOptions, require_choice
-from cvcrc_cli.tables.rendering import DelimitedText, json_lines
+from cvcrc_cli.tables.output.rendering import DelimitedText, json_lines
 
 FORMATS = ("csv", "tsv", "parquet", "jsonl")
 _CELLS_IN_A_ROW_GROUP = 1 << 19

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cvcrc_cli import DataError
-from cvcrc_cli.tables import opening
+from cvcrc_cli.tables.sources import opening
 from tests.support import mixed_table
 from tests.tables.reading import read
 

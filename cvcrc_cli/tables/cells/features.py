@@ -7,10 +7,10 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.schema import Column, Features, Kind
-from cvcrc_cli.tables.dates import read_times
-from cvcrc_cli.tables.numbers import read_numbers
+from cvcrc_cli.tables.cells.dates import read_times
+from cvcrc_cli.tables.cells.numbers import read_numbers
+from cvcrc_cli.tables.cells.words import match_words, read_booleans, read_words
 from cvcrc_cli.tables.table import Batch
-from cvcrc_cli.tables.words import match_words, read_booleans, read_words
 
 
 def side_by_side(columns: Sequence[Floats], rows: int) -> Floats:

@@ -1,0 +1,1 @@
+"""From cells to values: numbers, times and categories, however they are written."""

@@ -1,0 +1,1 @@
+"""From rows to files and standard output."""

@@ -1,0 +1,1 @@
+"""From bytes to rows, whose cells are still as the file has them."""
