@@ -12,7 +12,7 @@ from cvcrc_cli.conformal.cv_plus import ScorePool
 from cvcrc_cli.conformal.threshold import Stakes
 from cvcrc_cli.drift import DriftSummary
 from cvcrc_cli.losses.base import Loss
-from cvcrc_cli.models.frozen.folds import FoldModels, Forecast
+from cvcrc_cli.models.frozen.ensemble import FoldModels, Forecast
 from cvcrc_cli.schema import Column
 from cvcrc_cli.tables.table import Habits
 from cvcrc_cli.tasks.base import Task

@@ -4,8 +4,8 @@ from cvcrc_cli.losses.distance import Distance
 from cvcrc_cli.losses.missed import AnyMissed, MissedShare
 from cvcrc_cli.losses.user import UserLoss
 from cvcrc_cli.models.frozen import kernels, scales, stages
-from cvcrc_cli.models.frozen.encoding import Encoded
 from cvcrc_cli.models.frozen.pickled import Pickled
+from cvcrc_cli.models.frozen.preprocessing import Encoded
 from cvcrc_cli.models.frozen.recurrent import Recurrent
 from cvcrc_cli.models.frozen.trees import Trees
 from cvcrc_cli.tasks import TASKS

@@ -20,7 +20,7 @@ from cvcrc_cli.basics.usercode import describe
 from cvcrc_cli.drift import DriftSummary
 from cvcrc_cli.errors import ArtifactError
 from cvcrc_cli.losses.base import Loss
-from cvcrc_cli.models.frozen.folds import FoldModels
+from cvcrc_cli.models.frozen.ensemble import FoldModels
 from cvcrc_cli.tasks.base import Task
 
 _FOR_READERS = (

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from cvcrc_cli.errors import OptionError, quoted
-from cvcrc_cli.fitting.reading import Study
+from cvcrc_cli.fitting.preparing import Study
 from cvcrc_cli.models.learners import GIVEN, check_model_name
 from cvcrc_cli.models.scale_fitting import SCALES
 from cvcrc_cli.options import MethodOptions, Settings, require_choice

@@ -3,8 +3,8 @@
 import numpy as np
 
 from cvcrc_cli.errors import OptionError, counted, listed, quoted
-from cvcrc_cli.fitting.reading import Study
-from cvcrc_cli.models.frozen.folds import FoldModels
+from cvcrc_cli.fitting.preparing import Study
+from cvcrc_cli.models.frozen.ensemble import FoldModels
 from cvcrc_cli.models.frozen.stages import Affine, Unscaled
 from cvcrc_cli.models.learners.base import Outcome
 from cvcrc_cli.tables.cells.words import match_words

@@ -12,7 +12,7 @@ from cvcrc_cli.basics.limits import MOST_FOLDS
 from cvcrc_cli.conformal.folds import TRAIN_ONLY, automatic_folds, draw_folds
 from cvcrc_cli.conformal.levels import Budget
 from cvcrc_cli.errors import DataError, OptionError, counted, quoted
-from cvcrc_cli.fitting.reading import Study
+from cvcrc_cli.fitting.preparing import Study
 from cvcrc_cli.options import MethodOptions, exact
 
 

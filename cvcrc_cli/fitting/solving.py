@@ -14,10 +14,10 @@ from cvcrc_cli.conformal.threshold import RiskCurve, smallest_threshold
 from cvcrc_cli.errors import DataError
 from cvcrc_cli.fitting.given import given_model
 from cvcrc_cli.fitting.planning import Plan
-from cvcrc_cli.fitting.reading import Study
+from cvcrc_cli.fitting.preparing import Study
 from cvcrc_cli.losses.base import HeldOutRows, Loss
-from cvcrc_cli.models.frozen.encoding import widest_matrix
-from cvcrc_cli.models.frozen.folds import FoldModels
+from cvcrc_cli.models.frozen.ensemble import FoldModels
+from cvcrc_cli.models.frozen.preprocessing import widest_matrix
 from cvcrc_cli.models.learners import make_learner
 from cvcrc_cli.models.learners.base import TrainingSet
 from cvcrc_cli.models.training import train_folds

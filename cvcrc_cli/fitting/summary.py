@@ -16,7 +16,7 @@ from cvcrc_cli.conformal.folds import TRAIN_ONLY
 from cvcrc_cli.conformal.threshold import smallest_threshold
 from cvcrc_cli.errors import quoted
 from cvcrc_cli.fitting.planning import Plan, segment_sizes
-from cvcrc_cli.fitting.reading import Study
+from cvcrc_cli.fitting.preparing import Study
 from cvcrc_cli.fitting.solving import Trained
 from cvcrc_cli.losses.base import HeldOutRows
 from cvcrc_cli.models.learners.base import Outcome

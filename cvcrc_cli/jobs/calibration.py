@@ -6,7 +6,7 @@ from cvcrc_cli.basics.threads import worker_count
 from cvcrc_cli.drift import DriftSummary
 from cvcrc_cli.fitting.combinations import require_proved, settle
 from cvcrc_cli.fitting.planning import make_plan, require_feasible
-from cvcrc_cli.fitting.reading import Study, put_in_order, read_study
+from cvcrc_cli.fitting.preparing import Study, put_in_order, read_study
 from cvcrc_cli.fitting.solving import solve, train
 from cvcrc_cli.fitting.summary import calibration_report
 from cvcrc_cli.options import Compute, ReadOptions, Settings

@@ -14,7 +14,7 @@ from cvcrc_cli.errors import OptionError
 from cvcrc_cli.fitting.combinations import require_proved, settle
 from cvcrc_cli.fitting.examples import Examples
 from cvcrc_cli.fitting.planning import Plan, make_budget, make_plan, require_feasible, segment_sizes
-from cvcrc_cli.fitting.reading import Study
+from cvcrc_cli.fitting.preparing import Study
 from cvcrc_cli.fitting.solving import Trained, solve, train
 from cvcrc_cli.jobs.calibration import open_study
 from cvcrc_cli.options import CompareOptions, Compute, MethodOptions, ReadOptions, Settings, exact

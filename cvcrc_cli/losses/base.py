@@ -10,7 +10,7 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.conformal.threshold import RiskCurve, Stakes, exact_mean
-from cvcrc_cli.models.frozen.folds import Forecast
+from cvcrc_cli.models.frozen.ensemble import Forecast
 from cvcrc_cli.tasks.base import Task
 
 Locate = Callable[[int], str]

@@ -11,7 +11,7 @@ from cvcrc_cli.basics.arrays import Bools, Floats
 from cvcrc_cli.basics.usercode import UserCode, describe, import_named
 from cvcrc_cli.errors import OptionError, quoted
 from cvcrc_cli.losses.base import HeldOutRows, Locate, Loss
-from cvcrc_cli.models.frozen.folds import Forecast
+from cvcrc_cli.models.frozen.ensemble import Forecast
 from cvcrc_cli.tasks.base import Task
 
 _CHECKED_THRESHOLDS = 40

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats
-from cvcrc_cli.models.frozen.encoding import Encoder
+from cvcrc_cli.models.frozen.preprocessing import Encoder
 from cvcrc_cli.models.frozen.scales import RowScale, Scale, TargetScale, Trend
 from cvcrc_cli.models.frozen.stages import Blend, Chain, SideBySide
 from cvcrc_cli.models.frozen.trees import Trees
+from cvcrc_cli.models.learners.auto.growing import Grower, Growth, column_salts
 from cvcrc_cli.models.learners.base import TrainingSet
-from cvcrc_cli.models.learners.growing import Grower, Growth, column_salts
 
 _FLOOR = 0.15
 """The share of the scale that is the same for every row, so that none can shrink to nothing."""

@@ -10,7 +10,7 @@ from cvcrc_cli.basics.parallel import run_tasks, with_bar
 from cvcrc_cli.basics.threads import map_in_order, one_thread_each, worker_count
 from cvcrc_cli.conformal.folds import TRAIN_ONLY, rows_by_fold
 from cvcrc_cli.models.frozen.base import Model
-from cvcrc_cli.models.frozen.folds import FoldModels, Forecast
+from cvcrc_cli.models.frozen.ensemble import FoldModels, Forecast
 from cvcrc_cli.models.frozen.scales import Scale
 from cvcrc_cli.models.learners.base import SCALE_ROWS, Fit, Learner, TrainingSet
 from cvcrc_cli.models.scale_fitting import SCALES

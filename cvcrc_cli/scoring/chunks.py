@@ -10,7 +10,7 @@ from cvcrc_cli.artifact.contents import UNSEEN_SEGMENT, Artifact
 from cvcrc_cli.basics.arrays import Bools, Ints
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.errors import DataError
-from cvcrc_cli.models.frozen.encoding import widest_matrix
+from cvcrc_cli.models.frozen.preprocessing import widest_matrix
 from cvcrc_cli.options import ReadOptions
 from cvcrc_cli.schema import Features
 from cvcrc_cli.tables.cells.features import read_features, read_predictions

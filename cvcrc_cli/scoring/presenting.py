@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from cvcrc_cli.artifact.contents import Artifact
 from cvcrc_cli.errors import quoted
-from cvcrc_cli.models.frozen.folds import Forecast
+from cvcrc_cli.models.frozen.ensemble import Forecast
 from cvcrc_cli.options import OutputOptions
 from cvcrc_cli.schema import Kind
 from cvcrc_cli.scoring.chunks import Chunk

@@ -12,7 +12,7 @@ from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.threads import map_in_order, one_thread_each, worker_count
 from cvcrc_cli.basics.usercode import names_code
 from cvcrc_cli.errors import DataError
-from cvcrc_cli.models.frozen.folds import Forecast
+from cvcrc_cli.models.frozen.ensemble import Forecast
 from cvcrc_cli.models.learners.base import Outcome
 from cvcrc_cli.scoring.chunks import Chunk, Request, read_chunks
 from cvcrc_cli.scoring.means import Means

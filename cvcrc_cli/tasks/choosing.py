@@ -16,7 +16,7 @@ from cvcrc_cli.conformal.choices import (
     probability_scores,
 )
 from cvcrc_cli.conformal.cv_plus import ScorePool
-from cvcrc_cli.models.frozen.folds import Forecast
+from cvcrc_cli.models.frozen.ensemble import Forecast
 from cvcrc_cli.tasks.base import Task, list_array
 
 _SCORES = {"probability": probability_scores, "cumulative": cumulative_scores}

@@ -13,7 +13,7 @@ from cvcrc_cli.basics.limits import MOST_CLASSES
 from cvcrc_cli.conformal.choices import Choices
 from cvcrc_cli.conformal.threshold import Stakes
 from cvcrc_cli.errors import DataError, OptionError, listed, quoted
-from cvcrc_cli.models.frozen.folds import Forecast
+from cvcrc_cli.models.frozen.ensemble import Forecast
 from cvcrc_cli.models.learners.base import Outcome
 from cvcrc_cli.options import OutputOptions, Settings
 from cvcrc_cli.tables.cells.inference import warn_of_near_twins

@@ -10,7 +10,7 @@ import pyarrow as pa
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.conformal.intervals import Unions
 from cvcrc_cli.errors import DataError, OptionError, listed, quoted
-from cvcrc_cli.models.frozen.folds import Forecast
+from cvcrc_cli.models.frozen.ensemble import Forecast
 from cvcrc_cli.models.learners.base import Outcome
 from cvcrc_cli.options import EventOptions, Settings
 from cvcrc_cli.schema import MICROSECONDS, Column, Features, Kind

@@ -11,7 +11,7 @@ from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.conformal.cv_plus import ScorePool
 from cvcrc_cli.conformal.intervals import Unions, residual_scores
 from cvcrc_cli.conformal.threshold import Stakes
-from cvcrc_cli.models.frozen.folds import Forecast
+from cvcrc_cli.models.frozen.ensemble import Forecast
 from cvcrc_cli.models.learners.base import Outcome
 from cvcrc_cli.options import OutputOptions
 from cvcrc_cli.tables.cells.floats import to_arrow

@@ -10,7 +10,7 @@ import pyarrow as pa
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.conformal.choices import Choices
 from cvcrc_cli.conformal.threshold import Stakes
-from cvcrc_cli.models.frozen.folds import Forecast
+from cvcrc_cli.models.frozen.ensemble import Forecast
 from cvcrc_cli.models.learners.base import Outcome
 from cvcrc_cli.options import OutputOptions
 from cvcrc_cli.tables.cells.words import read_booleans

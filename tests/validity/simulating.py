@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import cvcrc_cli as cv
-from cvcrc_cli.models.frozen.encoding import Encoded, Encoder
+from cvcrc_cli.models.frozen.preprocessing import Encoded, Encoder
 from cvcrc_cli.models.frozen.stages import Affine
 from cvcrc_cli.models.learners.base import Fit, Learner
 from tests.support import SERIAL, calibrate

@@ -13,7 +13,7 @@ from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.basics.usercode import UserCode, describe, search_current_folder
 from cvcrc_cli.errors import ArtifactError, DataError
 from cvcrc_cli.models.frozen.base import Model
-from cvcrc_cli.models.frozen.encoding import Encoder, Part
+from cvcrc_cli.models.frozen.preprocessing import Encoder, Part
 from cvcrc_cli.schema import Column, Features, Kind
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.models.frozen.base import Stage
-from cvcrc_cli.models.frozen.encoding import Encoder
+from cvcrc_cli.models.frozen.preprocessing import Encoder
 from cvcrc_cli.schema import Features
 
 

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from cvcrc_cli.models.frozen.encoding import Encoded, Encoder
+from cvcrc_cli.models.frozen.preprocessing import Encoded, Encoder
 from cvcrc_cli.models.frozen.stages import Affine
 from cvcrc_cli.models.learners.base import Fit, Learner, Outcome, TrainingSet
 

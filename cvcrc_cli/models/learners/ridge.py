@@ -11,7 +11,7 @@ import numpy as np
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.basics.threads import map_in_order
 from cvcrc_cli.conformal.folds import rows_by_fold
-from cvcrc_cli.models.frozen.encoding import (
+from cvcrc_cli.models.frozen.preprocessing import (
     MOST_LEVELS,
     Encoded,
     Encoder,

@@ -11,7 +11,7 @@ from cvcrc_cli.basics.threads import one_thread_each
 from cvcrc_cli.basics.usercode import describe
 from cvcrc_cli.errors import CvcrcError, OptionError
 from cvcrc_cli.models.frozen.base import Stage
-from cvcrc_cli.models.frozen.encoding import Encoded, Encoder
+from cvcrc_cli.models.frozen.preprocessing import Encoded, Encoder
 from cvcrc_cli.models.frozen.stages import Affine, Chain, SideBySide, Softmax
 from cvcrc_cli.models.learners.base import Fit, Learner, Outcome, TrainingSet
 from cvcrc_cli.models.learners.tree_export import export_boosting, export_forest

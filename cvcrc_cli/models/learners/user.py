@@ -12,8 +12,8 @@ import numpy as np
 from cvcrc_cli.basics.threads import one_thread_each
 from cvcrc_cli.basics.usercode import describe, import_named
 from cvcrc_cli.errors import DataError, OptionError, quoted
-from cvcrc_cli.models.frozen.encoding import Encoder
 from cvcrc_cli.models.frozen.pickled import Framing, Pickled
+from cvcrc_cli.models.frozen.preprocessing import Encoder
 from cvcrc_cli.models.learners.base import Fit, Learner, Outcome, TrainingSet
 from cvcrc_cli.schema import Features, Kind
 

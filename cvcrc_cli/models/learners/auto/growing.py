@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Hashes
-from cvcrc_cli.models.frozen.encoding import Layout
+from cvcrc_cli.models.frozen.preprocessing import Layout
 from cvcrc_cli.models.frozen.trees import Trees
 
 _COLUMNS_IN_A_SPLIT = 40
@@ -37,7 +37,7 @@ class Grower:
 
         In boosting those predictions are whole, and honest, only for rows that are not `usable`.
         """
-        from cvcrc_cli.models.learners.growing_kernel import grow_trees
+        from cvcrc_cli.models.learners.auto.growing_kernel import grow_trees
 
         usable = np.ones(len(targets), dtype=bool) if usable is None else usable
         base, deviation = targets[usable].mean(axis=0), targets[usable].std(axis=0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.models.frozen.base import Model
-from cvcrc_cli.models.frozen.encoding import Encoded, Encoder, Layout
+from cvcrc_cli.models.frozen.preprocessing import Encoded, Encoder, Layout
 from cvcrc_cli.models.frozen.scales import Scale
 from cvcrc_cli.models.frozen.stages import Affine
 from cvcrc_cli.schema import Features

@@ -5,8 +5,8 @@ import numpy as np
 from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.models.frozen.base import Stage
 from cvcrc_cli.models.frozen.stages import Blend, Chain, SideBySide
+from cvcrc_cli.models.learners.auto.growing import Grower, Growth
 from cvcrc_cli.models.learners.base import TrainingSet
-from cvcrc_cli.models.learners.growing import Grower, Growth
 
 _FOREST_TREES, _FOREST_LEAVES = 64, 200
 _BOOSTERS = 4

@@ -6,8 +6,8 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.models.frozen.kernels import Bumps, KernelSum, Steps
+from cvcrc_cli.models.learners.auto.leave_one_out import Judge
 from cvcrc_cli.models.learners.base import soft_weights
-from cvcrc_cli.models.learners.judging import Judge
 
 _PENALTIES = np.logspace(-6, 2, 17)
 _PENALTY_SHARPNESS, _KERNEL_SHARPNESS = 20.0, 6.0

@@ -11,8 +11,8 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.models.frozen.base import Stage
-from cvcrc_cli.models.frozen.encoding import Encoded, Encoder
 from cvcrc_cli.models.frozen.kernels import Warp
+from cvcrc_cli.models.frozen.preprocessing import Encoded, Encoder
 from cvcrc_cli.models.frozen.stages import (
     Affine,
     Blend,
@@ -25,11 +25,11 @@ from cvcrc_cli.models.frozen.stages import (
     Softmax,
     Stretch,
 )
+from cvcrc_cli.models.learners.auto.growing import Grower, column_salts
+from cvcrc_cli.models.learners.auto.leave_one_out import Judge
+from cvcrc_cli.models.learners.auto.smoothing import fit_smooth
+from cvcrc_cli.models.learners.auto.tree_members import Member, boosted_member, forest_member
 from cvcrc_cli.models.learners.base import Fit, Learner, Outcome, TrainingSet, soft_weights
-from cvcrc_cli.models.learners.growing import Grower, column_salts
-from cvcrc_cli.models.learners.judging import Judge
-from cvcrc_cli.models.learners.smoothing import fit_smooth
-from cvcrc_cli.models.learners.tree_members import Member, boosted_member, forest_member
 
 _BLEND_SHARPNESS = 7.0
 """At 100 rows. More rows tell the members apart more surely, so it grows with them."""

@@ -6,11 +6,11 @@ from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegresso
 from sklearn.linear_model import Ridge as ScikitRidge
 
 from cvcrc_cli.errors import CvcrcError
-from cvcrc_cli.models.frozen.folds import FoldModels
+from cvcrc_cli.models.frozen.ensemble import FoldModels
 from cvcrc_cli.models.learners import scikit
+from cvcrc_cli.models.learners.auto.growing import Grower, Growth
+from cvcrc_cli.models.learners.auto.leave_one_out import Judge
 from cvcrc_cli.models.learners.base import Outcome, TrainingSet
-from cvcrc_cli.models.learners.growing import Grower, Growth
-from cvcrc_cli.models.learners.judging import Judge
 from cvcrc_cli.models.learners.least_squares import LeastSquares
 from cvcrc_cli.models.learners.ridge import Ridge
 from cvcrc_cli.models.learners.tree_export import export_boosting, export_forest

@@ -1,0 +1,1 @@
+"""The parts of `--model auto`. `blend` puts them together."""
