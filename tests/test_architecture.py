@@ -10,10 +10,11 @@ LAYERS = [
     {"reports"},
     {"jobs"},
     {"fitting", "scoring"},
+    {"monitoring"},
     {"artifact"},
     {"losses"},
     {"tasks"},
-    {"models", "tables", "drift"},
+    {"models", "tables"},
     {"conformal"},
     {"basics", "errors", "options", "schema"},
 ]

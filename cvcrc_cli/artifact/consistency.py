@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cvcrc_cli.artifact.contents import Artifact
-from cvcrc_cli.schema import Features
+from cvcrc_cli.artifact.contents import Artifact, DriftSummary
+from cvcrc_cli.schema import Column, Features, Kind
 
 
 def check_consistent(artifact: Artifact) -> None:
@@ -25,8 +25,7 @@ def check_consistent(artifact: Artifact) -> None:
         and np.all(held.totals > 0)
         and np.array_equal(np.unique(held.folds), np.arange(folds))
         and np.array_equal(np.unique(held.segments), np.arange(segments)),
-        "drift summary": artifact.drift.rows_per_unit >= 1
-        and all(0 <= count <= artifact.drift.rows > 0 for count in artifact.drift.counts),
+        "drift summary": _fits(artifact.drift, inputs.features),
         "report": {"method", "risk_bound"} <= set(artifact.report),
     }
     for part, holds in sound.items():
@@ -34,12 +33,18 @@ def check_consistent(artifact: Artifact) -> None:
             raise ValueError(f"the {part} cannot be right")
 
     probe = Features(np.zeros((1, len(inputs.features))), inputs.features)
-    counts = artifact.drift.count(probe)
-    if len(counts) != len(artifact.drift.counts):
-        raise ValueError("the drift summary is of other columns")
-    artifact.drift.moved(inputs.features, counts, 1)
     with np.errstate(all="ignore"):
         forecast = models.forecast(probe)
         if forecast.centres.shape != (folds, 1, len(task.outputs)):
             raise ValueError("the models predict other outputs than the task has")
         task.sizes(rule.sets(task, forecast, inputs.segment_grid(task, np.zeros(1, dtype=int))))
+
+
+def _fits(drift: DriftSummary, columns: tuple[Column, ...]) -> bool:
+    questions = 0
+    for column, marks in zip(columns, drift.marks, strict=True):
+        if column.kind is Kind.CATEGORY and not set(marks) <= set(range(len(column.levels))):
+            return False
+        questions += len(marks) + (2 if column.kind is Kind.CATEGORY else 1)
+    possible = all(0 <= count <= drift.rows > 0 for count in drift.counts)
+    return possible and drift.rows_per_unit >= 1 and len(drift.counts) == questions

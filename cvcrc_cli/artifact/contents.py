@@ -10,7 +10,6 @@ import numpy as np
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.conformal.cv_plus import ScorePool
 from cvcrc_cli.conformal.threshold import Stakes
-from cvcrc_cli.drift import DriftSummary
 from cvcrc_cli.losses.base import Loss
 from cvcrc_cli.models.frozen.ensemble import FoldModels, Forecast
 from cvcrc_cli.schema import Column
@@ -85,6 +84,18 @@ class Rule:
             stakes = Stakes(held.shares[rows], held.totals[rows])
             pools.append(ScorePool.of(held.scores[rows], stakes, held.folds[rows], self.alpha))
         return pools
+
+
+@dataclass(frozen=True)
+class DriftSummary:
+    """How the calibration rows answered a few yes/no questions about each feature."""
+
+    rows: int
+    rows_per_unit: float
+    """Rows of one group are not independent evidence, so counts are divided by this."""
+    marks: tuple[tuple[float, ...], ...]
+    """For each column, its quantiles or its commonest levels."""
+    counts: tuple[int, ...]
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,10 @@ import numpy as np
 
 from cvcrc_cli.artifact.codec import Decoding, Encoding
 from cvcrc_cli.artifact.consistency import check_consistent
-from cvcrc_cli.artifact.contents import Artifact, HeldOutScores, Inputs, Rule
+from cvcrc_cli.artifact.contents import Artifact, DriftSummary, HeldOutScores, Inputs, Rule
 from cvcrc_cli.artifact.folder import damaged, read_folder, write_folder
 from cvcrc_cli.basics.strict_json import strict_json
 from cvcrc_cli.basics.usercode import describe
-from cvcrc_cli.drift import DriftSummary
 from cvcrc_cli.errors import ArtifactError
 from cvcrc_cli.losses.base import Loss
 from cvcrc_cli.models.frozen.ensemble import FoldModels

@@ -3,12 +3,12 @@
 from cvcrc_cli.artifact.contents import Artifact
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.threads import worker_count
-from cvcrc_cli.drift import DriftSummary
 from cvcrc_cli.fitting.combinations import require_proved, settle
 from cvcrc_cli.fitting.planning import make_plan, require_feasible
 from cvcrc_cli.fitting.preparing import Study, put_in_order, read_study
 from cvcrc_cli.fitting.solving import solve, train
 from cvcrc_cli.fitting.summary import calibration_report
+from cvcrc_cli.monitoring import drift
 from cvcrc_cli.options import Compute, ReadOptions, Settings
 from cvcrc_cli.tables.sources.opening import Data, open_table
 
@@ -35,7 +35,7 @@ def calibrate(
         study.loss,
         trained.models,
         rule,
-        DriftSummary.of(examples.features, len(examples) / len(examples.unit_starts)),
+        drift.summarise(examples.features, len(examples) / len(examples.unit_starts)),
         calibration_report(study, plan, trained, rule, settings.model),
     )
 

@@ -9,6 +9,7 @@ from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.conformal.confidence import mean_interval
 from cvcrc_cli.errors import counted, quoted
+from cvcrc_cli.monitoring import drift
 from cvcrc_cli.scoring.means import Means
 from cvcrc_cli.scoring.tally import LOSS, SIZE, Tally
 
@@ -51,8 +52,10 @@ def figures(artifact: Artifact, tally: Tally, notes: Notes, interval: bool) -> d
             f"{quoted(tally.unseen_examples[kind, column])}, and got {_UNSEEN_OUTCOMES[kind]}."
         )
     counts = np.asarray(tally.drift)
-    report["drift"] = artifact.drift.moved(artifact.inputs.features, counts, tally.overall.rows)
-    if report["risk"] is not None and artifact.drift.is_of(counts, tally.overall.rows):
+    report["drift"] = drift.moved_columns(
+        artifact.drift, artifact.inputs.features, counts, tally.overall.rows
+    )
+    if report["risk"] is not None and drift.same_rows(artifact.drift, counts, tally.overall.rows):
         notes.warn("These look like the calibration rows, on which the risk comes out too low.")
     _warn_of_drift(report["drift"], notes)
     if tally.sample is not None:

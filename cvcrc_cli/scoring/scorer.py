@@ -14,6 +14,7 @@ from cvcrc_cli.basics.usercode import names_code
 from cvcrc_cli.errors import DataError
 from cvcrc_cli.models.frozen.ensemble import Forecast
 from cvcrc_cli.models.learners.base import Outcome
+from cvcrc_cli.monitoring import drift
 from cvcrc_cli.scoring.chunks import Chunk, Request, read_chunks
 from cvcrc_cli.scoring.means import Means
 from cvcrc_cli.scoring.tally import Tally, break_down, measure, sample_rows
@@ -79,7 +80,7 @@ class Scorer:
         inputs, task, batch = self.artifact.inputs, self.artifact.task, chunk.rows.batch
         groups = read_names(batch, inputs.group) if inputs.group and self.request.truth else None
         tally = Tally(Means.of(measures, groups), skipped=int(np.sum(~chunk.usable)))
-        tally.drift = self.artifact.drift.count(chunk.features)
+        tally.drift = drift.count(self.artifact.drift.marks, chunk.features)
 
         breakdowns = {}
         if self.request.by:

@@ -5,11 +5,11 @@ it this level. A column has moved when some question's share has changed both su
 """
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from cvcrc_cli.artifact.contents import DriftSummary
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.errors import quoted
 from cvcrc_cli.schema import Column, Features, Kind
@@ -25,53 +25,43 @@ _FEWEST_ROWS_OF_A_LEVEL = 5
 _SUMMARISED_ROWS = 50_000
 
 
-@dataclass(frozen=True)
-class DriftSummary:
-    rows: int
-    rows_per_unit: float
-    """Rows of one group are not independent evidence, so counts are divided by this."""
-    marks: tuple[tuple[float, ...], ...]
-    """For each column, its quantiles or its commonest levels."""
-    counts: tuple[int, ...]
+def summarise(features: Features, rows_per_unit: float) -> DriftSummary:
+    sample = features.take(slice(_SUMMARISED_ROWS))
+    marks = tuple(map(_marks, sample.columns, sample.values.T))
+    return DriftSummary(len(sample), rows_per_unit, marks, tuple(count(marks, sample).tolist()))
 
-    @classmethod
-    def of(cls, features: Features, rows_per_unit: float) -> "DriftSummary":
-        sample = features.take(slice(_SUMMARISED_ROWS))
-        marks = tuple(map(_marks, sample.columns, sample.values.T))
-        return cls(len(sample), rows_per_unit, marks, tuple(_count(marks, sample).tolist()))
 
-    def count(self, features: Features) -> Ints:
-        """The counts of several batches add up."""
-        return _count(self.marks, features)
+def same_rows(summary: DriftSummary, counts: Ints, rows: int) -> bool:
+    """Whether these are the rows that were summarised. A few counts could agree by chance."""
+    enough = len(summary.counts) >= 12
+    return enough and rows == summary.rows and np.array_equal(counts, summary.counts)
 
-    def is_of(self, counts: Ints, rows: int) -> bool:
-        """Whether these are the rows that were summarised. A few counts could agree by chance."""
-        return rows == self.rows and len(self.counts) >= 12 and np.array_equal(counts, self.counts)
 
-    def moved(self, columns: tuple[Column, ...], counts: Ints, rows: int) -> list[dict[str, Any]]:
-        """The columns that moved, each with its largest sure change."""
-        moved, start = [], 0
-        for column, marks in zip(columns if rows else (), self.marks, strict=False):
-            questions = _questions(column, marks)
-            chance = FALSE_ALARM_RATE / (2 * len(questions) * len(columns))
-            changes = []
-            for index, question in enumerate(questions, start):
-                before, now = self.counts[index] / self.rows, int(counts[index]) / rows
-                if abs(now - before) >= SMALLEST_EFFECT and self._tail(before, now, rows) < chance:
-                    changes.append((abs(now - before), question, before, now))
-            if changes:
-                _, question, before, now = max(changes)
-                moved.append(
-                    {"column": column.name, "what": question, "before": before, "now": now}
-                )
-            start += len(questions)
-        return moved
+def moved_columns(
+    summary: DriftSummary, columns: tuple[Column, ...], counts: Ints, rows: int
+) -> list[dict[str, Any]]:
+    """The columns that moved, each with its largest sure change."""
+    moved, start = [], 0
+    for column, marks in zip(columns if rows else (), summary.marks, strict=False):
+        questions = _questions(column, marks)
+        chance = FALSE_ALARM_RATE / (2 * len(questions) * len(columns))
+        changes = []
+        for index, question in enumerate(questions, start):
+            before, now = summary.counts[index] / summary.rows, int(counts[index]) / rows
+            if abs(now - before) >= SMALLEST_EFFECT and _tail(summary, before, now, rows) < chance:
+                changes.append((abs(now - before), question, before, now))
+        if changes:
+            _, question, before, now = max(changes)
+            moved.append({"column": column.name, "what": question, "before": before, "now": now})
+        start += len(questions)
+    return moved
 
-    def _tail(self, before: float, now: float, rows: int) -> float:
-        old, new = (max(round(count / self.rows_per_unit), 1) for count in (self.rows, rows))
-        if now < before:
-            before, now = 1 - before, 1 - now
-        return _fisher_tail(round(now * new), new, round(before * old), old)
+
+def _tail(summary: DriftSummary, before: float, now: float, rows: int) -> float:
+    old, new = (max(round(size / summary.rows_per_unit), 1) for size in (summary.rows, rows))
+    if now < before:
+        before, now = 1 - before, 1 - now
+    return _fisher_tail(round(now * new), new, round(before * old), old)
 
 
 def _marks(column: Column, values: Floats) -> tuple[float, ...]:
@@ -92,7 +82,8 @@ def _questions(column: Column, marks: tuple[float, ...]) -> list[str]:
     return ["missing", *(f"at most {mark:.6g}" for mark in marks)]
 
 
-def _count(marks: tuple[tuple[float, ...], ...], features: Features) -> Ints:
+def count(marks: tuple[tuple[float, ...], ...], features: Features) -> Ints:
+    """The counts of several batches add up."""
     counts: list[Any] = []
     ordered = np.array(features.values.T, order="C")
     ordered.sort(axis=1)

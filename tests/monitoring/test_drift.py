@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cvcrc_cli.drift import DriftSummary
+from cvcrc_cli.monitoring import drift
 from cvcrc_cli.schema import Column, Features, Kind
 
 COLUMNS = (
@@ -23,11 +23,13 @@ def alarms(before, now, runs, change=lambda values: None):
     random, found = np.random.default_rng([before, now]), []
     for _ in range(runs):
         summary, values = (
-            DriftSummary.of(Features(draw(random, before), COLUMNS), 1.0),
+            drift.summarise(Features(draw(random, before), COLUMNS), 1.0),
             draw(random, now),
         )
         change(values)
-        moved = summary.moved(COLUMNS, summary.count(Features(values, COLUMNS)), now)
+        moved = drift.moved_columns(
+            summary, COLUMNS, drift.count(summary.marks, Features(values, COLUMNS)), now
+        )
         found.append([one["column"] for one in moved])
     return found
 

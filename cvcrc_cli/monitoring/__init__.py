@@ -1,0 +1,1 @@
+"""Watching new rows: whether they have drifted from the calibration rows."""
