@@ -14,6 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from cvcrc_cli.artifact.upgrading import FORMAT_VERSION
 from cvcrc_cli.basics.files import (
     check_apart,
     check_writable,
@@ -21,10 +22,8 @@ from cvcrc_cli.basics.files import (
     whole_file,
     whole_folder,
 )
-from cvcrc_cli.basics.usercode import describe
 from cvcrc_cli.errors import ArtifactError, OptionError, quoted
 
-FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 
 _FORMAT_NAME = "cvcrc"
@@ -83,14 +82,6 @@ def read_folder(folder: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
             previous, raw = raw, _read_manifest(folder)
             if raw == previous:  # Otherwise a recalibration has just removed the old files.
                 raise damaged(folder, f"{Path(error.filename).name} is missing") from error
-
-
-def read_report(folder: Path) -> dict[str, Any]:
-    """The calibration report alone. It runs no code, and so needs no trust."""
-    try:
-        return dict(json.loads(read_folder(folder)[1]["report.json"]))
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-        raise damaged(folder, describe(error)) from error
 
 
 def manifest_checksum(body: Mapping[str, Any]) -> str:
@@ -175,7 +166,8 @@ def _checked_manifest(folder: Path, raw: bytes) -> dict[str, Any]:
             "Upgrade cvcrc, or calibrate again with this one.",
         )
     checksum = manifest.pop("checksum", None)
-    if (name, version, checksum) != (_FORMAT_NAME, FORMAT_VERSION, manifest_checksum(manifest)):
+    known = name == _FORMAT_NAME and type(version) is int and version >= 1
+    if not known or checksum != manifest_checksum(manifest):
         raise damaged(folder, f"{MANIFEST} does not match its checksum")
     return manifest
 

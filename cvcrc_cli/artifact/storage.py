@@ -4,7 +4,8 @@ import io
 import json
 import os
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,8 @@ import numpy as np
 from cvcrc_cli.artifact.codec import Decoding, Encoding
 from cvcrc_cli.artifact.consistency import check_consistent
 from cvcrc_cli.artifact.contents import Artifact, DriftSummary, HeldOutScores, Inputs, Rule
-from cvcrc_cli.artifact.folder import damaged, read_folder, write_folder
+from cvcrc_cli.artifact.folder import MANIFEST, damaged, read_folder, write_folder
+from cvcrc_cli.artifact.upgrading import Documents, upgrade
 from cvcrc_cli.basics.strict_json import strict_json
 from cvcrc_cli.basics.usercode import describe
 from cvcrc_cli.errors import ArtifactError
@@ -52,18 +54,39 @@ def save(artifact: Artifact, folder: str | os.PathLike[str]) -> None:
 
 def load(folder: str | os.PathLike[str], *, trust: bool = False) -> Artifact:
     """Open an artifact. One with a user's estimator or loss runs code, and so needs `trust`."""
-    try:
-        manifest, files = read_folder(Path(folder))
-        artifact = _decode(manifest, files, trust)
+    with _failing_as_damage(Path(folder)):
+        artifact = _decode(*_read(Path(folder)), trust)
         check_consistent(artifact)
-    except ArtifactError:
-        raise
-    except Exception as error:  # Checksums can be forged, so any content may get this far.
-        raise damaged(Path(folder), describe(error)) from error
     return artifact
 
 
-def _decode(manifest: Mapping[str, Any], files: dict[str, bytes], trust: bool) -> Artifact:
+def read_report(folder: Path) -> dict[str, Any]:
+    """The calibration report alone. It runs no code, and so needs no trust."""
+    with _failing_as_damage(folder):
+        return dict(_read(folder)[0]["report.json"])
+
+
+@contextmanager
+def _failing_as_damage(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except ArtifactError:
+        raise
+    except Exception as error:  # Checksums can be forged, so any content may get this far.
+        raise damaged(folder, describe(error)) from error
+
+
+def _read(folder: Path) -> tuple[Documents, dict[str, bytes]]:
+    """The JSON in the present format, and the files of arrays."""
+    manifest, files = read_folder(folder)
+    documents = {role: json.loads(files[role]) for role in files if role.endswith(".json")}
+    documents[MANIFEST] = manifest
+    upgrade(documents)
+    return documents, files
+
+
+def _decode(documents: Documents, files: dict[str, bytes], trust: bool) -> Artifact:
+    manifest = documents[MANIFEST]
     decode = Decoding(_unzipped(files.pop("arrays.npz")), trust).decode
     rule = Rule(
         decode(Fraction, manifest["exact_alpha"]),
@@ -74,10 +97,10 @@ def _decode(manifest: Mapping[str, Any], files: dict[str, bytes], trust: bool) -
         inputs=decode(Inputs, manifest["inputs"]),
         task=decode(Task, manifest["task"]),
         loss=decode(Loss, manifest["loss"]),
-        models=decode(FoldModels, json.loads(files["models.json"])),
+        models=decode(FoldModels, documents["models.json"]),
         rule=rule,
-        drift=decode(DriftSummary, json.loads(files["drift.json"])),
-        report=dict(json.loads(files["report.json"])),
+        drift=decode(DriftSummary, documents["drift.json"]),
+        report=dict(documents["report.json"]),
     )
 
 

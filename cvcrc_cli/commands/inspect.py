@@ -11,7 +11,8 @@ def inspect(
     Example:
       cvcrc inspect data.cvcrc --json
     """
-    from cvcrc_cli.artifact.folder import damaged, read_report
+    from cvcrc_cli.artifact.folder import damaged
+    from cvcrc_cli.artifact.storage import read_report
     from cvcrc_cli.basics.usercode import describe
     from cvcrc_cli.reports.saving import check_report, save_report
     from cvcrc_cli.reports.terminal import inspection_text

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import cvcrc_cli as cv
+from cvcrc_cli.artifact import upgrading
 from cvcrc_cli.artifact.kinds import KINDS
 from tests.formats.record import AS_JSON
 
@@ -13,8 +14,13 @@ CASES = sorted(path.parent for path in Path(__file__).parent.glob("*/*/expected.
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda path: f"{path.parent.name}/{path.name}")
-def test_a_recorded_artifact_predicts_as_it_did(case, cvcrc):
-    artifact = cv.load(case / "artifact", trust=case.name.endswith("user"))
+@pytest.mark.parametrize("saved_again", [False, True])
+def test_a_recorded_artifact_predicts_as_it_did(case, saved_again, cvcrc):
+    trust = case.name.endswith("user")
+    artifact = cv.load(case / "artifact", trust=trust)
+    if saved_again:
+        cv.save(artifact, "again")
+        artifact = cv.load("again", trust=trust)
     sets = cv.predict(artifact, case / "new.csv")
     found = json.loads(sets.to_json(**AS_JSON))
     expected = json.loads((case / "expected.json").read_text())
@@ -34,3 +40,12 @@ def test_a_recorded_artifact_predicts_as_it_did(case, cvcrc):
 def test_every_kind_of_part_is_recorded():
     text = "".join(path.read_text() for case in CASES for path in case.glob("artifact/m*.json"))
     assert {kind for kind in KINDS if f'"type":"{kind}"' not in text.replace(" ", "")} == set()
+
+
+def test_an_artifact_goes_through_each_later_step_in_order(monkeypatch):
+    steps = [lambda documents, n=n: documents["steps"].append(n) for n in (1, 2, 3)]
+    monkeypatch.setattr(upgrading, "STEPS", steps)
+    for version, expected in ((1, [1, 2, 3]), (3, [3]), (4, [])):
+        documents = {"manifest.json": {"format_version": version}, "steps": []}
+        upgrading.upgrade(documents)
+        assert documents["steps"] == expected
