@@ -21,7 +21,7 @@ _KIND_NAMES = {kind: name for name, kind in KINDS.items()}
 _POOLS = ("float64", "float32", "int64", "int32", "uint8")
 
 
-class Encoding:
+class Serializer:
     """Arrays go into one pool for each type, since thousands of small files would be slow."""
 
     def __init__(self) -> None:
@@ -51,7 +51,7 @@ class Encoding:
         return value
 
 
-class Decoding:
+class Deserializer:
     """Builds only the classes that the expected type and `KINDS` allow."""
 
     def __init__(self, pools: Mapping[str, np.ndarray], trust: bool) -> None:

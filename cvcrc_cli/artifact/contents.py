@@ -13,7 +13,7 @@ from cvcrc_cli.conformal.threshold import Stakes
 from cvcrc_cli.losses.base import Loss
 from cvcrc_cli.models.frozen.ensemble import FoldModels, Forecast
 from cvcrc_cli.schema import Column
-from cvcrc_cli.tables.table import Habits
+from cvcrc_cli.tables.table import Conventions
 from cvcrc_cli.tasks.base import Task
 
 UNSEEN_SEGMENT = -1
@@ -30,7 +30,7 @@ class Inputs:
     group: str | None
     segment: str | None
     segments: tuple[str, ...]
-    habits: Habits
+    conventions: Conventions
 
     def segments_by_class(self, task: Task[Any]) -> bool:
         return self.segment in task.targets

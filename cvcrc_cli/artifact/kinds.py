@@ -1,11 +1,14 @@
-"""The classes that an artifact may name. These names and their fields are the file format."""
+"""The classes that an artifact may name. These names and their fields are the file format.
+
+A change to either needs a step in `upgrading`.
+"""
 
 from cvcrc_cli.losses.distance import Distance
 from cvcrc_cli.losses.missed import AnyMissed, MissedShare
 from cvcrc_cli.losses.user import UserLoss
 from cvcrc_cli.models.frozen import kernels, scales, stages
 from cvcrc_cli.models.frozen.pickled import Pickled
-from cvcrc_cli.models.frozen.preprocessing import Encoded
+from cvcrc_cli.models.frozen.preprocessing import Pipeline
 from cvcrc_cli.models.frozen.recurrent import Recurrent
 from cvcrc_cli.models.frozen.trees import Trees
 from cvcrc_cli.tasks import TASKS
@@ -16,9 +19,9 @@ KINDS: dict[str, type] = {
     "any-missed": AnyMissed,
     "distance": Distance,
     "user-loss": UserLoss,
-    "encoded": Encoded,
-    "unscaled": stages.Unscaled,
-    "partial": stages.Partial,
+    "pipeline": Pipeline,
+    "on-raw-features": stages.OnRawFeatures,
+    "with-constants": stages.WithConstants,
     "recurrent": Recurrent,
     "pickled": Pickled,
     "affine": stages.Affine,
@@ -28,13 +31,13 @@ KINDS: dict[str, type] = {
     "clip": stages.Clip,
     "round": stages.Round,
     "exponential": stages.Exponential,
-    "stretch": stages.Stretch,
+    "rescale": stages.Rescale,
     "softmax": stages.Softmax,
     "sigmoid": stages.Sigmoid,
     "trees": Trees,
     "warp": kernels.Warp,
     "kernel-sum": kernels.KernelSum,
-    "trend": scales.Trend,
+    "exponential-trend": scales.ExponentialTrend,
     "target-scale": scales.TargetScale,
     "row-scale": scales.RowScale,
 }

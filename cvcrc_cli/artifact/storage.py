@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from cvcrc_cli.artifact.codec import Decoding, Encoding
+from cvcrc_cli.artifact.codec import Deserializer, Serializer
 from cvcrc_cli.artifact.consistency import check_consistent
 from cvcrc_cli.artifact.contents import Artifact, DriftSummary, HeldOutScores, Inputs, Rule
 from cvcrc_cli.artifact.folder import MANIFEST, damaged, read_folder, write_folder
@@ -33,20 +33,22 @@ _FOR_READERS = (
 
 def save(artifact: Artifact, folder: str | os.PathLike[str]) -> None:
     """Write the folder, or replace the artifact in it. It changes whole or not at all."""
-    encoding, report = Encoding(), strict_json(artifact.report)
+    serializer, report = Serializer(), strict_json(artifact.report)
     manifest = {
         **{key: report[key] for key in _FOR_READERS},
-        "exact_alpha": encoding.encode(artifact.rule.alpha),
-        "thresholds": encoding.encode(artifact.rule.thresholds),
-        "task": encoding.encode(artifact.task),
-        "loss": encoding.encode(artifact.loss),
-        "inputs": encoding.encode(artifact.inputs),
+        "exact_alpha": serializer.encode(artifact.rule.alpha),
+        "thresholds": serializer.encode(artifact.rule.thresholds),
+        "task": serializer.encode(artifact.task),
+        "loss": serializer.encode(artifact.loss),
+        "inputs": serializer.encode(artifact.inputs),
     }
     files = {
         "report.json": json.dumps(report, indent=1).encode(),
-        "drift.json": json.dumps(encoding.encode(artifact.drift)).encode(),
-        "models.json": json.dumps(encoding.encode(artifact.models), separators=(",", ":")).encode(),
-        "arrays.npz": _zipped(encoding.pools),
+        "drift.json": json.dumps(serializer.encode(artifact.drift)).encode(),
+        "models.json": json.dumps(
+            serializer.encode(artifact.models), separators=(",", ":")
+        ).encode(),
+        "arrays.npz": _zipped(serializer.pools),
         "scores.npz": _zipped(vars(artifact.rule.held_out)),
     }
     write_folder(Path(folder), manifest, files)
@@ -87,7 +89,7 @@ def _read(folder: Path) -> tuple[Documents, dict[str, bytes]]:
 
 def _decode(documents: Documents, files: dict[str, bytes], trust: bool) -> Artifact:
     manifest = documents[MANIFEST]
-    decode = Decoding(_unzipped(files.pop("arrays.npz")), trust).decode
+    decode = Deserializer(_unzipped(files.pop("arrays.npz")), trust).decode
     rule = Rule(
         decode(Fraction, manifest["exact_alpha"]),
         decode(tuple[float, ...] | None, manifest["thresholds"]),

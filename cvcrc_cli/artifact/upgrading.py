@@ -5,11 +5,26 @@ go on reading files and predicting as it did. Steps see plain JSON, and import n
 names, since those change.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 Documents = dict[str, Any]
 """The manifest and the other JSON files, by their roles, such as `models.json`."""
+
+_FIELDS_RENAMED_IN_2 = {
+    "encoder": "preprocessor",
+    "parts": "terms",
+    "bumps": "radial",
+    "sharpnesses": "gammas",
+    "framing": "recipe",
+}
+_TYPES_RENAMED_IN_2 = {
+    "encoded": "pipeline",
+    "unscaled": "on-raw-features",
+    "partial": "with-constants",
+    "stretch": "rescale",
+    "trend": "exponential-trend",
+}
 
 
 def upgrade(documents: Documents) -> None:
@@ -18,7 +33,23 @@ def upgrade(documents: Documents) -> None:
 
 
 def _from_format_1(documents: Documents) -> None:
-    """Nothing differs yet."""
+    for part in _objects(documents["models.json"]):
+        for old, new in _FIELDS_RENAMED_IN_2.items():
+            if old in part:
+                part[new] = part.pop(old)
+        if part.get("type") in _TYPES_RENAMED_IN_2:
+            part["type"] = _TYPES_RENAMED_IN_2[part["type"]]
+    inputs = documents["manifest.json"]["inputs"]
+    inputs["conventions"] = inputs.pop("habits")
+
+
+def _objects(node: Any) -> Iterator[dict[str, Any]]:
+    """Every JSON object, parents first."""
+    if isinstance(node, dict):
+        yield node
+    for child in node.values() if isinstance(node, dict) else node:
+        if isinstance(child, dict | list):
+            yield from _objects(child)
 
 
 STEPS: list[Callable[[Documents], None]] = [_from_format_1]

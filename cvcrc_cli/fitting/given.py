@@ -5,7 +5,7 @@ import numpy as np
 from cvcrc_cli.errors import OptionError, counted, listed, quoted
 from cvcrc_cli.fitting.preparing import Study
 from cvcrc_cli.models.frozen.ensemble import FoldModels
-from cvcrc_cli.models.frozen.stages import Affine, Unscaled
+from cvcrc_cli.models.frozen.stages import Affine, OnRawFeatures
 from cvcrc_cli.models.learners.base import Outcome
 from cvcrc_cli.tables.cells.words import match_words
 from cvcrc_cli.tables.names import Names
@@ -25,7 +25,7 @@ def given_model(study: Study) -> FoldModels:
         weights[0, 1 - places[0]], intercept[1 - places[0]] = -1.0, 1.0
     elif unnamed := [name for index, name in enumerate(outputs) if index not in places]:
         study.table.notes.warn(f"No --prediction names {listed(unnamed)}: its probability is 0.")
-    return FoldModels((Unscaled(Affine(weights, intercept)),), ())
+    return FoldModels((OnRawFeatures(Affine(weights, intercept)),), ())
 
 
 def _places(study: Study) -> list[int]:

@@ -80,7 +80,7 @@ def read_study(table: Table, settings: Settings) -> Study:
         group=roles.group,
         segment=roles.segment,
         segments=segment_names,
-        habits=table.habits,
+        conventions=table.conventions,
     )
     roles = replace(roles, left_out=roles.left_out | left_out)
     return Study(table, roles, inputs, task, loss, examples, len(every.truth) - len(rows.truth))

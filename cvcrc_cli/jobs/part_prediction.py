@@ -12,7 +12,7 @@ from cvcrc_cli.jobs.prediction import Prediction
 from cvcrc_cli.options import Compute
 from cvcrc_cli.scoring.chunks import read_options_for
 from cvcrc_cli.scoring.tally import Tally
-from cvcrc_cli.tables.sources.columnar import ParquetTable, Part, find_parts
+from cvcrc_cli.tables.sources.columnar import ParquetPart, ParquetTable, find_parts
 
 
 def predict_parts(job: Prediction, data: Path, output: Path, compute: Compute) -> dict[str, Any]:
@@ -39,7 +39,7 @@ def predict_parts(job: Prediction, data: Path, output: Path, compute: Compute) -
     return job.report(total, notes)
 
 
-def _destination(job: Prediction, part: Part, source: Path, folder: Path) -> Path:
+def _destination(job: Prediction, part: ParquetPart, source: Path, folder: Path) -> Path:
     assert isinstance(part[0], Path)
     path, suffix = folder / part[0].relative_to(source), f".{job.options.format}"
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -47,7 +47,7 @@ def _destination(job: Prediction, part: Part, source: Path, folder: Path) -> Pat
 
 
 def _predict_part(
-    job: Prediction, task: tuple[Part, Path], jobs: int | None = 1
+    job: Prediction, task: tuple[ParquetPart, Path], jobs: int | None = 1
 ) -> tuple[Tally, Notes]:
     (part, destination), notes = task, Notes()
     table = ParquetTable(str(part[0]), [part], read_options_for(job.artifact, job.read), notes)

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats
-from cvcrc_cli.models.frozen.preprocessing import Encoder
-from cvcrc_cli.models.frozen.scales import RowScale, Scale, TargetScale, Trend
+from cvcrc_cli.models.frozen.preprocessing import Preprocessor
+from cvcrc_cli.models.frozen.scales import ExponentialTrend, RowScale, Scale, TargetScale
 from cvcrc_cli.models.frozen.stages import Blend, Chain, SideBySide
 from cvcrc_cli.models.frozen.trees import Trees
 from cvcrc_cli.models.learners.auto.growing import Grower, Growth, column_salts
@@ -33,21 +33,24 @@ def fit_row_scale(training: TrainingSet, unseen: Floats, seed: int) -> RowScale:
     typical = fit_target_scale(training, unseen, seed).values
     sizes = np.clip(np.abs(training.targets - unseen) / typical, 1e-6, _LARGEST_RESIDUAL)
     typical, sizes = typical * np.maximum(sizes.mean(axis=0), 0.1), sizes / sizes.mean(axis=0)
-    encoder, centre, spread = (
-        Encoder.fit(training.features),
+    preprocessor, centre, spread = (
+        Preprocessor.fit(training.features),
         unseen.mean(axis=0),
         unseen.std(axis=0),
     )
     spread = np.maximum(spread, typical * 1e-3)
-    matrix, predictions = encoder.encode(training.features), np.arcsinh((unseen - centre) / spread)
+    matrix, predictions = (
+        preprocessor.transform(training.features),
+        np.arcsinh((unseen - centre) / spread),
+    )
 
-    grower = Grower(matrix, training.keys, column_salts(encoder.layout))
+    grower = Grower(matrix, training.keys, column_salts(preprocessor.layout))
     forests = [_fit_forest(grower, predictions, sizes, t, seed) for t in range(len(typical))]
     trend = _fit_trend(predictions, sizes)
     share = _forest_share(np.hstack([own for _, own in forests]), trend.apply(predictions), sizes)
     members = SideBySide((*(trees for trees, _ in forests), trend))
     difficulty = Chain((members, Blend(np.array([share, 1 - share]))))
-    return RowScale(encoder, centre, spread, difficulty, _FLOOR, typical)
+    return RowScale(preprocessor, centre, spread, difficulty, _FLOOR, typical)
 
 
 def _fit_forest(
@@ -78,7 +81,7 @@ def _forest_share(forest: Floats, trend: Floats, sizes: Floats) -> Floats:
     )
 
 
-def _fit_trend(predictions: Floats, sizes: Floats) -> Trend:
+def _fit_trend(predictions: Floats, sizes: Floats) -> ExponentialTrend:
     """A penalised gamma regression of each target's residual sizes on its prediction."""
     mean = predictions.mean(axis=0)
     centred, slopes = predictions - mean, np.zeros(len(mean))
@@ -90,7 +93,7 @@ def _fit_trend(predictions: Floats, sizes: Floats) -> Trend:
             (centred * (relative / level - 1)).sum(axis=0) - _TREND_PENALTY * slopes
         ) / curvature
         slopes = slopes + np.clip(step, -0.5, 0.5)
-    return Trend(slopes, np.log(level) - slopes * mean, predictions.min(axis=0))
+    return ExponentialTrend(slopes, np.log(level) - slopes * mean, predictions.min(axis=0))
 
 
 SCALES: dict[str, Callable[[TrainingSet, Floats, int], Scale]] = {

@@ -51,12 +51,14 @@ def open_for(
     artifact: Artifact, data: Data, options: ReadOptions, notes: Notes
 ) -> AbstractContextManager[Table]:
     """Open a table with what calibration learned about how such tables are written."""
-    habits = replace(artifact.inputs.habits, names=tuple(artifact.inputs.needed(artifact.task)))
-    return open_table(data, read_options_for(artifact, options), notes, habits)
+    conventions = replace(
+        artifact.inputs.conventions, names=tuple(artifact.inputs.needed(artifact.task))
+    )
+    return open_table(data, read_options_for(artifact, options), notes, conventions)
 
 
 def read_options_for(artifact: Artifact, options: ReadOptions) -> ReadOptions:
-    return replace(options, missing=(*artifact.inputs.habits.missing, *options.missing))
+    return replace(options, missing=(*artifact.inputs.conventions.missing, *options.missing))
 
 
 def read_chunks(artifact: Artifact, table: Table, request: Request) -> Iterator[Chunk]:
@@ -89,10 +91,13 @@ def read_chunks(artifact: Artifact, table: Table, request: Request) -> Iterator[
 
 def _require_same_places(artifact: Artifact, table: Table) -> None:
     """Without names, leaving out a target shifts every column after it."""
-    before, now = artifact.inputs.habits.width, table.habits.width
+    before, now = artifact.inputs.conventions.width, table.conventions.width
     only_targets_gone = now < before and not any(map(table.names.find, artifact.task.targets))
     if not (
-        table.habits.header or artifact.inputs.habits.header or now == before or only_targets_gone
+        table.conventions.header
+        or artifact.inputs.conventions.header
+        or now == before
+        or only_targets_gone
     ):
         raise DataError(
             f"{table.label} has no header and {now:,} columns, and calibration had {before:,}.",

@@ -20,7 +20,7 @@ _COPIES_OF_A_TABLE = 4
 
 
 @dataclass(frozen=True)
-class Habits:
+class Conventions:
     """How the calibration table was written. It settles what a later, smaller one leaves open."""
 
     names: tuple[str, ...] = ()
@@ -52,7 +52,7 @@ class Table(ABC):
         self.names = Names(names)
         self.options = options
         self.notes = notes
-        self.habits = Habits(width=len(names), missing=tuple(options.missing))
+        self.conventions = Conventions(width=len(names), missing=tuple(options.missing))
         self.row_names: set[str] = set()
         """Columns that only label the rows: an unnamed first column, or a stored index."""
         self.nested: set[str] = set()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import cvcrc_cli as cv
-from cvcrc_cli.models.frozen.preprocessing import Encoded, Encoder
+from cvcrc_cli.models.frozen.preprocessing import Pipeline, Preprocessor
 from cvcrc_cli.models.frozen.stages import Affine
 from cvcrc_cli.models.learners.base import Fit, Learner
 from tests.support import SERIAL, calibrate
@@ -49,15 +49,18 @@ class Erratic(Learner):
 
     def learn(self, training):
         random = np.random.default_rng(zlib.crc32(training.targets.tobytes()))
-        encoder, outputs = Encoder.fit(training.features), training.targets.shape[1]
-        weights = random.standard_cauchy((len(encoder.centre), outputs)) * 0.05
-        return Fit(Encoded(encoder, Affine(weights, np.zeros(outputs))))
+        preprocessor, outputs = Preprocessor.fit(training.features), training.targets.shape[1]
+        weights = random.standard_cauchy((len(preprocessor.centre), outputs)) * 0.05
+        return Fit(Pipeline(preprocessor, Affine(weights, np.zeros(outputs))))
 
 
 class Parity(Learner):
     """Flips between two far-apart answers with the count of positive targets."""
 
     def learn(self, training):
-        encoder, side = Encoder.fit(training.features), (training.targets > 0).sum(axis=0) % 2
-        weights = np.zeros((len(encoder.centre), len(side)))
-        return Fit(Encoded(encoder, Affine(weights, 4.0 * side - 2)))
+        preprocessor, side = (
+            Preprocessor.fit(training.features),
+            (training.targets > 0).sum(axis=0) % 2,
+        )
+        weights = np.zeros((len(preprocessor.centre), len(side)))
+        return Fit(Pipeline(preprocessor, Affine(weights, 4.0 * side - 2)))

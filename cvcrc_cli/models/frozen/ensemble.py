@@ -7,7 +7,7 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.models.frozen.base import Model
-from cvcrc_cli.models.frozen.preprocessing import Encoded, Encoder, Layout
+from cvcrc_cli.models.frozen.preprocessing import Layout, Pipeline, Preprocessor
 from cvcrc_cli.models.frozen.scales import Scale
 from cvcrc_cli.models.frozen.stages import Affine
 from cvcrc_cli.schema import Features
@@ -52,26 +52,27 @@ class FoldModels:
     @cached_property
     def _linear(self) -> "_LinearModels | None":
         pairs = [
-            (model.encoder, model.stage)
+            (model.preprocessor, model.stage)
             for model in self.models
-            if isinstance(model, Encoded) and isinstance(model.stage, Affine)
+            if isinstance(model, Pipeline) and isinstance(model.stage, Affine)
         ]
         return _LinearModels(pairs) if len(pairs) == len(self.models) > 1 else None
 
 
 class _LinearModels:
-    """Many linear models, each with its own encoder, as one matrix product."""
+    """Many linear models, each with its own preprocessor, as one matrix product."""
 
-    def __init__(self, models: list[tuple[Encoder, Affine]]) -> None:
-        keys = [(e.layout.sources << 32) + (e.layout.parts + 2**31) for e, _ in models]
-        shared = np.unique(np.concatenate(keys))
+    def __init__(self, models: list[tuple[Preprocessor, Affine]]) -> None:
+        # One number for each (source, term), so that numpy can unite the layouts.
+        codes = [(e.layout.sources << 32) + (e.layout.terms + 2**31) for e, _ in models]
+        shared = np.unique(np.concatenate(codes))
         self._layout = Layout(shared >> 32, shared % 2**32 - 2**31)
-        places = [np.searchsorted(shared, own) for own in keys]
+        places = [np.searchsorted(shared, own) for own in codes]
         centres = np.full((len(models), len(shared)), np.nan)
         self._weights = np.zeros((len(models), len(models[0][1].intercept), len(shared)))
-        for index, (encoder, affine) in enumerate(models):
-            centres[index, places[index]] = encoder.centre
-            self._weights[index][:, places[index]] = affine.weights.T / encoder.spread
+        for index, (preprocessor, affine) in enumerate(models):
+            centres[index, places[index]] = preprocessor.centre
+            self._weights[index][:, places[index]] = affine.weights.T / preprocessor.spread
         # One outlier gives most models a huge centre, whose rounding would swamp the other.
         self._centre = centres[np.nanargmin(np.abs(centres), axis=0), np.arange(len(shared))]
         # What moving from a model's own centre to the shared one adds, column by column.

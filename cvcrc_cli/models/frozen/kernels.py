@@ -30,7 +30,7 @@ class Warp(Stage):
 
 
 @dataclass(frozen=True)
-class Steps:
+class StepBasis:
     """Soft steps in single columns. Sums of them are the additive models."""
 
     columns: Ints
@@ -43,40 +43,40 @@ class Steps:
 
 
 @dataclass(frozen=True)
-class Bumps:
-    """Gaussian bumps of several widths around some training rows."""
+class RadialBasis:
+    """Radial basis functions, exp(-gamma * squared distance), around some training rows."""
 
     relevance: Floats
     """Multiplies each column before distances are taken."""
     support: Floats
-    sharpnesses: Floats
+    gammas: Floats
 
     def expand(self, matrix: Floats) -> list[Floats]:
-        return self._heights(matrix * self.relevance)
+        return self._kernels(matrix * self.relevance)
 
     def among_support(self) -> list[Floats]:
-        return self._heights(self.support.astype(float))
+        return self._kernels(self.support.astype(float))
 
-    def _heights(self, points: Floats) -> list[Floats]:
-        if not len(self.sharpnesses):
+    def _kernels(self, points: Floats) -> list[Floats]:
+        if not len(self.gammas):
             return []
         support = self.support.astype(float)
         squared = points @ (-2 * support.T)
         squared += np.einsum("ij,ij->i", support, support)
         squared += np.einsum("ij,ij->i", points, points)[:, None]
         np.maximum(squared, 0.0, out=squared)
-        return [np.exp(-sharpness * squared) for sharpness in self.sharpnesses]
+        return [np.exp(-gamma * squared) for gamma in self.gammas]
 
 
 @dataclass(frozen=True)
 class KernelSum(Stage):
-    steps: Steps
-    bumps: Bumps
+    steps: StepBasis
+    radial: RadialBasis
     weights: tuple[Floats, ...]
-    """For the columns themselves, then the steps, then the bumps of each width."""
+    """For the columns themselves, then the steps, then the radial basis for each gamma."""
     intercept: Floats
 
     def apply(self, matrix: Floats) -> Floats:
-        terms = [matrix, self.steps.expand(matrix), *self.bumps.expand(matrix)]
+        terms = [matrix, self.steps.expand(matrix), *self.radial.expand(matrix)]
         pairs = zip(terms, self.weights, strict=True)
         return self.intercept + sum(term @ weights for term, weights in pairs)

@@ -13,7 +13,7 @@ from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.basics.usercode import UserCode, describe, search_current_folder
 from cvcrc_cli.errors import ArtifactError, DataError
 from cvcrc_cli.models.frozen.base import Model
-from cvcrc_cli.models.frozen.preprocessing import Encoder, Part
+from cvcrc_cli.models.frozen.preprocessing import Preprocessor, Term
 from cvcrc_cli.schema import Column, Features, Kind
 
 if TYPE_CHECKING:
@@ -21,24 +21,24 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Framing:
+class FrameRecipe:
     """How features become the DataFrame that an estimator receives. With no fields set, as is."""
 
     fills: Floats | None = None
     """For each column, what stands in for a missing value or for a level not in `levels`."""
     levels: tuple[Ints, ...] = ()
-    encoder: Encoder | None = None
+    preprocessor: Preprocessor | None = None
     """Turns every column into numbers."""
 
     def frame(self, features: Features) -> "pd.DataFrame":
         import pandas as pd
 
-        if self.encoder:
-            layout = self.encoder.layout
+        if self.preprocessor:
+            layout = self.preprocessor.layout
             matrix = layout.expand(features)
-            pairs = zip(layout.sources, layout.parts, strict=True)
-            names = [_part_name(features.columns[source], int(part)) for source, part in pairs]
-            filled = np.where(np.isnan(matrix), self.encoder.centre, matrix)
+            pairs = zip(layout.sources, layout.terms, strict=True)
+            names = [_term_name(features.columns[source], int(term)) for source, term in pairs]
+            filled = np.where(np.isnan(matrix), self.preprocessor.centre, matrix)
             return pd.DataFrame(filled, columns=names)
         columns = {}
         for index, column in enumerate(features.columns):
@@ -56,7 +56,7 @@ class Pickled(Model, UserCode):
     """One estimator for all classes, or one for each target or label."""
 
     payload: Ints
-    framing: Framing
+    recipe: FrameRecipe
     probabilities: bool
     joint: bool
 
@@ -75,7 +75,7 @@ class Pickled(Model, UserCode):
         estimators = self.estimators
         try:
             with redirect_stdout(sys.stderr):  # Standard output is for results.
-                frame = self.framing.frame(features)
+                frame = self.recipe.frame(features)
                 return np.hstack([self._outputs(estimator, frame) for estimator in estimators])
         except Exception as error:
             raise DataError(
@@ -104,7 +104,7 @@ def _series(column: Column, values: Floats) -> "pd.Series[Any]":
     return pd.Series(values)
 
 
-def _part_name(column: Column, part: int) -> str:
-    if part >= 0:
-        return f"{column.name}={column.levels[part]}"
-    return column.name if part == Part.VALUE else f"{column.name}:{Part(part).name.lower()}"
+def _term_name(column: Column, term: int) -> str:
+    if term >= 0:
+        return f"{column.name}={column.levels[term]}"
+    return column.name if term == Term.VALUE else f"{column.name}:{Term(term).name.lower()}"

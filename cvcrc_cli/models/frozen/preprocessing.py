@@ -21,8 +21,8 @@ _YEAR_IN_DAYS = 365.2425
 _FARTHEST = 1e30  # Keeps a wild value finite in single precision.
 
 
-class Part(IntEnum):
-    """What a matrix column takes from its source. A part of 0 or more marks that level."""
+class Term(IntEnum):
+    """What a matrix column takes from its source. A term of 0 or more marks that level."""
 
     VALUE = -1
     MISSING = -2
@@ -33,15 +33,15 @@ class Part(IntEnum):
     SEASON_COSINE = -7
 
 
-_TIME_PARTS = (Part.DAYS, Part.WEEKDAY, Part.HOUR, Part.SEASON_SINE, Part.SEASON_COSINE)
+_TIME_TERMS = (Term.DAYS, Term.WEEKDAY, Term.HOUR, Term.SEASON_SINE, Term.SEASON_COSINE)
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The columns of a matrix: each is one part of one feature."""
+    """The columns of a matrix: each is one term, which is derived from one feature."""
 
     sources: Ints
-    parts: Ints
+    terms: Ints
 
     @classmethod
     def of(cls, features: Features) -> "Layout":
@@ -53,18 +53,18 @@ class Layout:
             if gaps[source] == len(features):
                 continue
             if column.kind is Kind.CATEGORY:
-                parts = _common_levels(values[:, source])
+                terms = _common_levels(values[:, source])
             else:
-                parts = [*_TIME_PARTS] if column.kind is Kind.TIME else [Part.VALUE]
+                terms = [*_TIME_TERMS] if column.kind is Kind.TIME else [Term.VALUE]
             if gaps[source]:
-                parts.append(Part.MISSING)
-            pairs += [(source, part) for part in parts]
-        sources, part_codes = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
-        return cls(sources, part_codes)
+                terms.append(Term.MISSING)
+            pairs += [(source, term) for term in terms]
+        sources, term_codes = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+        return cls(sources, term_codes)
 
     @property
     def indicators(self) -> Bools:
-        return np.asarray((self.parts >= 0) | (self.parts == Part.MISSING))
+        return np.asarray((self.terms >= 0) | (self.terms == Term.MISSING))
 
     def expand(self, features: Features) -> Floats:
         """The matrix before filling and scaling. It may be the features' own array."""
@@ -72,19 +72,19 @@ class Layout:
         if self._unchanged == len(self.sources) == values.shape[1]:
             return values
         matrix = values[:, self.sources]
-        for index in np.flatnonzero(self.parts != Part.VALUE.value):
-            matrix[:, index] = _derive(matrix[:, index], int(self.parts[index]))
+        for index in np.flatnonzero(self.terms != Term.VALUE.value):
+            matrix[:, index] = _derive(matrix[:, index], int(self.terms[index]))
         return matrix
 
     @cached_property
     def _unchanged(self) -> int:
         """How many columns are just the feature in the same place."""
         in_place = self.sources == np.arange(len(self.sources))
-        return int(np.sum(in_place & (self.parts == Part.VALUE.value)))
+        return int(np.sum(in_place & (self.terms == Term.VALUE.value)))
 
 
 @dataclass(frozen=True)
-class Encoder:
+class Preprocessor:
     """Centres and scales a layout's columns. A missing value becomes the mean, which is 0."""
 
     layout: Layout
@@ -92,14 +92,14 @@ class Encoder:
     spread: Floats
 
     @classmethod
-    def fit(cls, features: Features) -> "Encoder":
+    def fit(cls, features: Features) -> "Preprocessor":
         layout = Layout.of(features)
         matrix = layout.expand(features)
         centre = np.nanmean(matrix, axis=0)
         deviation = np.sqrt(np.nansum((matrix - centre) ** 2, axis=0) / len(matrix))
         return cls(layout, centre, spreads(layout, centre, deviation))
 
-    def encode(self, features: Features) -> Floats:
+    def transform(self, features: Features) -> Floats:
         matrix = self.layout.expand(features) - self.centre
         matrix /= self.spread
         # One comparison finds both NaN and wild values, and most batches have neither.
@@ -110,19 +110,19 @@ class Encoder:
 
 
 @dataclass(frozen=True)
-class Encoded(Model):
-    encoder: Encoder
+class Pipeline(Model):
+    preprocessor: Preprocessor
     stage: Stage
 
     def predict(self, features: Features) -> Floats:
-        return self.stage.apply(self.encoder.encode(features))
+        return self.stage.apply(self.preprocessor.transform(features))
 
 
 def widest_matrix(columns: tuple[Column, ...]) -> int:
     """The most columns that a layout can have, leaving aside markers of missing values."""
     times = sum(column.kind is Kind.TIME for column in columns)
     levels = sum(min(len(column.levels), MOST_LEVELS) or 1 for column in columns)
-    return levels + times * (len(_TIME_PARTS) - 1)
+    return levels + times * (len(_TIME_TERMS) - 1)
 
 
 def spreads(layout: Layout, centre: Floats, deviation: Floats) -> Floats:
@@ -141,20 +141,20 @@ def _common_levels(codes: Floats) -> list[int]:
     return [int(level) for level in np.sort(levels[commonest])]
 
 
-def _derive(values: Floats, part: int) -> Floats | Bools:
-    if part >= 0:
-        return np.asarray(values == part)
+def _derive(values: Floats, term: int) -> Floats | Bools:
+    if term >= 0:
+        return np.asarray(values == term)
     days = values / _DAY
-    match Part(part):
-        case Part.MISSING:
+    match Term(term):
+        case Term.MISSING:
             return np.isnan(values)
-        case Part.WEEKDAY:
+        case Term.WEEKDAY:
             return np.asarray((np.floor(days) + 3) % 7)  # 1 January 1970 was a Thursday.
-        case Part.HOUR:
+        case Term.HOUR:
             return values % _DAY * (24 / _DAY)
-        case Part.SEASON_SINE:
+        case Term.SEASON_SINE:
             return np.sin(2 * np.pi * days / _YEAR_IN_DAYS)
-        case Part.SEASON_COSINE:
+        case Term.SEASON_COSINE:
             return np.cos(2 * np.pi * days / _YEAR_IN_DAYS)
         case _:
             return days

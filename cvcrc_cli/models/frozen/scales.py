@@ -7,7 +7,7 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.models.frozen.base import Stage
-from cvcrc_cli.models.frozen.preprocessing import Encoder
+from cvcrc_cli.models.frozen.preprocessing import Preprocessor
 from cvcrc_cli.schema import Features
 
 
@@ -28,7 +28,7 @@ class TargetScale(Scale):
 
 
 @dataclass(frozen=True)
-class Trend(Stage):
+class ExponentialTrend(Stage):
     """Grows or shrinks exponentially with each of the last columns, one for each target."""
 
     slopes: Floats
@@ -44,7 +44,7 @@ class Trend(Stage):
 class RowScale(Scale):
     """A scale for each row and target, from the features and the prediction."""
 
-    encoder: Encoder
+    preprocessor: Preprocessor
     centre: Floats
     spread: Floats
     """These two standardise the predictions."""
@@ -55,5 +55,7 @@ class RowScale(Scale):
 
     def predict(self, features: Features, centres: Floats) -> Floats:
         standardised = np.arcsinh((centres - self.centre) / self.spread)
-        difficulty = self.difficulty.apply(np.hstack([self.encoder.encode(features), standardised]))
+        difficulty = self.difficulty.apply(
+            np.hstack([self.preprocessor.transform(features), standardised])
+        )
         return self.typical * (self.floor + (1 - self.floor) * np.maximum(difficulty, 0.0))

@@ -85,7 +85,7 @@ class Exponential(Stage):
 
 
 @dataclass(frozen=True)
-class Stretch(Stage):
+class Rescale(Stage):
     centre: float
     gain: float
 
@@ -107,7 +107,7 @@ class Sigmoid(Stage):
 
 
 @dataclass(frozen=True)
-class Unscaled(Model):
+class OnRawFeatures(Model):
     """A stage on the features as they are."""
 
     stage: Stage
@@ -117,7 +117,7 @@ class Unscaled(Model):
 
 
 @dataclass(frozen=True)
-class Partial(Model):
+class WithConstants(Model):
     """A model of some outputs. The others never varied in training, and keep that value."""
 
     model: Model | None

@@ -12,7 +12,7 @@ import numpy as np
 from cvcrc_cli.basics.arrays import Bools, Floats, Hashes, Ints
 from cvcrc_cli.errors import OptionError, listed, quoted
 from cvcrc_cli.models.frozen.base import Model
-from cvcrc_cli.models.frozen.stages import Partial
+from cvcrc_cli.models.frozen.stages import WithConstants
 from cvcrc_cli.schema import Features
 
 SCALE_ROWS = 3_000
@@ -86,7 +86,9 @@ class Learner(ABC):
         if len(varying) == len(shares):
             return self.learn(training)
         learnable = replace(training, targets=training.targets[:, varying])
-        return Fit(Partial(self.learn(learnable).model if len(varying) else None, varying, shares))
+        return Fit(
+            WithConstants(self.learn(learnable).model if len(varying) else None, varying, shares)
+        )
 
     def cross_predict(self, training: TrainingSet) -> Floats:
         """Out-of-sample predictions for the first training rows, by fitting without them."""

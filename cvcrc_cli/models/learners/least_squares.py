@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from cvcrc_cli.models.frozen.preprocessing import Encoded, Encoder
+from cvcrc_cli.models.frozen.preprocessing import Pipeline, Preprocessor
 from cvcrc_cli.models.frozen.stages import Affine
 from cvcrc_cli.models.learners.base import Fit, Learner, Outcome, TrainingSet
 
@@ -15,15 +15,19 @@ class LeastSquares(Learner):
     defaults: ClassVar[Mapping[str, Any]] = {"intercept": True}
 
     def learn(self, training: TrainingSet) -> Fit:
-        encoder = Encoder.fit(training.features)
-        centred = encoder.encode(training.features) * encoder.spread
+        preprocessor = Preprocessor.fit(training.features)
+        centred = preprocessor.transform(training.features) * preprocessor.spread
         if self.params["intercept"]:
             intercept = training.targets.mean(axis=0)
             weights = np.linalg.lstsq(centred, training.targets - intercept, rcond=_NOISE)[0]
         else:
-            weights = np.linalg.lstsq(centred + encoder.centre, training.targets, rcond=_NOISE)[0]
-            intercept = encoder.centre @ weights
-        return Fit(Encoded(encoder, Affine(weights * encoder.spread[:, None], intercept)))
+            weights = np.linalg.lstsq(
+                centred + preprocessor.centre, training.targets, rcond=_NOISE
+            )[0]
+            intercept = preprocessor.centre @ weights
+        return Fit(
+            Pipeline(preprocessor, Affine(weights * preprocessor.spread[:, None], intercept))
+        )
 
 
 _NOISE = 1e-13

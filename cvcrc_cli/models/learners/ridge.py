@@ -13,10 +13,10 @@ from cvcrc_cli.basics.threads import map_in_order
 from cvcrc_cli.conformal.folds import rows_by_fold
 from cvcrc_cli.models.frozen.preprocessing import (
     MOST_LEVELS,
-    Encoded,
-    Encoder,
     Layout,
-    Part,
+    Pipeline,
+    Preprocessor,
+    Term,
     spreads,
     varies,
     widest_matrix,
@@ -58,8 +58,8 @@ class Ridge(Learner):
     defaults: ClassVar[Mapping[str, Any]] = {"penalty": None}
 
     def learn(self, training: TrainingSet) -> Fit:
-        encoder = Encoder.fit(training.features)
-        matrix, mean = encoder.encode(training.features), training.targets.mean(axis=0)
+        preprocessor = Preprocessor.fit(training.features)
+        matrix, mean = preprocessor.transform(training.features), training.targets.mean(axis=0)
         centred = training.targets - mean
         if matrix.shape[1] <= len(matrix):
             strengths, axes = np.linalg.eigh(matrix.T @ matrix)
@@ -68,7 +68,7 @@ class Ridge(Learner):
             strengths, axes = singular_values**2, transposed.T
         projections, squares = axes.T @ (matrix.T @ centred), (centred**2).sum(axis=0)
         inverses = self._inverses(_Spectrum(len(matrix), strengths, axes, projections, squares))
-        model = Encoded(encoder, Affine(axes @ (inverses * projections), mean))
+        model = Pipeline(preprocessor, Affine(axes @ (inverses * projections), mean))
         sample = training.take(slice(SCALE_ROWS))
         return Fit(model, _left_out(model, axes, inverses, len(training), sample))
 
@@ -89,7 +89,7 @@ class Ridge(Learner):
     ) -> list[Fit]:
         """From each fold's moments, which takes one pass over the table instead of K."""
         layout, (spare, *members) = Layout.of(data.features), rows_by_fold(folds)
-        width = len(layout.parts) + data.targets.shape[1]
+        width = len(layout.terms) + data.targets.shape[1]
         gaps = _gaps(layout)
 
         def summarise(rows: Ints) -> Moments:
@@ -122,8 +122,8 @@ class Ridge(Learner):
 
     def _solve(
         self, folds: Sequence[Moments], layout: Layout
-    ) -> list[tuple[Encoded, Floats, Floats]]:
-        rows, width = folds[0].count, len(layout.parts)
+    ) -> list[tuple[Pipeline, Floats, Floats]]:
+        rows, width = folds[0].count, len(layout.terms)
         means, products = np.array([f.mean for f in folds]), np.array([f.products for f in folds])
         squares = np.maximum(np.diagonal(products, axis1=1, axis2=2), 0.0)
         centre, deviation = means[:, :width], np.sqrt(squares[:, :width] / rows)
@@ -136,7 +136,9 @@ class Ridge(Learner):
         axes *= (shrink > 0)[:, :, None]  # A column that only held-out rows have stays silent.
         weights = axes @ (inverses * projections)
         models = [
-            Encoded(Encoder(layout, centre[k], spread[k]), Affine(weights[k], means[k, width:]))
+            Pipeline(
+                Preprocessor(layout, centre[k], spread[k]), Affine(weights[k], means[k, width:])
+            )
             for k in range(len(folds))
         ]
         return list(zip(models, axes, inverses, strict=True))
@@ -156,15 +158,15 @@ class Ridge(Learner):
 
 
 def _left_out(
-    model: Encoded, axes: Floats, inverses: Floats, rows: int, sample: TrainingSet
+    model: Pipeline, axes: Floats, inverses: Floats, rows: int, sample: TrainingSet
 ) -> Floats:
     """Leave-one-out predictions for some training rows, from their leverages."""
-    matrix = model.encoder.encode(sample.features)
+    matrix = model.preprocessor.transform(sample.features)
     leverage: Floats = np.minimum((matrix @ axes) ** 2 @ inverses + 1 / rows, 1 - 1e-6)
     return sample.targets - (sample.targets - model.stage.apply(matrix)) / (1 - leverage)
 
 
 def _gaps(layout: Layout) -> Gaps:
-    marked = np.flatnonzero(layout.parts == Part.MISSING)
+    marked = np.flatnonzero(layout.terms == Term.MISSING)
     values = np.flatnonzero(~layout.indicators & np.isin(layout.sources, layout.sources[marked]))
     return Gaps(values, marked[np.searchsorted(layout.sources[marked], layout.sources[values])])

@@ -11,7 +11,7 @@ from cvcrc_cli.basics.threads import one_thread_each
 from cvcrc_cli.basics.usercode import describe
 from cvcrc_cli.errors import CvcrcError, OptionError
 from cvcrc_cli.models.frozen.base import Stage
-from cvcrc_cli.models.frozen.preprocessing import Encoded, Encoder
+from cvcrc_cli.models.frozen.preprocessing import Pipeline, Preprocessor
 from cvcrc_cli.models.frozen.stages import Affine, Chain, SideBySide, Softmax
 from cvcrc_cli.models.learners.base import Fit, Learner, Outcome, TrainingSet
 from cvcrc_cli.models.learners.tree_export import export_boosting, export_forest
@@ -35,9 +35,9 @@ class _ScikitLearner(Learner):
         """Gives what `predict_proba` does, or for numbers `predict`."""
 
     def learn(self, training: TrainingSet) -> Fit:
-        encoder = Encoder.fit(training.features)
+        preprocessor = Preprocessor.fit(training.features)
         # Trees compare in single precision, so they must be trained in it too.
-        matrix = encoder.encode(training.features).astype(np.float32).astype(float)
+        matrix = preprocessor.transform(training.features).astype(np.float32).astype(float)
         stages: list[Stage] = []
         if not matrix.shape[1]:
             means = training.targets.mean(axis=0)
@@ -52,7 +52,7 @@ class _ScikitLearner(Learner):
                 mean, spread = target.mean(keepdims=True), target.std() or 1.0
                 stage = self._stage(matrix, (target - mean) / spread, numeric=True)
                 stages.append(Chain((stage, Affine(np.array([[spread]]), mean))))
-        return Fit(Encoded(encoder, SideBySide(tuple(stages))))
+        return Fit(Pipeline(preprocessor, SideBySide(tuple(stages))))
 
     def _stage(self, matrix: Floats, target: Any, numeric: bool) -> Stage:
         estimator = self.estimator(numeric, len(matrix))

@@ -12,8 +12,8 @@ import numpy as np
 from cvcrc_cli.basics.threads import one_thread_each
 from cvcrc_cli.basics.usercode import describe, import_named
 from cvcrc_cli.errors import DataError, OptionError, quoted
-from cvcrc_cli.models.frozen.pickled import Framing, Pickled
-from cvcrc_cli.models.frozen.preprocessing import Encoder
+from cvcrc_cli.models.frozen.pickled import FrameRecipe, Pickled
+from cvcrc_cli.models.frozen.preprocessing import Preprocessor
 from cvcrc_cli.models.learners.base import Fit, Learner, Outcome, TrainingSet
 from cvcrc_cli.schema import Features, Kind
 
@@ -31,17 +31,19 @@ class UserEstimator(Learner):
 
     def learn(self, training: TrainingSet) -> Fit:
         failures: list[Exception] = []
-        for framing in _framings(training.features):
+        for recipe in _frame_recipes(training.features):
             try:
                 with redirect_stdout(sys.stderr), one_thread_each():
-                    model = self._fit_framed(training, framing)
+                    model = self._fit_with(training, recipe)
             except Exception as error:
                 failures.append(error)
                 continue
             # Filling gaps only when predicting needs no second fit if training had none.
             complete = not np.isnan(training.features.values).any()
-            fallbacks = [_filling(training.features)] if complete and not framing.encoder else []
-            for candidate in [model, *(replace(model, framing=other) for other in fallbacks)]:
+            fallbacks = (
+                [_filling(training.features)] if complete and not recipe.preprocessor else []
+            )
+            for candidate in [model, *(replace(model, recipe=other) for other in fallbacks)]:
                 with suppress(DataError):
                     if np.isfinite(candidate.predict(_awkward_rows(training.features))).all():
                         return Fit(replace(candidate))  # A copy, without the unpickled estimators.
@@ -52,17 +54,17 @@ class UserEstimator(Learner):
             f"It needs fit(DataFrame, y) and {needed}(DataFrame). Run with --debug to see more.",
         ) from (failures[0] if failures else None)
 
-    def _fit_framed(self, training: TrainingSet, framing: Framing) -> Pickled:
+    def _fit_with(self, training: TrainingSet, recipe: FrameRecipe) -> Pickled:
         import cloudpickle
 
         joint, numeric = training.outcome is Outcome.CLASSES, training.outcome.numeric
         estimators = []
         for target in [training.targets.argmax(axis=1)] if joint else training.targets.T:
             estimators.append(self._new_estimator())
-            frame = framing.frame(training.features)
+            frame = recipe.frame(training.features)
             estimators[-1].fit(frame, target.astype(float if numeric else int))
         payload = np.frombuffer(cloudpickle.dumps(estimators), dtype=np.uint8)
-        return Pickled(payload, framing, probabilities=not numeric, joint=joint)
+        return Pickled(payload, recipe, probabilities=not numeric, joint=joint)
 
     def _new_estimator(self) -> Any:
         named = import_named(self.name)
@@ -92,16 +94,16 @@ def _unfitted_copy(estimator: Any) -> Any:
     return clone(estimator) if hasattr(estimator, "get_params") else copy.deepcopy(estimator)
 
 
-def _framings(features: Features) -> Iterator[Framing]:
+def _frame_recipes(features: Features) -> Iterator[FrameRecipe]:
     """From the least preparation to the most."""
-    yield Framing()
+    yield FrameRecipe()
     if np.isnan(features.values).any():
         yield _filling(features)
     if any(column.kind in (Kind.CATEGORY, Kind.TIME) for column in features.columns):
-        yield Framing(encoder=Encoder.fit(features))
+        yield FrameRecipe(preprocessor=Preprocessor.fit(features))
 
 
-def _filling(features: Features) -> Framing:
+def _filling(features: Features) -> FrameRecipe:
     """Each column's median, or a category's commonest level."""
     fills, levels = [], []
     for column, values in zip(features.columns, features.values.T, strict=True):
@@ -114,7 +116,7 @@ def _filling(features: Features) -> Framing:
             fills.append(float(np.median(present)))
         else:
             fills.append(np.nan if column.kind is Kind.CATEGORY else 0.0)
-    return Framing(np.array(fills), tuple(levels))
+    return FrameRecipe(np.array(fills), tuple(levels))
 
 
 def _awkward_rows(features: Features) -> Features:

@@ -123,7 +123,7 @@ def _holds_codes(batch: Batch, cells: pa.Array, numbers: Floats) -> bool:
     if pc.any(pc.match_substring_regex(trimmed(cells), _CODE)).as_py():
         return True
     # A typed file that keeps a few whole numbers as text means them as names.
-    return batch.table.habits.delimiter is None and len(np.unique(present)) <= _FEW_VALUES
+    return batch.table.conventions.delimiter is None and len(np.unique(present)) <= _FEW_VALUES
 
 
 def _mostly_readable(cells: pa.Array, values: Floats, unreadable: Bools) -> bool:

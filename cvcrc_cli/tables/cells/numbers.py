@@ -117,7 +117,7 @@ def _decimal_mark(
         return table.usual_decimal or "."
     elif _matches(cells, "^-?[$£¥]")[either].all():
         mark = "."
-    elif table.habits.decimal and table.usual_decimal:
+    elif table.conventions.decimal and table.usual_decimal:
         mark = table.usual_decimal
     elif table.usual_decimal and not _matches(cells, ",")[either].any():
         mark = "."

@@ -17,22 +17,22 @@ from cvcrc_cli.errors import DataError, quoted
 from cvcrc_cli.options import ReadOptions
 from cvcrc_cli.tables.table import Batch, Table
 
-Part = tuple[Path | IO[bytes], Mapping[str, str | None]]
+ParquetPart = tuple[Path | IO[bytes], Mapping[str, str | None]]
 """A Parquet file, and the `key=value` folders that it lies in."""
 
 _CELLS_IN_A_BATCH = 1 << 19
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
 
-def find_parts(folder: Path) -> list[Part]:
+def find_parts(folder: Path) -> list[ParquetPart]:
     """Every file but the markers and checksums that writers leave, in the order of their names."""
-    parts: list[Part] = []
+    parts: list[ParquetPart] = []
     for path in sorted(folder.rglob("*")):
         steps = path.relative_to(folder).parts
         if path.is_file() and not any(s.startswith((".", "_")) and "=" not in s for s in steps):
             pairs = [step.split("=", 1) for step in steps[:-1] if "=" in step]
-            keys = {unquote(k): None if v == _HIVE_NULL else unquote(v) for k, v in pairs}
-            parts.append((path, keys))
+            partitions = {unquote(k): None if v == _HIVE_NULL else unquote(v) for k, v in pairs}
+            parts.append((path, partitions))
     if not parts:
         raise DataError(f"The folder {folder} has no Parquet parts.", "Name a file or its folder.")
     return parts
@@ -67,16 +67,16 @@ class MemoryTable(_TypedTable):
 
 class ParquetTable(_TypedTable):
     def __init__(
-        self, label: str, parts: Sequence[Part], options: ReadOptions, notes: Notes
+        self, label: str, parts: Sequence[ParquetPart], options: ReadOptions, notes: Notes
     ) -> None:
         self._parts = parts
         self._labels = [str(file) if isinstance(file, Path) else label for file, _ in parts]
         schemas, self._first_rows = [], [0]
-        for (file, keys), name in zip(parts, self._labels, strict=True):
+        for (file, partitions), name in zip(parts, self._labels, strict=True):
             with _reading(name), _open(file) as parquet:
                 schema = parquet.schema_arrow
                 self._first_rows.append(self._first_rows[-1] + parquet.metadata.num_rows)
-            for key in keys:
+            for key in partitions:
                 if key not in schema.names:
                     schema = schema.append(pa.field(key, pa.large_string()))
             schemas.append(schema)
@@ -96,12 +96,12 @@ class ParquetTable(_TypedTable):
             empty = [pa.nulls(0, self.schema.field(name).type) for name in names]
             yield Batch(pa.table(empty, names=names), np.arange(0), self)
 
-    def _read_part(self, part: Part, label: str, names: list[str]) -> Iterator[pa.Table]:
-        file, keys = part
+    def _read_part(self, part: ParquetPart, label: str, names: list[str]) -> Iterator[pa.Table]:
+        file, partitions = part
         with _reading(label), _open(file) as parquet:
             present = set(parquet.schema_arrow.names)
             for name in names:
-                if name not in present and name not in keys:
+                if name not in present and name not in partitions:
                     raise DataError(
                         f"{label} lacks the column {quoted(name)}, which other parts have.",
                         "Write all parts with the same columns, or --ignore it.",
@@ -113,7 +113,7 @@ class ParquetTable(_TypedTable):
                 for batch in parquet.iter_batches(size, [group], stored, use_threads=False):
                     batch.validate(full=True)
                     columns = [
-                        batch[name] if name in present else pa.repeat(keys[name], len(batch))
+                        batch[name] if name in present else pa.repeat(partitions[name], len(batch))
                         for name in names
                     ]
                     types = [self.schema.field(name).type for name in names]

@@ -13,7 +13,7 @@ from cvcrc_cli.errors import DataError, OptionError, quoted
 from cvcrc_cli.options import ReadOptions
 from cvcrc_cli.tables.cells.spelling import MISSING_NUMBER, decimal_marks, is_number
 from cvcrc_cli.tables.names import folded
-from cvcrc_cli.tables.table import Habits
+from cvcrc_cli.tables.table import Conventions
 
 if TYPE_CHECKING:
     from _csv import Reader
@@ -61,9 +61,11 @@ def split_lines(lines: Iterable[str], delimiter: str, strict: bool = False) -> "
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
-def detect_dialect(lines: list[str], options: ReadOptions, habits: Habits, label: str) -> Dialect:
+def detect_dialect(
+    lines: list[str], options: ReadOptions, conventions: Conventions, label: str
+) -> Dialect:
     """`lines` follow any that `--skip-rows` skipped."""
-    expected = {folded(name) for name in habits.names}
+    expected = {folded(name) for name in conventions.names}
     announced = re.fullmatch(r'"?sep=(.)"?[,;\t ]*\n', lines[0], re.IGNORECASE) if lines else None
     if announced:
         lines = ["\n", *lines[1:]]
@@ -79,7 +81,7 @@ def detect_dialect(lines: list[str], options: ReadOptions, habits: Habits, label
     first, *body = rows[titles:]
     header = options.header
     if header is None:
-        header = known is not None or (habits.header and not _is_data(first, body))
+        header = known is not None or (conventions.header and not _is_data(first, body))
         if not header and not all(row.cells[0].startswith("#") for row in rows[:titles]):
             raise DataError(
                 f"Line {rows[0].start + 1} of {label} does not fit the rows below it, "

@@ -21,7 +21,7 @@ from cvcrc_cli.errors import DataError
 from cvcrc_cli.options import ReadOptions
 from cvcrc_cli.tables.sources.columnar import MemoryTable, ParquetTable, find_parts
 from cvcrc_cli.tables.sources.text import TextTable
-from cvcrc_cli.tables.table import Habits, Table
+from cvcrc_cli.tables.table import Conventions, Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,7 +48,7 @@ _OTHER_FORMATS = {
 
 @contextmanager
 def open_table(
-    data: Data, options: ReadOptions, notes: Notes, habits: Habits | None = None
+    data: Data, options: ReadOptions, notes: Notes, conventions: Conventions | None = None
 ) -> Iterator[Table]:
     if not isinstance(data, str | os.PathLike):
         yield MemoryTable(data, options, notes)
@@ -58,12 +58,14 @@ def open_table(
     with ExitStack() as stack:
         try:
             if data == "-":
-                table = _open_stream(_standard_input(), None, label, stack, options, notes, habits)
+                table = _open_stream(
+                    _standard_input(), None, label, stack, options, notes, conventions
+                )
             elif path.is_dir():
                 table = ParquetTable(label, find_parts(path), options, notes)
             else:
                 stream = stack.enter_context(path.open("rb"))
-                table = _open_stream(stream, path, label, stack, options, notes, habits)
+                table = _open_stream(stream, path, label, stack, options, notes, conventions)
         except (FileNotFoundError, PermissionError, NotADirectoryError) as error:
             raise DataError(f"Cannot open {label}: {error.strerror}.", "Check the path.") from error
         yield table
@@ -82,7 +84,7 @@ def _open_stream(
     stack: ExitStack,
     options: ReadOptions,
     notes: Notes,
-    habits: Habits | None,
+    conventions: Conventions | None,
 ) -> Table:
     start = stream.read(16)
     stream = io.BufferedReader(_Rejoined(start, stream))
@@ -99,7 +101,7 @@ def _open_stream(
     for magic, decompress in _DECOMPRESSORS.items():
         if start.startswith(magic):
             stream = decompress(stream)
-    return TextTable(label, _chunks(stream, label), options, notes, habits or Habits())
+    return TextTable(label, _chunks(stream, label), options, notes, conventions or Conventions())
 
 
 def _chunks(stream: Any, label: str) -> Iterator[bytes]:

@@ -18,7 +18,7 @@ from cvcrc_cli.errors import DataError, counted, quoted
 from cvcrc_cli.options import ReadOptions
 from cvcrc_cli.tables.sources.decoding import text_blocks
 from cvcrc_cli.tables.sources.dialect import SPACES, detect_dialect, split_lines
-from cvcrc_cli.tables.table import Batch, Habits, Table
+from cvcrc_cli.tables.table import Batch, Conventions, Table
 
 _SAMPLE_LINES = 300
 _SAMPLE_CHARACTERS = 200_000
@@ -32,13 +32,13 @@ class TextTable(Table):
         chunks: Iterator[bytes],
         options: ReadOptions,
         notes: Notes,
-        habits: Habits,
+        conventions: Conventions,
     ) -> None:
         self.label = label
         skipped = options.skip_rows or 0
         blocks = _without_lines(text_blocks(chunks, options.encoding, label, notes), skipped)
         head = next(blocks, "")
-        dialect = self._dialect = detect_dialect(_sample(head), options, habits, label)
+        dialect = self._dialect = detect_dialect(_sample(head), options, conventions, label)
         self._blocks = _without_lines(chain([head], blocks), dialect.lines_before_data)
         self._lines_read = skipped + dialect.lines_before_data
         self._header_line = self._lines_read
@@ -51,19 +51,19 @@ class TextTable(Table):
         self._width = max(self._fields.values()) + 1
         if dialect.header and dialect.used[0] and not dialect.names[0]:
             self.row_names.add(names[0])
-        self._settle_decimal(habits)
+        self._settle_decimal(conventions)
         if dialect.titles:
             notes.assume(f"Skipped {counted(dialect.titles, 'line')} above the table in {label}.")
         if not dialect.header and options.header is None:
             notes.assume(f"{label} has no header; its columns are c1, c2, ... (see --header).")
 
-    def _settle_decimal(self, habits: Habits) -> None:
+    def _settle_decimal(self, conventions: Conventions) -> None:
         delimiter, marks = self._dialect.delimiter, self._dialect.decimal_marks
-        if not marks and habits.decimal and habits.delimiter == delimiter:
-            marks = {habits.decimal}
+        if not marks and conventions.decimal and conventions.delimiter == delimiter:
+            marks = {conventions.decimal}
         shown = self.options.decimal or (next(iter(marks)) if len(marks) == 1 else None)
-        self.habits = replace(
-            self.habits, header=self._dialect.header, delimiter=delimiter, decimal=shown
+        self.conventions = replace(
+            self.conventions, header=self._dialect.header, delimiter=delimiter, decimal=shown
         )
         if self.options.decimal or (shown and shown != delimiter):
             self.usual_decimal = shown

@@ -12,18 +12,18 @@ import numpy as np
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.models.frozen.base import Stage
 from cvcrc_cli.models.frozen.kernels import Warp
-from cvcrc_cli.models.frozen.preprocessing import Encoded, Encoder
+from cvcrc_cli.models.frozen.preprocessing import Pipeline, Preprocessor
 from cvcrc_cli.models.frozen.stages import (
     Affine,
     Blend,
     Chain,
     Clip,
     Exponential,
+    Rescale,
     Round,
     SideBySide,
     Sigmoid,
     Softmax,
-    Stretch,
 )
 from cvcrc_cli.models.learners.auto.growing import Grower, column_salts
 from cvcrc_cli.models.learners.auto.leave_one_out import Judge
@@ -50,18 +50,18 @@ class Auto(Learner):
     outcomes = frozenset({Outcome.VALUES, Outcome.CLASSES, Outcome.LABELS})
 
     def learn(self, training: TrainingSet) -> Fit:
-        encoder, outputs = Encoder.fit(training.features), training.targets.shape[1]
-        matrix = encoder.encode(training.features)
+        preprocessor, outputs = Preprocessor.fit(training.features), training.targets.shape[1]
+        matrix = preprocessor.transform(training.features)
         if len(matrix) < 4 or not np.ptp(matrix, axis=0).any():
             constant = Affine(np.zeros((matrix.shape[1], outputs)), training.targets.mean(axis=0))
-            return Fit(Encoded(encoder, constant))
+            return Fit(Pipeline(preprocessor, constant))
 
         first = slice(min(_MOST_SMOOTH_ROWS, max(_SMOOTH_CELLS // outputs, 1_000)))
         targets, numeric = training.targets[first], training.outcome.numeric
-        grower = Grower(matrix, training.keys, column_salts(encoder.layout))
+        grower = Grower(matrix, training.keys, column_salts(preprocessor.layout))
         judge = Judge.of(numeric, training.keys[first])
         small = len(matrix) <= _MOST_ROWS_FOR_A_FOREST
-        members = list(_smooth_members(encoder, matrix[first], targets, judge))
+        members = list(_smooth_members(preprocessor, matrix[first], targets, judge))
         if small and (boosted := boosted_member(grower, training, self.seed)):
             members.append(boosted)
         if not numeric:
@@ -75,7 +75,7 @@ class Auto(Learner):
         stages = [stage, Round(np.ldexp(_PRECISION, np.frexp(targets.std(axis=0))[1]))]
         if not numeric:  # Probability 0 is kept for classes that the training set lacks.
             stages.append(Clip(np.full(outputs, _PRECISION / 1024), np.ones(outputs)))
-        return Fit(Encoded(encoder, Chain(tuple(stages))), unseen)
+        return Fit(Pipeline(preprocessor, Chain(tuple(stages))), unseen)
 
     def _corrected(
         self, smooth: Member, grower: Grower, training: TrainingSet, judge: Judge
@@ -108,13 +108,13 @@ def _weights(residuals: Floats, judge: Judge) -> Floats:
 
 
 def _smooth_members(
-    encoder: Encoder, matrix: Floats, targets: Floats, judge: Judge
+    preprocessor: Preprocessor, matrix: Floats, targets: Floats, judge: Judge
 ) -> Iterator[Member]:
     """One on the features as they are, and one on warped features."""
     between = (matrix > matrix.min(axis=0)) & (matrix < matrix.max(axis=0))
     many_valued = np.flatnonzero(between.any(axis=0))
     linked, back = _with_logarithms(targets) if judge.numeric else (targets, ())
-    for view in ((), (_warp(encoder, matrix, many_valued),)):
+    for view in ((), (_warp(preprocessor, matrix, many_valued),)):
         stage, unseen = fit_smooth(Chain(view).apply(matrix), many_valued, linked, judge)
         yield Chain((*view, stage, *back)), Chain(back).apply(unseen)
 
@@ -135,8 +135,8 @@ def _with_logarithms(targets: Floats) -> tuple[Floats, tuple[Stage, ...]]:
     )
 
 
-def _warp(encoder: Encoder, matrix: Floats, many_valued: Ints) -> Warp:
-    lowest, zero = matrix.min(axis=0), -encoder.centre / encoder.spread
+def _warp(preprocessor: Preprocessor, matrix: Floats, many_valued: Ints) -> Warp:
+    lowest, zero = matrix.min(axis=0), -preprocessor.centre / preprocessor.spread
     never_negative = (lowest >= zero - 1e-9) & (zero < -1e-6)
     logged, squeezed = (many_valued[never_negative[many_valued] == side] for side in (True, False))
     origins = zero[logged] * (1 + _LOG_OFFSET)
@@ -154,4 +154,4 @@ def _as_probabilities(member: Member, targets: Floats, outcome: Outcome) -> Memb
     centred = unseen[: len(targets)] - 0.5
     errors = [np.mean((squash.apply(gain * centred) - targets) ** 2) for gain in _GAINS]
     gain = float(np.exp(soft_weights(np.array(errors), _GAIN_SHARPNESS) @ np.log(_GAINS)))
-    return Chain((stage, Stretch(0.5, gain), squash)), squash.apply(gain * centred)
+    return Chain((stage, Rescale(0.5, gain), squash)), squash.apply(gain * centred)

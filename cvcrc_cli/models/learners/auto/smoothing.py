@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
-from cvcrc_cli.models.frozen.kernels import Bumps, KernelSum, Steps
+from cvcrc_cli.models.frozen.kernels import KernelSum, RadialBasis, StepBasis
 from cvcrc_cli.models.learners.auto.leave_one_out import Judge
 from cvcrc_cli.models.learners.base import soft_weights
 
@@ -13,7 +13,7 @@ _PENALTIES = np.logspace(-6, 2, 17)
 _PENALTY_SHARPNESS, _KERNEL_SHARPNESS = 20.0, 6.0
 _KNOTS, _STEP_WIDTH = np.linspace(-1.75, 1.75, 8), 0.4
 _MOST_STEPPED_COLUMNS = 32
-_BUMP_SHARPNESSES = np.array([0.03, 0.2])
+_RADIAL_GAMMAS = np.array([0.03, 0.2])
 _LINEAR_SHARE = 0.3
 """Of a radial kernel, so that it follows a trend beyond its support."""
 _MOST_SUPPORT_CELLS, _MOST_SUPPORT_ROWS, _FEWEST_SUPPORT_ROWS = 32_768, 256, 64
@@ -33,15 +33,15 @@ def fit_smooth(
     centred = targets - targets.mean(axis=0)
     plain = _fit_recipe([matrix], {0: np.ones(matrix.shape[1])}, centred, judge)
     relevance = _relevance(plain.weights[0])
-    steps = Steps(_most_relevant(numeric, relevance), _KNOTS, _STEP_WIDTH)
-    bumps = _bumps(matrix, relevance)
-    terms = [matrix, steps.expand(matrix), *bumps.expand(matrix)]
+    steps = StepBasis(_most_relevant(numeric, relevance), _KNOTS, _STEP_WIDTH)
+    radial = _radial_basis(matrix, relevance)
+    terms = [matrix, steps.expand(matrix), *radial.expand(matrix)]
 
     # A candidate is ridge regression on some terms, each scaled column by column or by a matrix.
     step_relevance = np.repeat(relevance[steps.columns], len(_KNOTS))
     recipes = [{0: relevance}, {0: relevance, 1: step_relevance}]
-    linear = np.sqrt(_LINEAR_SHARE) * bumps.relevance
-    for index, gram in enumerate(bumps.among_support(), 2):
+    linear = np.sqrt(_LINEAR_SHARE) * radial.relevance
+    for index, gram in enumerate(radial.among_support(), 2):
         recipes.append({0: linear, index: _whitening(gram)})
     candidates = [plain, *(_fit_recipe(terms, recipe, centred, judge) for recipe in recipes)]
 
@@ -52,7 +52,7 @@ def fit_smooth(
         for index, own in candidate.weights.items():
             weights[index] += share * own
     at_mean = sum(term.mean(axis=0) @ own for term, own in zip(terms, weights, strict=True))
-    model = KernelSum(steps, bumps, tuple(weights), targets.mean(axis=0) - at_mean)
+    model = KernelSum(steps, radial, tuple(weights), targets.mean(axis=0) - at_mean)
     return model, targets - (shares[:, None] * residuals).sum(axis=0)
 
 
@@ -104,15 +104,15 @@ def _most_relevant(columns: Ints, relevance: Floats) -> Ints:
     return np.sort(columns[np.argsort(-relevance[columns], kind="stable")[:_MOST_STEPPED_COLUMNS]])
 
 
-def _bumps(matrix: Floats, relevance: Floats) -> Bumps:
-    """The support is the first rows, which most folds share. A very wide table gets no bumps."""
+def _radial_basis(matrix: Floats, relevance: Floats) -> RadialBasis:
+    """The support is the first rows, which most folds share. A very wide table gets none."""
     count = min(_MOST_SUPPORT_CELLS // matrix.shape[1], _MOST_SUPPORT_ROWS)
     if count < _FEWEST_SUPPORT_ROWS:
-        return Bumps(relevance, np.zeros((0, 0)), np.zeros(0))
+        return RadialBasis(relevance, np.zeros((0, 0)), np.zeros(0))
     relevance = relevance / np.sqrt(((matrix * relevance) ** 2).sum(axis=1).mean() + 1e-12)
-    return Bumps(relevance, (matrix[:count] * relevance).astype(np.float32), _BUMP_SHARPNESSES)
+    return RadialBasis(relevance, (matrix[:count] * relevance).astype(np.float32), _RADIAL_GAMMAS)
 
 
 def _whitening(gram: Floats) -> Floats:
-    """Ridge regression on bumps times this is kernel ridge regression (the Nystrom method)."""
+    """Ridge regression on the basis times this is kernel ridge regression (the Nystrom method)."""
     return np.linalg.inv(np.linalg.cholesky(gram + 1e-8 * np.eye(len(gram)))).T
