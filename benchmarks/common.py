@@ -12,7 +12,7 @@ import cvcrc_cli as cv
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.fitting.planning import make_plan, require_feasible
 from cvcrc_cli.fitting.solving import solve, train
-from cvcrc_cli.jobs.calibration import open_study
+from cvcrc_cli.jobs.calibration import open_prepared
 from cvcrc_cli.scoring.tally import LOSS, SIZE, measure
 from cvcrc_cli.tables.cells.features import read_features
 from cvcrc_cli.tables.sources.opening import open_table
@@ -48,19 +48,22 @@ def run_methods(
 
     `units` divide each target's widths.
     """
-    study = open_study(known, settings, cv.ReadOptions(), SERIAL)
+    prepared = open_prepared(known, settings, cv.ReadOptions(), SERIAL)
     plans = {
-        name: make_plan(study, replace(settings.method, **own)) for name, own in methods.items()
+        name: make_plan(prepared, replace(settings.method, **own)) for name, own in methods.items()
     }
-    trained, task = train(study, next(iter(plans.values())), settings.model, SERIAL), study.task
+    trained, task = (
+        train(prepared, next(iter(plans.values())), settings.model, SERIAL),
+        prepared.task,
+    )
     with open_table(new, cv.ReadOptions(), Notes()) as table:
         (rows,) = task.rows([table.whole(table.names.all)], labelled=True)
-    features = rows.features or read_features(rows.batch, study.inputs.features)
+    features = rows.features or read_features(rows.batch, prepared.inputs.features)
     forecast, results = trained.models.forecast(features), {}
     for name, plan in plans.items():
-        require_feasible(study, plan)
+        require_feasible(prepared, plan)
         sets = solve(trained, plan).sets(task, forecast, np.zeros((len(features), 1), dtype=int))
-        means = measure(task, study.loss, rows.truth, sets, str).mean(axis=0)
+        means = measure(task, prepared.loss, rows.truth, sets, str).mean(axis=0)
         size = means[SIZE] if units is None else np.mean(task.sizes(sets)[1] / units)
         results[name] = (float(size), float(means[LOSS]))
     return results

@@ -27,7 +27,7 @@ from benchmarks.common import print_table, public_table, split_rows
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.threads import map_in_order, worker_count
 from cvcrc_cli.fitting.planning import make_plan
-from cvcrc_cli.fitting.preparing import put_in_order, read_study
+from cvcrc_cli.fitting.preparing import prepare_table, put_in_order
 from cvcrc_cli.fitting.solving import solve, train
 from cvcrc_cli.models.learners.tree_export import export_boosting
 from cvcrc_cli.tables.sources.opening import open_table
@@ -131,12 +131,12 @@ def fit_ridge(data: pa.Table, folds: int | str, score: str, repeats: int) -> Cos
     model = cv.ModelOptions(name="ridge", score=score)
     settings = cv.Settings(method=cv.MethodOptions(folds=folds), model=model)
     with open_table(data, cv.ReadOptions(), Notes()) as opened:
-        unordered = read_study(opened, settings)
+        unordered = prepare_table(opened, settings)
 
     def fit() -> None:
-        study = put_in_order(unordered, worker_count(None))
-        plan = make_plan(study, settings.method)
-        solve(train(study, plan, model, cv.Compute()), plan)
+        prepared = put_in_order(unordered, worker_count(None))
+        plan = make_plan(prepared, settings.method)
+        solve(train(prepared, plan, model, cv.Compute()), plan)
 
     return timed(fit, repeats)
 

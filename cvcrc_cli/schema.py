@@ -1,4 +1,4 @@
-"""Typed columns, and the numeric form in which rows reach a model."""
+"""TypedColumn columns, and the numeric form in which rows reach a model."""
 
 from dataclasses import dataclass
 from enum import StrEnum

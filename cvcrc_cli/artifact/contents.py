@@ -9,7 +9,7 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.conformal.cv_plus import ScorePool
-from cvcrc_cli.conformal.threshold import Stakes
+from cvcrc_cli.conformal.threshold import LossWeights
 from cvcrc_cli.losses.base import Loss
 from cvcrc_cli.models.frozen.ensemble import FoldModels, Forecast
 from cvcrc_cli.schema import Column
@@ -81,8 +81,10 @@ class Rule:
         held, pools = self.held_out, []
         for segment in range(len(np.unique(held.segments))):
             rows = held.segments == segment
-            stakes = Stakes(held.shares[rows], held.totals[rows])
-            pools.append(ScorePool.of(held.scores[rows], stakes, held.folds[rows], self.alpha))
+            loss_weights = LossWeights(held.shares[rows], held.totals[rows])
+            pools.append(
+                ScorePool.of(held.scores[rows], loss_weights, held.folds[rows], self.alpha)
+            )
         return pools
 
 

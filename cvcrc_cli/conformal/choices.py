@@ -44,7 +44,7 @@ def _reserving_largest(scores: Floats, probabilities: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Choices:
+class ChoiceSets:
     """For each row, the classes or labels in its set."""
 
     members: Bools
@@ -52,21 +52,21 @@ class Choices:
     """The set also holds classes that calibration never saw."""
 
     @classmethod
-    def below(cls, scores: Floats, thresholds: Floats) -> "Choices":
+    def below(cls, scores: Floats, thresholds: Floats) -> "ChoiceSets":
         """The union over models. `scores` is models by rows by classes."""
         members = leniently(scores.min(axis=0)) <= thresholds
         anything = np.broadcast_to(thresholds >= LARGEST_SCORE, members.shape).all(axis=1)
         return cls(members, np.asarray(anything))
 
-    def take(self, rows: Ints) -> "Choices":
-        return Choices(self.members[rows], self.anything[rows])
+    def take(self, rows: Ints) -> "ChoiceSets":
+        return ChoiceSets(self.members[rows], self.anything[rows])
 
     @property
     def sizes(self) -> Floats:
         return np.asarray(self.members.sum(axis=1, keepdims=True), dtype=float)
 
-    def with_top_where_empty(self, probabilities: Floats) -> "Choices":
+    def with_top_where_empty(self, probabilities: Floats) -> "ChoiceSets":
         members = self.members.copy()
         empty = np.flatnonzero(~members.any(axis=1))
         members[empty, probabilities[empty].argmax(axis=1)] = True
-        return Choices(members, self.anything)
+        return ChoiceSets(members, self.anything)

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
-from cvcrc_cli.conformal.threshold import Stakes
+from cvcrc_cli.conformal.threshold import LossWeights
 
 _FINEST_UNIT = 2**36
 
@@ -24,12 +24,14 @@ class ScorePool:
     """alpha (N + 1) - 1, in the weights' unit. A member's rivals weigh more than this."""
 
     @classmethod
-    def of(cls, scores: Floats, stakes: Stakes, folds: Ints, alpha: Fraction) -> "ScorePool":
+    def of(
+        cls, scores: Floats, loss_weights: LossWeights, folds: Ints, alpha: Fraction
+    ) -> "ScorePool":
         # Weights are exact unless the unit is capped. Rounding them up then only widens sets.
-        totals, which = np.unique(stakes.totals, return_inverse=True)
+        totals, which = np.unique(loss_weights.totals, return_inverse=True)
         unit = min(math.lcm(*totals.tolist()), _FINEST_UNIT)
         multiples = np.array([-(-unit // total) for total in totals.tolist()], dtype=np.int64)
-        weights = stakes.shares * multiples[which, None]
+        weights = loss_weights.shares * multiples[which, None]
 
         by_fold, shape = np.argsort(folds, kind="stable"), (int(folds.max()) + 1, -1)
         scores, weights = scores[by_fold].reshape(shape), weights[by_fold].reshape(shape)

@@ -13,7 +13,7 @@ from cvcrc_cli.basics.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Stakes:
+class LossWeights:
     """Missing entry l of row i costs shares[i, l] / totals[i]. Integers keep sums exact."""
 
     shares: Ints
@@ -58,12 +58,12 @@ def exact_mean(denominators: Ints, units: int) -> Callable[[Floats | Ints], Frac
     return mean
 
 
-def missed_share_curve(scores: Floats, stakes: Stakes, units: int) -> RiskCurve:
+def missed_share_curve(scores: Floats, loss_weights: LossWeights, units: int) -> RiskCurve:
     """An entry is missed when its score is above the threshold. A tie is covered."""
-    mean = exact_mean(stakes.totals, units)
+    mean = exact_mean(loss_weights.totals, units)
     return RiskCurve(
-        lambda threshold: mean(np.einsum("il,il->i", stakes.shares, scores > threshold)),
-        steps=scores[stakes.shares > 0],
+        lambda threshold: mean(np.einsum("il,il->i", loss_weights.shares, scores > threshold)),
+        steps=scores[loss_weights.shares > 0],
     )
 
 

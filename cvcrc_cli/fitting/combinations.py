@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 from cvcrc_cli.errors import OptionError, quoted
-from cvcrc_cli.fitting.preparing import Study
+from cvcrc_cli.fitting.preparing import PreparedData
 from cvcrc_cli.models.learners import GIVEN, check_model_name
 from cvcrc_cli.models.scale_fitting import SCALES
 from cvcrc_cli.options import MethodOptions, Settings, require_choice
 from cvcrc_cli.tasks import TASKS
 
 
-def settle(settings: Settings) -> Settings:
+def checked_settings(settings: Settings) -> Settings:
     """Checks all that can be checked before reading. Given predictions imply the split rule."""
     check_model_name(settings.model.name)
     if settings.task is not None:
@@ -40,9 +40,9 @@ def settle(settings: Settings) -> Settings:
     return replace(settings, method=replace(method, method="split")) if given else settings
 
 
-def require_proved(study: Study, options: MethodOptions) -> None:
-    loss, task = study.loss, study.task
-    if study.inputs.segments_by_class(task) and not loss.is_missed_share(task):
+def require_proved(prepared: PreparedData, options: MethodOptions) -> None:
+    loss, task = prepared.loss, prepared.task
+    if prepared.inputs.segments_by_class(task) and not loss.is_missed_share(task):
         raise OptionError(
             f"A promise for each class is not proved for --loss {quoted(loss.name)}, "
             "which may depend on the other classes in the set.",
@@ -50,7 +50,7 @@ def require_proved(study: Study, options: MethodOptions) -> None:
         )
     if options.method != "cv-plus":
         return
-    if study.inputs.group:
+    if prepared.inputs.group:
         raise OptionError("--method cv-plus is not proved with --group.", "Use --method cv.")
     if not loss.is_missed_share(task):
         several = " of several targets" if loss.name == "miscoverage" else ""

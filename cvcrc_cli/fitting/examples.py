@@ -19,7 +19,7 @@ _ODD = (np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB))
 class Examples:
     features: Features
     truth: Floats
-    keys: Hashes
+    hashes: Hashes
     """A hash of each row's unit: the row itself, or its whole group."""
     groups: Ints | None
     segments: Ints
@@ -41,7 +41,7 @@ class Examples:
         return Examples(
             Features(values, self.features.columns),
             self.truth[rows],
-            self.keys[rows],
+            self.hashes[rows],
             None if self.groups is None else self.groups[rows],
             self.segments[rows],
             None if self.folds is None else self.folds[rows],
@@ -61,28 +61,28 @@ class Examples:
 
     @cached_property
     def fingerprint(self) -> str:
-        return hashlib.sha256(self.keys.astype("<u8").tobytes()).hexdigest()
+        return hashlib.sha256(self.hashes.astype("<u8").tobytes()).hexdigest()
 
     def random(self, seed: int) -> np.random.Generator:
         """With the seed alone, folds would be fixed ranks of ordered data, and not exchangeable."""
         return np.random.default_rng([seed, int(self.fingerprint, 16)])
 
     def in_canonical_order(self, threads: int) -> "Examples":
-        """`keys` must still be the rows' own hashes."""
+        """`hashes` must still be the rows' own hashes."""
         if self.groups is None and self.folds is None:
-            return self.take(np.argsort(self.keys), threads)
-        keys, ties = self.keys, [] if self.folds is None else [self.folds]
+            return self.take(np.argsort(self.hashes), threads)
+        hashes, ties = self.hashes, [] if self.folds is None else [self.folds]
         if self.groups is not None:
             sums = np.zeros(self.groups.max() + 1, dtype=np.uint64)
-            np.add.at(sums, self.groups, self.keys)
-            keys, ties = _mixed(sums)[self.groups], [self.keys, self.groups, *ties]
-        return replace(self, keys=keys).take(np.lexsort([*ties, keys]), threads)
+            np.add.at(sums, self.groups, self.hashes)
+            hashes, ties = _mixed(sums)[self.groups], [self.hashes, self.groups, *ties]
+        return replace(self, hashes=hashes).take(np.lexsort([*ties, hashes]), threads)
 
 
 def row_hashes(blocks: list[tuple[Floats, dict[int, tuple[str, ...]]]], threads: int) -> Hashes:
     """A hash of each row of some matrices. Each comes with the words of its coded columns.
 
-    Words are hashed in place of their codes, which depend on what the other rows hold.
+    Categorical are hashed in place of their codes, which depend on what the other rows hold.
     """
     rows, width = len(blocks[0][0]), sum(matrix.shape[1] for matrix, _ in blocks)
     salts = _mixed(np.arange(1, width + 1, dtype=np.uint64))

@@ -12,7 +12,7 @@ from cvcrc_cli.basics.limits import MOST_FOLDS
 from cvcrc_cli.conformal.folds import TRAIN_ONLY, automatic_folds, draw_folds
 from cvcrc_cli.conformal.levels import Budget
 from cvcrc_cli.errors import DataError, OptionError, counted, quoted
-from cvcrc_cli.fitting.preparing import Study
+from cvcrc_cli.fitting.preparing import PreparedData
 from cvcrc_cli.options import MethodOptions, exact
 
 
@@ -41,8 +41,8 @@ class Plan:
         return min(self.budget.cv_plus_bound(self.count, max(self.fold_sizes)), self.budget.most)
 
 
-def make_budget(study: Study, options: MethodOptions) -> Budget:
-    budget = Budget(exact(options.alpha, "--alpha"), study.loss.least, study.loss.most)
+def make_budget(prepared: PreparedData, options: MethodOptions) -> Budget:
+    budget = Budget(exact(options.alpha, "--alpha"), prepared.loss.least, prepared.loss.most)
     if not budget.least < budget.alpha < budget.most:
         raise OptionError(
             f"--alpha must lie strictly between the loss's bounds, {float(budget.least):g} and "
@@ -52,42 +52,46 @@ def make_budget(study: Study, options: MethodOptions) -> Budget:
     return budget
 
 
-def make_plan(study: Study, options: MethodOptions) -> Plan:
+def make_plan(prepared: PreparedData, options: MethodOptions) -> Plan:
     """The folds. `require_feasible` says whether a method can use them."""
-    examples, budget = study.examples, make_budget(study, options)
-    segments, sizes = examples.segments[examples.unit_starts], segment_sizes(study)
+    examples, budget = prepared.examples, make_budget(prepared, options)
+    segments, sizes = examples.segments[examples.unit_starts], segment_sizes(prepared)
     folds: Ints
-    if study.inputs.given:
+    if prepared.inputs.given:
         count, fold_sizes, folds = 1, sizes, np.zeros(len(segments), dtype=np.int32)
     elif examples.folds is not None:
         folds = examples.folds[examples.unit_starts]
         folds = np.minimum(folds, 0) if options.method == "split" else folds
-        count, fold_sizes = _check_own_folds(study, options, folds, segments)
+        count, fold_sizes = _check_own_folds(prepared, options, folds, segments)
     else:
         if options.method == "split":
             share = exact(options.validation_share, "--validation-share")
             count, fold_sizes = 1, [math.floor(share * size) for size in sizes]
         else:
-            count = _fold_count(study, options, budget)
+            count = _fold_count(prepared, options, budget)
             fold_sizes = [size // count for size in sizes]
         folds = draw_folds(segments, count, fold_sizes, examples.random(options.seed))
     return Plan(options, budget, count, fold_sizes, np.repeat(folds, examples.unit_sizes))
 
 
-def segment_sizes(study: Study) -> list[int]:
-    segments = study.examples.segments[study.examples.unit_starts]
-    sizes: list[int] = np.bincount(segments, minlength=len(study.inputs.segments)).tolist()
+def segment_sizes(prepared: PreparedData) -> list[int]:
+    segments = prepared.examples.segments[prepared.examples.unit_starts]
+    sizes: list[int] = np.bincount(segments, minlength=len(prepared.inputs.segments)).tolist()
     return sizes
 
 
-def require_feasible(study: Study, plan: Plan) -> None:
+def require_feasible(prepared: PreparedData, plan: Plan) -> None:
     budget, options = plan.budget, plan.options
     segment = int(np.argmin(plan.fold_sizes))
     if plan.fold_sizes[segment] and plan.level(segment) >= budget.least:
         return
-    units, fewest, noun = segment_sizes(study)[segment], budget.fewest_blocks(), study.unit_noun
-    holder, goal = _holder(study, segment), f"alpha = {options.alpha}"
-    if units < fewest + (options.method == "split" and not study.inputs.given):
+    units, fewest, noun = (
+        segment_sizes(prepared)[segment],
+        budget.fewest_blocks(),
+        prepared.unit_noun,
+    )
+    holder, goal = _holder(prepared, segment), f"alpha = {options.alpha}"
+    if units < fewest + (options.method == "split" and not prepared.inputs.given):
         raise OptionError(
             f"{holder} has {counted(units, noun)}, and {goal} needs at least {fewest:,} held out.",
             f"Add {noun}s, or raise --alpha.",
@@ -117,22 +121,22 @@ def require_feasible(study: Study, plan: Plan) -> None:
     )
 
 
-def _holder(study: Study, segment: int) -> str:
-    names = study.inputs.segments
+def _holder(prepared: PreparedData, segment: int) -> str:
+    names = prepared.inputs.segments
     return f"Segment {quoted(names[segment])}" if names else "The table"
 
 
-def _fold_count(study: Study, options: MethodOptions, budget: Budget) -> int:
-    sizes = segment_sizes(study)
+def _fold_count(prepared: PreparedData, options: MethodOptions, budget: Budget) -> int:
+    sizes = segment_sizes(prepared)
     if options.folds == "auto":
-        count = max(automatic_folds(len(study.examples), sizes, budget), 2)
+        count = max(automatic_folds(len(prepared.examples), sizes, budget), 2)
     else:
         count = max(sum(sizes), 2) if options.folds == "loo" else int(options.folds)
     if count > min(sizes):
         enough = min(sizes) >= max(budget.fewest_blocks(), 2)
         needed = count if enough else max(count, budget.fewest_blocks())
         raise OptionError(
-            f"{_holder(study, int(np.argmin(sizes)))} has {counted(min(sizes), study.unit_noun)}, "
+            f"{_holder(prepared, int(np.argmin(sizes)))} has {counted(min(sizes), prepared.unit_noun)}, "
             f"too few for {needed:,} folds.",
             f"Use --folds {min(sizes)} or fewer." if enough else "Add rows, or raise --alpha.",
         )
@@ -145,9 +149,13 @@ def _fold_count(study: Study, options: MethodOptions, budget: Budget) -> int:
 
 
 def _check_own_folds(
-    study: Study, options: MethodOptions, folds: Ints, segments: Ints
+    prepared: PreparedData, options: MethodOptions, folds: Ints, segments: Ints
 ) -> tuple[int, list[int]]:
-    count, name, split = int(folds.max()) + 1, quoted(study.roles.fold), options.method == "split"
+    count, name, split = (
+        int(folds.max()) + 1,
+        quoted(prepared.roles.fold),
+        options.method == "split",
+    )
     if not (1 if split else 2) <= count <= MOST_FOLDS:
         raise DataError(
             f"Column {name} holds {counted(count, 'fold')}.",
@@ -163,12 +171,12 @@ def _check_own_folds(
             f"Column {name} holds {count} folds, not {options.folds}.", "Drop --folds."
         )
     fold_sizes = []
-    for segment in range(max(len(study.inputs.segments), 1)):
+    for segment in range(max(len(prepared.inputs.segments), 1)):
         sizes = np.bincount(folds[(segments == segment) & (folds != TRAIN_ONLY)], minlength=count)
         if sizes.min() != sizes.max():
             raise DataError(
-                f"{_holder(study, segment)} has from {sizes.min()} to {sizes.max()} labelled "
-                f"{study.unit_noun}s in each fold of {name}, and the promise needs equal folds.",
+                f"{_holder(prepared, segment)} has from {sizes.min()} to {sizes.max()} labelled "
+                f"{prepared.unit_noun}s in each fold of {name}, and the promise needs equal folds.",
                 "Blank the extra rows' folds, so that they only train.",
             )
         fold_sizes.append(int(sizes[0]))

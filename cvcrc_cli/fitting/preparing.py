@@ -1,4 +1,4 @@
-"""From a table to a study: the task, the loss, the columns and the examples."""
+"""From a table to prepared data: the task, the loss, the columns and the examples."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -30,7 +30,7 @@ from cvcrc_cli.tasks.base import Rows, Task
 
 
 @dataclass(frozen=True)
-class Study:
+class PreparedData:
     """A table made ready for calibration."""
 
     table: Table
@@ -49,8 +49,8 @@ class Study:
         return lambda row: self.table.locate(int(places[row]))
 
 
-def read_study(table: Table, settings: Settings) -> Study:
-    """The examples are still in the file's order, and have no keys."""
+def prepare_table(table: Table, settings: Settings) -> PreparedData:
+    """The examples are still in the file's order, and have no hashes."""
     roles = assign_roles(table, settings)
     batch = table.whole(roles.needed)
     if not len(batch):
@@ -83,21 +83,23 @@ def read_study(table: Table, settings: Settings) -> Study:
         conventions=table.conventions,
     )
     roles = replace(roles, left_out=roles.left_out | left_out)
-    return Study(table, roles, inputs, task, loss, examples, len(every.truth) - len(rows.truth))
+    return PreparedData(
+        table, roles, inputs, task, loss, examples, len(every.truth) - len(rows.truth)
+    )
 
 
-def put_in_order(study: Study, threads: int) -> Study:
-    examples, task = study.examples, study.task
+def put_in_order(prepared: PreparedData, threads: int) -> PreparedData:
+    examples, task = prepared.examples, prepared.task
     columns = enumerate(examples.features.columns)
     levels = {index: column.levels for index, column in columns if column.kind is Kind.CATEGORY}
     blocks = [
         (examples.features.values, levels),
         (examples.truth, {0: task.outputs} if task.outcome is Outcome.CLASSES else {}),
     ]
-    if study.inputs.segment:
-        blocks.append((examples.segments[:, None].astype(float), {0: study.inputs.segments}))
-    keyed = replace(examples, keys=row_hashes(blocks, threads))
-    return replace(study, examples=keyed.in_canonical_order(threads))
+    if prepared.inputs.segment:
+        blocks.append((examples.segments[:, None].astype(float), {0: prepared.inputs.segments}))
+    hashed = replace(examples, hashes=row_hashes(blocks, threads))
+    return replace(prepared, examples=hashed.in_canonical_order(threads))
 
 
 def _labelled(rows: Rows, task: Task[Any]) -> Rows:

@@ -14,7 +14,7 @@ from cvcrc_cli.conformal.threshold import RiskCurve, smallest_threshold
 from cvcrc_cli.errors import DataError
 from cvcrc_cli.fitting.given import given_model
 from cvcrc_cli.fitting.planning import Plan
-from cvcrc_cli.fitting.preparing import Study
+from cvcrc_cli.fitting.preparing import PreparedData
 from cvcrc_cli.losses.base import HeldOutRows, Loss
 from cvcrc_cli.models.frozen.ensemble import FoldModels
 from cvcrc_cli.models.frozen.preprocessing import widest_matrix
@@ -49,16 +49,17 @@ class Trained:
         return [self.loss.curve(rows) for rows in self.by_segment]
 
 
-def train(study: Study, plan: Plan, options: ModelOptions, compute: Compute) -> Trained:
-    examples, task = study.examples, study.task
-    if study.inputs.given:
-        name, models = options.name, given_model(study)
+def train(prepared: PreparedData, plan: Plan, options: ModelOptions, compute: Compute) -> Trained:
+    examples, task = prepared.examples, prepared.task
+    if prepared.inputs.given:
+        name, models = options.name, given_model(prepared)
         forecast = models.forecast(examples.features)
     else:
         learner = make_learner(options, task.outcome, plan.options.seed)
-        _require_memory(study, min(worker_count(compute.jobs), plan.count))
+        _require_memory(prepared, min(worker_count(compute.jobs), plan.count))
         targets = task.learning_targets(examples.truth)
-        data = TrainingSet(examples.features, targets, examples.keys, task.outcome)
+        groups = np.cumsum(np.append(True, examples.hashes[1:] != examples.hashes[:-1]))
+        data = TrainingSet(examples.features, targets, examples.hashes, groups, task.outcome)
         name = learner.name
         models, forecast = train_folds(learner, task.score, data, plan.assignment, compute)
 
@@ -68,16 +69,16 @@ def train(study: Study, plan: Plan, options: ModelOptions, compute: Compute) -> 
         examples.truth[rows],
         forecast,
         np.repeat(examples.unit_sizes, examples.unit_sizes)[rows],
-        study.locator(examples.places[rows]),
+        prepared.locator(examples.places[rows]),
     )
     if (broken := forecast.broken_rows()).any():
         raise DataError(
             f"The model gives no finite prediction for {held_out.locate(int(broken.argmax()))}.",
             "Check that row for extreme values, or try another --model.",
         )
-    study.loss.check(held_out)
+    prepared.loss.check(held_out)
     return Trained(
-        name, models, study.loss, held_out, plan.assignment[rows], examples.segments[rows]
+        name, models, prepared.loss, held_out, plan.assignment[rows], examples.segments[rows]
     )
 
 
@@ -86,15 +87,17 @@ def solve(trained: Trained, plan: Plan) -> Rule:
     if plan.options.method != "cv-plus":
         levels = map(plan.level, range(len(trained.curves)))
         thresholds = tuple(map(smallest_threshold, trained.curves, levels))
-    stakes = trained.loss.stakes(held_out.task, held_out.truth)
+    loss_weights = trained.loss.loss_weights(held_out.task, held_out.truth)
     scores = held_out.task.entry_scores(held_out.truth, held_out.forecast)
-    kept = HeldOutScores(scores, stakes.shares, stakes.totals, trained.folds, trained.segments)
+    kept = HeldOutScores(
+        scores, loss_weights.shares, loss_weights.totals, trained.folds, trained.segments
+    )
     return Rule(plan.budget.alpha, thresholds, kept)
 
 
-def _require_memory(study: Study, workers: int) -> None:
-    width = widest_matrix(study.inputs.features) + len(study.task.outputs)
+def _require_memory(prepared: PreparedData, workers: int) -> None:
+    width = widest_matrix(prepared.inputs.features) + len(prepared.task.outputs)
     require_memory(
-        8.0 * len(study.examples) * width * (1 + _COPIES_IN_A_FIT * workers),
+        8.0 * len(prepared.examples) * width * (1 + _COPIES_IN_A_FIT * workers),
         "Use fewer --jobs, leave out columns, or calibrate on a random sample of the rows.",
     )

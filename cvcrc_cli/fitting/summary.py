@@ -16,7 +16,7 @@ from cvcrc_cli.conformal.folds import TRAIN_ONLY
 from cvcrc_cli.conformal.threshold import smallest_threshold
 from cvcrc_cli.errors import quoted
 from cvcrc_cli.fitting.planning import Plan, segment_sizes
-from cvcrc_cli.fitting.preparing import Study
+from cvcrc_cli.fitting.preparing import PreparedData
 from cvcrc_cli.fitting.solving import Trained
 from cvcrc_cli.losses.base import HeldOutRows
 from cvcrc_cli.models.learners.base import Outcome
@@ -31,18 +31,18 @@ _OTHER_ALPHAS = (Fraction(1, 4), Fraction(1, 2), Fraction(1), Fraction(3, 2), Fr
 
 
 def calibration_report(
-    study: Study, plan: Plan, trained: Trained, rule: Rule, model: ModelOptions
+    prepared: PreparedData, plan: Plan, trained: Trained, rule: Rule, model: ModelOptions
 ) -> dict[str, Any]:
-    task, inputs, options = study.task, study.inputs, plan.options
-    segments = _segment_figures(study, plan, trained, rule)
+    task, inputs, options = prepared.task, prepared.inputs, plan.options
+    segments = _segment_figures(prepared, plan, trained, rule)
     lambdas = {name: own["lambda"] for name, own in zip(inputs.segments, segments, strict=False)}
     solved = rule.thresholds is not None
-    _advise(study, plan, trained, rule)
+    _advise(prepared, plan, trained, rule)
     return {
         "task": str(task.outcome),
         "method": options.method,
         "bound": options.bound,
-        "loss": study.loss.name,
+        "loss": prepared.loss.name,
         "score": task.score,
         "model": trained.model_name,
         "params": {
@@ -50,13 +50,13 @@ def calibration_report(
         },
         "alpha": float(plan.budget.alpha),
         "risk_bound": float(plan.risk_bound),
-        "guarantee": _guarantee(study, plan),
-        "conditions": _conditions(study, plan),
-        "rows": len(study.examples),
-        "dropped_rows": study.dropped_rows,
+        "guarantee": _guarantee(prepared, plan),
+        "conditions": _conditions(prepared, plan),
+        "rows": len(prepared.examples),
+        "dropped_rows": prepared.dropped_rows,
         "held_out_rows": int(np.sum(plan.assignment != TRAIN_ONLY)),
         "row_noun": task.row_noun,
-        "groups": sum(segment_sizes(study)) if inputs.group else None,
+        "groups": sum(segment_sizes(prepared)) if inputs.group else None,
         "folds": plan.count,
         "level": min(own["level"] for own in segments) if solved else None,
         "lambda": (lambdas or segments[0]["lambda"]) if solved else None,
@@ -67,17 +67,17 @@ def calibration_report(
         "features": [column.name for column in inputs.features],
         "types": {column.name: str(column.kind) for column in inputs.features},
         "required_columns": list(dict.fromkeys([*inputs.ids, *inputs.needed(task)])),
-        "ignored": study.roles.left_out,
+        "ignored": prepared.roles.left_out,
         "ids": list(inputs.ids),
         "group": inputs.group,
         "segment": inputs.segment,
         "seed": options.seed,
-        "fingerprint": study.examples.fingerprint,
+        "fingerprint": prepared.examples.fingerprint,
         "versions": dict(_versions()),
         "charts": [
-            _chart(study, plan, trained, s) for s in range(len(segments))[:_CHARTED_SEGMENTS]
+            _chart(prepared, plan, trained, s) for s in range(len(segments))[:_CHARTED_SEGMENTS]
         ],
-        **study.table.notes.as_report(),
+        **prepared.table.notes.as_report(),
     }
 
 
@@ -86,10 +86,10 @@ def _is_plain(value: object) -> bool:
 
 
 def _segment_figures(
-    study: Study, plan: Plan, trained: Trained, rule: Rule
+    prepared: PreparedData, plan: Plan, trained: Trained, rule: Rule
 ) -> list[dict[str, Any]]:
     figures = []
-    for segment, units in enumerate(segment_sizes(study)):
+    for segment, units in enumerate(segment_sizes(prepared)):
         own: dict[str, Any] = {"units": units, "level": None, "lambda": None, "held_out_risk": None}
         if rule.thresholds:
             own["level"], own["lambda"] = float(plan.level(segment)), rule.thresholds[segment]
@@ -105,40 +105,42 @@ def _overall_risk(plan: Plan, trained: Trained, rule: Rule) -> float | None:
     return float(sum(curve.at(value) * size for curve, value, size in parts) / sum(plan.fold_sizes))
 
 
-def _guarantee(study: Study, plan: Plan) -> str:
-    each = f" in each segment of {quoted(study.inputs.segment)}" if study.inputs.segment else ""
+def _guarantee(prepared: PreparedData, plan: Plan) -> str:
+    each = (
+        f" in each segment of {quoted(prepared.inputs.segment)}" if prepared.inputs.segment else ""
+    )
     bound = f"{float(plan.risk_bound):.4g}"
     if plan.options.method == "cv-plus":
         bound += f", which is all that cv-plus proves for alpha = {float(plan.budget.alpha):.4g}"
     return (
-        f"On average over calibrations and new {study.unit_noun}s like these{each}, "
-        f"the {study.loss.meaning(study.task)} is at most {bound}."
+        f"On average over calibrations and new {prepared.unit_noun}s like these{each}, "
+        f"the {prepared.loss.meaning(prepared.task)} is at most {bound}."
     )
 
 
-def _conditions(study: Study, plan: Plan) -> list[str]:
+def _conditions(prepared: PreparedData, plan: Plan) -> list[str]:
     """What the promise needs beyond exchangeable rows."""
     conditions = {
-        f"The tight bound needs the {study.unit_noun}s to be independent.": plan.options.bound
+        f"The tight bound needs the {prepared.unit_noun}s to be independent.": plan.options.bound
         == "tight",
         "The model behind the given predictions must not have been trained on these rows.": (
-            study.inputs.given
+            prepared.inputs.given
         ),
         "Folds from --fold-column carry the promise only if they were drawn at random.": (
-            study.roles.fold
+            prepared.roles.fold
         ),
         "The promise is for sequences long enough to calibrate on, whose history ends at an event "
         'chosen by count. It does not hold for a history cut at a clock time, such as "now".': (
-            study.task.outcome is Outcome.EVENTS
+            prepared.task.outcome is Outcome.EVENTS
         ),
     }
     return [condition for condition, applies in conditions.items() if applies]
 
 
-def _advise(study: Study, plan: Plan, trained: Trained, rule: Rule) -> None:
+def _advise(prepared: PreparedData, plan: Plan, trained: Trained, rule: Rule) -> None:
     if not rule.thresholds:
         return
-    notes, largest = study.table.notes, np.inf if study.task.outcome.numeric else 1.0
+    notes, largest = prepared.table.notes, np.inf if prepared.task.outcome.numeric else 1.0
     if max(rule.thresholds) >= largest:
         notes.warn(
             "Lambda has reached the largest score, so some sets will hold everything. "
@@ -153,7 +155,7 @@ def _advise(study: Study, plan: Plan, trained: Trained, rule: Rule) -> None:
         sample = _sample(trained, segment)
         if _mean_size(sample, tight) < (1 - _NOTICEABLE_GAIN) * _mean_size(sample, now):
             notes.assume(
-                f"If the {study.unit_noun}s are independent, --bound tight would lower lambda "
+                f"If the {prepared.unit_noun}s are independent, --bound tight would lower lambda "
                 f"from {now:.4g} to {tight:.4g}."
             )
 
@@ -171,10 +173,10 @@ def _mean_size(rows: HeldOutRows, threshold: float) -> float:
     return float(rows.task.sizes(rows.sets(threshold))[0].mean())
 
 
-def _chart(study: Study, plan: Plan, trained: Trained, segment: int) -> dict[str, Any]:
+def _chart(prepared: PreparedData, plan: Plan, trained: Trained, segment: int) -> dict[str, Any]:
     """Held-out figures for one model's set. The union that `predict` gives is wider."""
     rows = _sample(trained, segment)
-    curve, scores = study.loss.curve(rows), rows.task.entry_scores(rows.truth, rows.forecast)
+    curve, scores = prepared.loss.curve(rows), rows.task.entry_scores(rows.truth, rows.forecast)
     thresholds = np.linspace(0, np.quantile(scores, 0.998, method="lower"), 60).tolist()
     budget, alphas = plan.budget, []
     for multiple in _OTHER_ALPHAS if plan.options.method != "cv-plus" else ():
@@ -185,7 +187,7 @@ def _chart(study: Study, plan: Plan, trained: Trained, segment: int) -> dict[str
             size = _mean_size(rows, threshold)
             alphas.append({"alpha": float(alpha), "lambda": threshold, "one_model_size": size})
     return {
-        "segment": study.inputs.segments[segment] if study.inputs.segments else None,
+        "segment": prepared.inputs.segments[segment] if prepared.inputs.segments else None,
         "lambdas": thresholds,
         "held_out_risks": [float(curve.at(threshold)) for threshold in thresholds],
         "other_alphas": alphas,

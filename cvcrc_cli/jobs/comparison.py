@@ -11,16 +11,16 @@ from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.threads import one_thread_each
 from cvcrc_cli.conformal.folds import TRAIN_ONLY, draw_folds
 from cvcrc_cli.errors import OptionError
-from cvcrc_cli.fitting.combinations import require_proved, settle
+from cvcrc_cli.fitting.combinations import checked_settings, require_proved
 from cvcrc_cli.fitting.examples import Examples
 from cvcrc_cli.fitting.planning import Plan, make_budget, make_plan, require_feasible, segment_sizes
-from cvcrc_cli.fitting.preparing import Study
+from cvcrc_cli.fitting.preparing import PreparedData
 from cvcrc_cli.fitting.solving import Trained, solve, train
-from cvcrc_cli.jobs.calibration import open_study
+from cvcrc_cli.jobs.calibration import open_prepared
 from cvcrc_cli.options import CompareOptions, Compute, MethodOptions, ReadOptions, Settings, exact
 from cvcrc_cli.scoring.means import Means
 from cvcrc_cli.scoring.tally import measure
-from cvcrc_cli.tables.cells.words import Words
+from cvcrc_cli.tables.cells.words import Categorical
 from cvcrc_cli.tables.sources.opening import Data
 
 METHODS: dict[str, dict[str, Any]] = {
@@ -46,19 +46,21 @@ def compare(
     """Each method's risk and set size on rows that it never saw, over repeated hold-outs."""
     if settings.columns.fold:
         raise OptionError("compare draws its own folds.", "Use --ignore in place of --fold-column.")
-    settings = settle(settings)
-    study = open_study(data, settings, read, compute)
-    alpha = float(make_budget(study, settings.method).alpha)
+    settings = checked_settings(settings)
+    prepared = open_prepared(data, settings, read, compute)
+    alpha = float(make_budget(prepared, settings.method).alpha)
     share = exact(options.test_share, "--test-share")
-    test_sizes = [min(math.ceil(share * size), _MOST_TEST_UNITS) for size in segment_sizes(study)]
-    examples, random = study.examples, study.examples.random(settings.method.seed)
+    test_sizes = [
+        min(math.ceil(share * size), _MOST_TEST_UNITS) for size in segment_sizes(prepared)
+    ]
+    examples, random = prepared.examples, prepared.examples.random(settings.method.seed)
 
     runs: dict[str, list[Floats]] = {name: [] for name in METHODS}
     refusals: dict[str, OptionError] = {}
     for _ in range(options.repeats):
         units = draw_folds(examples.segments[examples.unit_starts], 1, test_sizes, random)
         tested = np.repeat(units != TRAIN_ONLY, examples.unit_sizes)
-        known = replace(study, examples=examples.take(np.flatnonzero(~tested)))
+        known = replace(prepared, examples=examples.take(np.flatnonzero(~tested)))
         test = examples.take(np.flatnonzero(tested))
         for name, result in try_methods(known, test, settings, compute).items():
             if isinstance(result, OptionError):
@@ -66,20 +68,20 @@ def compare(
             else:
                 runs[name].append(result)
         if not any(runs.values()):
-            refusal = refusals["split" if study.inputs.given else "cv"]
+            refusal = refusals["split" if prepared.inputs.given else "cv"]
             raise OptionError(f"Once test rows are set aside: {refusal.cause}", refusal.fix)
 
     methods = {name: _summarise(name, np.array(own)) for name, own in runs.items() if own}
-    best, advice = _recommend(methods, study.unit_noun)
+    best, advice = _recommend(methods, prepared.unit_noun)
     return {
-        "task": str(study.task.outcome),
-        "targets": list(study.task.targets),
-        "loss": study.loss.name,
+        "task": str(prepared.task.outcome),
+        "targets": list(prepared.task.targets),
+        "loss": prepared.loss.name,
         "alpha": alpha,
         "rows": len(examples),
-        "dropped_rows": study.dropped_rows,
+        "dropped_rows": prepared.dropped_rows,
         "test_rows": len(test),
-        "row_noun": study.task.row_noun,
+        "row_noun": prepared.task.row_noun,
         "repeats": options.repeats,
         "methods": methods,
         "skipped": {name: error.cause for name, error in refusals.items() if name not in methods},
@@ -87,12 +89,12 @@ def compare(
         "recommendation": advice,
         "caveat": "Picking a method by these figures and then calibrating on the same rows is "
         "outside the proof. For a strict promise, choose the method beforehand.",
-        **study.table.notes.as_report(),
+        **prepared.table.notes.as_report(),
     }
 
 
 def try_methods(
-    study: Study, test: Examples, settings: Settings, compute: Compute
+    prepared: PreparedData, test: Examples, settings: Settings, compute: Compute
 ) -> dict[str, Floats | OptionError]:
     """For each method its risk, size, proved bound and folds, or why it cannot run."""
     results: dict[str, Floats | OptionError] = {}
@@ -101,42 +103,44 @@ def try_methods(
         plans = {}
         for name in names:
             try:
-                plans[name] = _plan(study, replace(settings.method, **METHODS[name]))
+                plans[name] = _plan(prepared, replace(settings.method, **METHODS[name]))
             except OptionError as error:
                 results[name] = error
         if plans:
-            trained = train(study, next(iter(plans.values())), settings.model, compute)
+            trained = train(prepared, next(iter(plans.values())), settings.model, compute)
             rules = [solve(trained, plan) for plan in plans.values()]
             for (name, plan), means in zip(
-                plans.items(), _test(study, trained, rules, test), strict=True
+                plans.items(), _test(prepared, trained, rules, test), strict=True
             ):
                 results[name] = np.array([*means.result(2)[0], float(plan.risk_bound), plan.count])
     return results
 
 
-def _plan(study: Study, options: MethodOptions) -> Plan:
-    if study.inputs.given and options.method != "split":
+def _plan(prepared: PreparedData, options: MethodOptions) -> Plan:
+    if prepared.inputs.given and options.method != "split":
         raise OptionError("Given predictions have no models to train on folds.")
-    require_proved(study, options)
-    plan = make_plan(study, options)
-    require_feasible(study, plan)
+    require_proved(prepared, options)
+    plan = make_plan(prepared, options)
+    require_feasible(prepared, plan)
     return plan
 
 
-def _test(study: Study, trained: Trained, rules: list[Rule], test: Examples) -> list[Means]:
-    task, totals = study.task, [Means() for _ in rules]
+def _test(
+    prepared: PreparedData, trained: Trained, rules: list[Rule], test: Examples
+) -> list[Means]:
+    task, totals = prepared.task, [Means() for _ in rules]
     size = max(_FORECAST_CELLS // (len(trained.models.models) * len(task.outputs)), 16)
     for start in range(0, len(test), size):
         rows = test.take(np.arange(start, min(start + size, len(test))))
         with one_thread_each():
             forecast = trained.models.forecast(rows.features)
-        grid, groups = study.inputs.segment_grid(task, rows.segments), None
+        grid, groups = prepared.inputs.segment_grid(task, rows.segments), None
         if rows.groups is not None:
             numbers, codes = np.unique(rows.groups, return_inverse=True)
-            groups = Words([str(number) for number in numbers], codes)
+            groups = Categorical([str(number) for number in numbers], codes)
         for rule, total in zip(rules, totals, strict=True):
             sets = rule.sets(task, forecast, grid)
-            measures = measure(task, study.loss, rows.truth, sets, study.locator(rows.places))
+            measures = measure(task, prepared.loss, rows.truth, sets, prepared.locator(rows.places))
             total.add(Means.of(measures[:, :2], groups))
     return totals
 

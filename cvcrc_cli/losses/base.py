@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
-from cvcrc_cli.conformal.threshold import RiskCurve, Stakes, exact_mean
+from cvcrc_cli.conformal.threshold import LossWeights, RiskCurve, exact_mean
 from cvcrc_cli.models.frozen.ensemble import Forecast
 from cvcrc_cli.tasks.base import Task
 
@@ -70,8 +70,8 @@ class Loss(ABC):
     def is_binary(self, task: Task[Any]) -> bool:
         return False
 
-    def stakes(self, task: Task[Any], truth: Floats) -> Stakes:
-        return task.stakes(truth, np.array(self.weights))
+    def loss_weights(self, task: Task[Any], truth: Floats) -> LossWeights:
+        return task.loss_weights(truth, np.array(self.weights))
 
     def check(self, held_out: HeldOutRows) -> None:  # noqa: B027 (built-in losses need no check)
         """Refuse a loss that the proof does not cover."""

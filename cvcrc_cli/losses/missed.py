@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats
-from cvcrc_cli.conformal.threshold import RiskCurve, Stakes, missed_share_curve
+from cvcrc_cli.conformal.threshold import LossWeights, RiskCurve, missed_share_curve
 from cvcrc_cli.losses.base import HeldOutRows, Locate, Loss
 from cvcrc_cli.tasks.base import Task
 
@@ -23,8 +23,10 @@ class MissedShare(Loss):
     """The weighted share of a row's entries that its set misses."""
 
     def of(self, task: Task[Any], truth: Floats, sets: Any, locate: Locate) -> Floats:
-        stakes = self.stakes(task, truth)
-        return np.asarray((stakes.shares * (task.missed(truth, sets) > 0)).sum(1) / stakes.totals)
+        loss_weights = self.loss_weights(task, truth)
+        return np.asarray(
+            (loss_weights.shares * (task.missed(truth, sets) > 0)).sum(1) / loss_weights.totals
+        )
 
     def meaning(self, task: Task[Any]) -> str:
         single, noun = _MEANINGS[task.outcome]
@@ -38,9 +40,9 @@ class MissedShare(Loss):
         return len(task.entries) == 1 and len(set(self.weights)) == 1
 
     def curve(self, held_out: HeldOutRows) -> RiskCurve:
-        stakes = self.stakes(held_out.task, held_out.truth)
+        loss_weights = self.loss_weights(held_out.task, held_out.truth)
         scores = held_out.task.entry_scores(held_out.truth, held_out.forecast)
-        by_unit = Stakes(stakes.shares, stakes.totals * held_out.unit_sizes)
+        by_unit = LossWeights(loss_weights.shares, loss_weights.totals * held_out.unit_sizes)
         return missed_share_curve(scores, by_unit, held_out.units)
 
 
@@ -58,8 +60,8 @@ class AnyMissed(Loss):
         return True
 
     def curve(self, held_out: HeldOutRows) -> RiskCurve:
-        at_stake = self.stakes(held_out.task, held_out.truth).shares > 0
+        weighed = self.loss_weights(held_out.task, held_out.truth).shares > 0
         scores = held_out.task.entry_scores(held_out.truth, held_out.forecast)
-        worst = np.where(at_stake, scores, 0.0).max(axis=1, keepdims=True)
-        stakes = Stakes(np.ones(worst.shape, dtype=np.int64), held_out.unit_sizes)
-        return missed_share_curve(worst, stakes, held_out.units)
+        worst = np.where(weighed, scores, 0.0).max(axis=1, keepdims=True)
+        loss_weights = LossWeights(np.ones(worst.shape, dtype=np.int64), held_out.unit_sizes)
+        return missed_share_curve(worst, loss_weights, held_out.units)

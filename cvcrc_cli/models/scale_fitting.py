@@ -10,7 +10,7 @@ from cvcrc_cli.models.frozen.preprocessing import Preprocessor
 from cvcrc_cli.models.frozen.scales import ExponentialTrend, RowScale, Scale, TargetScale
 from cvcrc_cli.models.frozen.stages import Blend, Chain, SideBySide
 from cvcrc_cli.models.frozen.trees import Trees
-from cvcrc_cli.models.learners.auto.growing import Grower, Growth, column_salts
+from cvcrc_cli.models.learners.auto.growing import TreeBuilder, TreeParams, column_salts
 from cvcrc_cli.models.learners.base import TrainingSet
 
 _FLOOR = 0.15
@@ -21,31 +21,31 @@ _TREND_PENALTY, _PULL_TO_A_HALF = 10.0, 5.0
 _TREES, _FEWEST_TREES = 32, 12
 
 
-def fit_target_scale(training: TrainingSet, unseen: Floats, seed: int) -> TargetScale:
+def fit_target_scale(training: TrainingSet, out_of_sample: Floats, seed: int) -> TargetScale:
     """Each target's mean absolute residual."""
     magnitude = np.abs(training.targets).mean(axis=0)
     least = 1e-12 * np.where(magnitude > 0, magnitude, 1.0)
-    return TargetScale(np.maximum(np.abs(training.targets - unseen).mean(axis=0), least))
+    return TargetScale(np.maximum(np.abs(training.targets - out_of_sample).mean(axis=0), least))
 
 
-def fit_row_scale(training: TrainingSet, unseen: Floats, seed: int) -> RowScale:
+def fit_row_scale(training: TrainingSet, out_of_sample: Floats, seed: int) -> RowScale:
     """A mix of trees on the features and the prediction, and of a trend in the prediction."""
-    typical = fit_target_scale(training, unseen, seed).values
-    sizes = np.clip(np.abs(training.targets - unseen) / typical, 1e-6, _LARGEST_RESIDUAL)
+    typical = fit_target_scale(training, out_of_sample, seed).values
+    sizes = np.clip(np.abs(training.targets - out_of_sample) / typical, 1e-6, _LARGEST_RESIDUAL)
     typical, sizes = typical * np.maximum(sizes.mean(axis=0), 0.1), sizes / sizes.mean(axis=0)
     preprocessor, centre, spread = (
         Preprocessor.fit(training.features),
-        unseen.mean(axis=0),
-        unseen.std(axis=0),
+        out_of_sample.mean(axis=0),
+        out_of_sample.std(axis=0),
     )
     spread = np.maximum(spread, typical * 1e-3)
     matrix, predictions = (
         preprocessor.transform(training.features),
-        np.arcsinh((unseen - centre) / spread),
+        np.arcsinh((out_of_sample - centre) / spread),
     )
 
-    grower = Grower(matrix, training.keys, column_salts(preprocessor.layout))
-    forests = [_fit_forest(grower, predictions, sizes, t, seed) for t in range(len(typical))]
+    builder = TreeBuilder(matrix, training.row_seeds, column_salts(preprocessor.layout))
+    forests = [_fit_forest(builder, predictions, sizes, t, seed) for t in range(len(typical))]
     trend = _fit_trend(predictions, sizes)
     share = _forest_share(np.hstack([own for _, own in forests]), trend.apply(predictions), sizes)
     members = SideBySide((*(trees for trees, _ in forests), trend))
@@ -54,21 +54,21 @@ def fit_row_scale(training: TrainingSet, unseen: Floats, seed: int) -> RowScale:
 
 
 def _fit_forest(
-    features: Grower, predictions: Floats, sizes: Floats, target: int, seed: int
+    features: TreeBuilder, predictions: Floats, sizes: Floats, target: int, seed: int
 ) -> tuple[Trees, Floats]:
     """Trees for one target, which see its own prediction and no other's."""
     (rows, width), targets = features.matrix.shape, predictions.shape[1]
-    growth = Growth(
+    params = TreeParams(
         trees=max(_TREES // targets, _FEWEST_TREES),
         depth=7,
         least_leaf=max(8, rows // 120),
         row_share=0.6,
     )
     matrix = np.column_stack([features.matrix, predictions[:, target]])
-    grower = Grower(matrix, features.keys, np.append(features.salts, np.uint64(0)))
-    trees, unseen = grower.grow(sizes[:, [target]], growth, seed)
+    builder = TreeBuilder(matrix, features.row_seeds, np.append(features.salts, np.uint64(0)))
+    trees, out_of_sample = builder.grow(sizes[:, [target]], params, seed)
     feature = np.where(trees.feature == width, width + target, trees.feature).astype(np.int32)
-    return replace(trees, feature=feature), unseen
+    return replace(trees, feature=feature), out_of_sample
 
 
 def _forest_share(forest: Floats, trend: Floats, sizes: Floats) -> Floats:

@@ -46,12 +46,12 @@ class _Work:
         """Add the scale. Only then are the held-out rows looked at."""
         scale = None
         if self.score in SCALES:
-            rows, unseen = np.flatnonzero(self.folds != fold), fit.unseen
-            if unseen is None:
-                unseen = self.learner.cross_predict(self.data.take(rows))
-            unseen = unseen[:SCALE_ROWS]
-            sample = self.data.take(rows[: len(unseen)])
-            scale = SCALES[self.score](sample, unseen, self.learner.seed)
+            rows, out_of_sample = np.flatnonzero(self.folds != fold), fit.out_of_sample
+            if out_of_sample is None:
+                out_of_sample = self.learner.cross_predict(self.data.take(rows))
+            out_of_sample = out_of_sample[:SCALE_ROWS]
+            sample = self.data.take(rows[: len(out_of_sample)])
+            scale = SCALES[self.score](sample, out_of_sample, self.learner.seed)
         members = self.members[fold]
         centres, scales = np.ones((2, len(members), self.data.targets.shape[1]))
         for start in range(0, len(members), _BLOCK_ROWS):

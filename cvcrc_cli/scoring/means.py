@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats
-from cvcrc_cli.tables.cells.words import Words
+from cvcrc_cli.tables.cells.words import Categorical
 
 
 @dataclass
@@ -17,7 +17,7 @@ class Means:
     """Sums above counts, for each group or, under None, for all rows."""
 
     @classmethod
-    def of(cls, measures: Floats, groups: Words | None) -> "Means":
+    def of(cls, measures: Floats, groups: Categorical | None) -> "Means":
         applies = ~np.isnan(measures)
         values = np.where(applies, measures, 0.0)
         if groups is None:

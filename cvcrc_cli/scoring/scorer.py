@@ -18,7 +18,7 @@ from cvcrc_cli.monitoring import drift
 from cvcrc_cli.scoring.chunks import Chunk, Request, read_chunks
 from cvcrc_cli.scoring.means import Means
 from cvcrc_cli.scoring.tally import Tally, break_down, measure, sample_rows
-from cvcrc_cli.tables.cells.words import Words, read_names, read_words
+from cvcrc_cli.tables.cells.words import Categorical, read_names, read_words
 from cvcrc_cli.tables.table import Table
 from cvcrc_cli.tasks.classes import UNSEEN_NAME
 
@@ -86,14 +86,14 @@ class Scorer:
         if self.request.by:
             breakdowns["by"] = read_words(batch, self.request.by, markers=())
         if segment := inputs.row_segment(task):
-            breakdowns["segments"] = Words(list(inputs.segments), chunk.segments)
+            breakdowns["segments"] = Categorical(list(inputs.segments), chunk.segments)
             if len(unseen := np.flatnonzero(chunk.segments == UNSEEN_SEGMENT)):
                 tally.unseen["segment", segment] = len(unseen)
                 example = batch.column(segment)[unseen[0]].as_py()
                 tally.unseen_examples["segment", segment] = "" if example is None else example
         if task.outcome is Outcome.CLASSES and self.request.only_labelled:
             codes = chunk.rows.truth[:, 0].astype(np.int64) % (len(task.outputs) + 1)
-            breakdowns["classes"] = Words([*task.outputs, UNSEEN_NAME], codes)
+            breakdowns["classes"] = Categorical([*task.outputs, UNSEEN_NAME], codes)
         for title, values in breakdowns.items():
             tally.breakdowns[title] = dict(break_down(measures, values, groups))
 

@@ -12,7 +12,7 @@ from cvcrc_cli.basics.limits import MOST_BREAKDOWN_VALUES
 from cvcrc_cli.errors import OptionError
 from cvcrc_cli.losses.base import Locate, Loss
 from cvcrc_cli.scoring.means import Means
-from cvcrc_cli.tables.cells.words import Words
+from cvcrc_cli.tables.cells.words import Categorical
 from cvcrc_cli.tasks.base import Task
 
 LOSS, SIZE = 0, 1
@@ -70,12 +70,14 @@ def measure(task: Task[Any], loss: Loss, truth: Floats, sets: Any, locate: Locat
     return np.column_stack([losses, sizes, entry_losses, entry_sizes, *task.flags(sets).values()])
 
 
-def break_down(measures: Floats, values: Words, groups: Words | None) -> Mapping[str, Means]:
+def break_down(
+    measures: Floats, values: Categorical, groups: Categorical | None
+) -> Mapping[str, Means]:
     order = np.argsort(values.codes, kind="stable")
     codes, starts = np.unique(values.codes[order], return_index=True)
     parts = {}
     for code, rows in zip(codes, np.split(order, starts[1:]), strict=False):
-        own = None if groups is None else Words(groups.distinct, groups.codes[rows])
+        own = None if groups is None else Categorical(groups.distinct, groups.codes[rows])
         parts[values.distinct[code] if code >= 0 else ""] = Means.of(measures[rows, :2], own)
     return parts
 

@@ -8,7 +8,7 @@ from cvcrc_cli.errors import DataError, listed, quoted
 from cvcrc_cli.models.learners import GIVEN
 from cvcrc_cli.options import Settings, require_choice
 from cvcrc_cli.schema import Kind
-from cvcrc_cli.tables.cells.inference import Typed, as_category, infer_column
+from cvcrc_cli.tables.cells.inference import TypedColumn, as_category, infer_column
 from cvcrc_cli.tables.cells.words import BOOLEANS
 from cvcrc_cli.tables.roles import Roles
 from cvcrc_cli.tables.table import Batch
@@ -72,7 +72,7 @@ def _infer_task(batch: Batch, roles: Roles, settings: Settings) -> str:
     return task
 
 
-def _is_yes_or_no(typed: Typed) -> bool:
+def _is_yes_or_no(typed: TypedColumn) -> bool:
     if typed.column.kind is Kind.CATEGORY:
         return all(level.lower() in BOOLEANS for level in typed.column.levels)
     return bool(np.isin(typed.values[~np.isnan(typed.values)], (0, 1)).all())

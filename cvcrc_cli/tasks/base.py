@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.conformal.cv_plus import ScorePool
-from cvcrc_cli.conformal.threshold import Stakes
+from cvcrc_cli.conformal.threshold import LossWeights
 from cvcrc_cli.models.frozen.ensemble import Forecast
 from cvcrc_cli.models.learners.base import Outcome
 from cvcrc_cli.options import OutputOptions, Settings
@@ -98,7 +98,7 @@ class Task(ABC, Generic[Sets]):
         """Rows by entries, under a forecast of one model for each row."""
 
     @abstractmethod
-    def stakes(self, truth: Floats, weights: Ints) -> Stakes: ...
+    def loss_weights(self, truth: Floats, weights: Ints) -> LossWeights: ...
 
     @abstractmethod
     def sets(self, forecast: Forecast, thresholds: Floats) -> Sets:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.conformal.choices import (
     LARGEST_SCORE,
-    Choices,
+    ChoiceSets,
     cumulative_scores,
     leniently,
     probability_scores,
@@ -23,7 +23,7 @@ _SCORES = {"probability": probability_scores, "cumulative": cumulative_scores}
 
 
 @dataclass(frozen=True)
-class ChoosingTask(Task[Choices]):
+class ChoosingTask(Task[ChoiceSets]):
     @property
     @abstractmethod
     def written(self) -> pa.Array:
@@ -32,27 +32,27 @@ class ChoosingTask(Task[Choices]):
     def output_scores(self, forecast: Forecast) -> Floats:
         return _SCORES[self.score](forecast.centres)
 
-    def sets(self, forecast: Forecast, thresholds: Floats) -> Choices:
-        return Choices.below(self.output_scores(forecast), thresholds)
+    def sets(self, forecast: Forecast, thresholds: Floats) -> ChoiceSets:
+        return ChoiceSets.below(self.output_scores(forecast), thresholds)
 
     def cv_plus_sets(
         self, forecast: Forecast, pools: Sequence[ScorePool], segments: Ints
-    ) -> Choices:
+    ) -> ChoiceSets:
         scores = self.output_scores(forecast)
         members, unseen = np.ones((2, *scores.shape[1:]), dtype=bool)
         for segment in np.unique(segments[segments >= 0]):
             cells = np.broadcast_to(segments == segment, members.shape)
             members[cells] = pools[segment].admits(leniently(scores[:, cells]))
             unseen[cells] = pools[segment].admits(np.full((len(scores), 1), LARGEST_SCORE))
-        return Choices(members, np.asarray(unseen.all(axis=1)))
+        return ChoiceSets(members, np.asarray(unseen.all(axis=1)))
 
-    def never_empty(self, sets: Choices, forecast: Forecast) -> Choices:
+    def never_empty(self, sets: ChoiceSets, forecast: Forecast) -> ChoiceSets:
         return sets.with_top_where_empty(forecast.centres.mean(axis=0))
 
-    def flags(self, sets: Choices) -> dict[str, Bools]:
+    def flags(self, sets: ChoiceSets) -> dict[str, Bools]:
         return {"empty_share": np.asarray(~sets.members.any(axis=1))}
 
-    def set_columns(self, name: str, sets: Choices) -> dict[str, pa.Array]:
+    def set_columns(self, name: str, sets: ChoiceSets) -> dict[str, pa.Array]:
         sizes = sets.members.sum(axis=1)
         members = self.written.take(np.nonzero(sets.members)[1])
         return {f"{name}_set": list_array(members, sizes), f"{name}_size": pa.array(sizes)}

@@ -10,8 +10,8 @@ import pyarrow as pa
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.basics.limits import MOST_CLASSES
-from cvcrc_cli.conformal.choices import Choices
-from cvcrc_cli.conformal.threshold import Stakes
+from cvcrc_cli.conformal.choices import ChoiceSets
+from cvcrc_cli.conformal.threshold import LossWeights
 from cvcrc_cli.errors import DataError, OptionError, listed, quoted
 from cvcrc_cli.models.frozen.ensemble import Forecast
 from cvcrc_cli.models.learners.base import Outcome
@@ -91,22 +91,22 @@ class Classes(ChoosingTask):
     def entry_scores(self, truth: Floats, forecast: Forecast) -> Floats:
         return np.take_along_axis(self.output_scores(forecast)[0], truth.astype(int), axis=1)
 
-    def stakes(self, truth: Floats, weights: Ints) -> Stakes:
+    def loss_weights(self, truth: Floats, weights: Ints) -> LossWeights:
         # An unseen class has the last place, and is as dear to miss as any.
         shares = np.append(weights, weights.max())[truth.astype(int)]
-        return Stakes(shares, np.full(len(truth), weights.max()))
+        return LossWeights(shares, np.full(len(truth), weights.max()))
 
-    def missed(self, truth: Floats, sets: Choices) -> Floats:
+    def missed(self, truth: Floats, sets: ChoiceSets) -> Floats:
         held = np.column_stack([sets.members, sets.anything])
         return 1.0 - np.take_along_axis(held, truth.astype(int), axis=1)
 
-    def sizes(self, sets: Choices) -> tuple[Floats, Floats]:
+    def sizes(self, sets: ChoiceSets) -> tuple[Floats, Floats]:
         return sets.sizes[:, 0], sets.sizes
 
-    def flags(self, sets: Choices) -> dict[str, Bools]:
+    def flags(self, sets: ChoiceSets) -> dict[str, Bools]:
         return {**super().flags(sets), "any_share": sets.anything}
 
-    def as_arguments(self, truth: Floats, sets: Choices) -> Iterable[tuple[Any, Any]]:
+    def as_arguments(self, truth: Floats, sets: ChoiceSets) -> Iterable[tuple[Any, Any]]:
         names = [*self.written.to_pylist(), UNSEEN_NAME]
         rows = zip(
             truth[:, 0].astype(int), self.plain_sets(sets.members), sets.anything, strict=True
@@ -115,7 +115,7 @@ class Classes(ChoosingTask):
             yield names[code], members | {UNSEEN_NAME} if anything and code < 0 else members
 
     def columns(
-        self, rows: Rows, forecast: Forecast, sets: Choices, options: OutputOptions
+        self, rows: Rows, forecast: Forecast, sets: ChoiceSets, options: OutputOptions
     ) -> dict[str, pa.Array]:
         (target,) = self.targets
         return {

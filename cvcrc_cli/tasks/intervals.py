@@ -10,7 +10,7 @@ import pyarrow as pa
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.conformal.cv_plus import ScorePool
 from cvcrc_cli.conformal.intervals import Unions, residual_scores
-from cvcrc_cli.conformal.threshold import Stakes
+from cvcrc_cli.conformal.threshold import LossWeights
 from cvcrc_cli.models.frozen.ensemble import Forecast
 from cvcrc_cli.models.learners.base import Outcome
 from cvcrc_cli.options import OutputOptions
@@ -41,8 +41,8 @@ class Intervals(Task[Unions]):
         forecast = self.shaped(forecast)
         return residual_scores(truth, forecast.centres[0], forecast.scales[0])
 
-    def stakes(self, truth: Floats, weights: Ints) -> Stakes:
-        return Stakes(np.tile(weights, (len(truth), 1)), np.full(len(truth), weights.sum()))
+    def loss_weights(self, truth: Floats, weights: Ints) -> LossWeights:
+        return LossWeights(np.tile(weights, (len(truth), 1)), np.full(len(truth), weights.sum()))
 
     def sets(self, forecast: Forecast, thresholds: Floats) -> Unions:
         forecast = self.shaped(forecast)

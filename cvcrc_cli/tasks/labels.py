@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from cvcrc_cli.basics.arrays import Floats, Ints
-from cvcrc_cli.conformal.choices import Choices
-from cvcrc_cli.conformal.threshold import Stakes
+from cvcrc_cli.conformal.choices import ChoiceSets
+from cvcrc_cli.conformal.threshold import LossWeights
 from cvcrc_cli.models.frozen.ensemble import Forecast
 from cvcrc_cli.models.learners.base import Outcome
 from cvcrc_cli.options import OutputOptions
@@ -35,20 +35,20 @@ class Labels(ChoosingTask):
     def entry_scores(self, truth: Floats, forecast: Forecast) -> Floats:
         return np.asarray(self.output_scores(forecast)[0])
 
-    def stakes(self, truth: Floats, weights: Ints) -> Stakes:
+    def loss_weights(self, truth: Floats, weights: Ints) -> LossWeights:
         shares = truth.astype(np.int64) * weights
-        return Stakes(shares, np.maximum(shares.sum(axis=1), 1))
+        return LossWeights(shares, np.maximum(shares.sum(axis=1), 1))
 
-    def missed(self, truth: Floats, sets: Choices) -> Floats:
+    def missed(self, truth: Floats, sets: ChoiceSets) -> Floats:
         return np.where(truth > 0, 1.0 - sets.members, np.nan)
 
-    def sizes(self, sets: Choices) -> tuple[Floats, Floats]:
+    def sizes(self, sets: ChoiceSets) -> tuple[Floats, Floats]:
         return sets.sizes[:, 0], sets.members.astype(float)
 
-    def as_arguments(self, truth: Floats, sets: Choices) -> Iterable[tuple[Any, Any]]:
+    def as_arguments(self, truth: Floats, sets: ChoiceSets) -> Iterable[tuple[Any, Any]]:
         return zip(self.plain_sets(truth > 0), self.plain_sets(sets.members), strict=True)
 
     def columns(
-        self, rows: Rows, forecast: Forecast, sets: Choices, options: OutputOptions
+        self, rows: Rows, forecast: Forecast, sets: ChoiceSets, options: OutputOptions
     ) -> dict[str, pa.Array]:
         return self.set_columns("labels", sets)

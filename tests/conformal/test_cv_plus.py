@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cvcrc_cli.conformal.cv_plus import ScorePool
-from cvcrc_cli.conformal.threshold import Stakes
+from cvcrc_cli.conformal.threshold import LossWeights
 
 
 @given(st.integers(0, 10**6), st.integers(2, 6), st.integers(2, 5), st.booleans())
@@ -21,7 +21,7 @@ def test_the_pool_follows_the_definition(seed, count, size, tied):
     weights = np.array(
         [[Fraction(int(s), int(t)) for s in own] for own, t in zip(shares, totals, strict=True)]
     )
-    pool = ScorePool.of(scores, Stakes(shares, totals), folds, alpha)
+    pool = ScorePool.of(scores, LossWeights(shares, totals), folds, alpha)
 
     def enough(rivals):
         return sum(weights[rivals]) > alpha * (rows + 1) - 1

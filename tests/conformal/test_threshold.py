@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cvcrc_cli.conformal.threshold import (
+    LossWeights,
     RiskCurve,
-    Stakes,
     missed_share_curve,
     smallest_threshold,
 )
@@ -25,7 +25,7 @@ def test_a_step_loss_gets_the_smallest_passing_threshold(rows, level):
 
     totals = [max(sum(share for _, share in row), 1) for row in rows]
     scores, shares = np.array(rows).transpose(2, 0, 1)
-    curve = missed_share_curve(scores, Stakes(shares.astype(int), np.array(totals)), len(rows))
+    curve = missed_share_curve(scores, LossWeights(shares.astype(int), np.array(totals)), len(rows))
     expected = min(score for score in [0.0, *scores.ravel()] if risk(score) <= level)
     assert smallest_threshold(curve, level) == expected
     assert smallest_threshold(RiskCurve(curve.at), level) == expected
@@ -47,5 +47,5 @@ def test_a_level_that_nothing_finite_reaches_gives_the_whole_range():
 
 def test_a_risk_exactly_at_the_level_passes():
     scores = np.arange(1.0, 31.0).reshape(10, 3)
-    curve = missed_share_curve(scores, Stakes(np.ones((10, 3), int), np.full(10, 3)), 10)
+    curve = missed_share_curve(scores, LossWeights(np.ones((10, 3), int), np.full(10, 3)), 10)
     assert smallest_threshold(curve, Fraction(1, 10)) == 27

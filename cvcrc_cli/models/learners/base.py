@@ -35,28 +35,29 @@ class Outcome(StrEnum):
 
 @dataclass(frozen=True)
 class TrainingSet:
-    """Rows in the order of their keys, so the first few are a random sample."""
+    """Rows in the order of their seeds, so the first few are a random sample."""
 
     features: Features
     targets: Floats
     """Numbers, or a column of 0 and 1 for each class or label."""
-    keys: Hashes
-    """A hash of each row's content, or of its group's."""
+    row_seeds: Hashes
+    """Seeds whatever is drawn at random about a row. A group's rows share one."""
+    groups: Ints
+    """Rows with one number here are neighbours, and give each other away."""
     outcome: Outcome
 
     def __len__(self) -> int:
         return len(self.targets)
 
     def take(self, rows: Ints | Bools | slice) -> "TrainingSet":
-        return TrainingSet(
-            self.features.take(rows), self.targets[rows], self.keys[rows], self.outcome
-        )
+        features, targets = self.features.take(rows), self.targets[rows]
+        return TrainingSet(features, targets, self.row_seeds[rows], self.groups[rows], self.outcome)
 
 
 @dataclass(frozen=True)
 class Fit:
     model: Model
-    unseen: Floats | None = None
+    out_of_sample: Floats | None = None
     """Out-of-sample predictions for the first training rows, from learners that get them free."""
 
 
@@ -113,7 +114,7 @@ class Learner(ABC):
         return False
 
     def fit_all_folds(
-        self, data: TrainingSet, folds: Ints, unseen: bool, threads: int
+        self, data: TrainingSet, folds: Ints, out_of_sample: bool, threads: int
     ) -> list[Fit]:
         """What `fit` gives without each fold, but for rounding."""
         raise NotImplementedError

@@ -43,9 +43,9 @@ class Moments:
             return self if self.count else other
         first, second = self, other
         if len(gaps.values):
-            seen = [part.count * (1 - part.mean[gaps.markers]) for part in (self, other)]
-            total = seen[0] * self.mean[gaps.values] + seen[1] * other.mean[gaps.values]
-            fills = total / np.maximum(seen[0] + seen[1], 0.5)
+            present = [part.count * (1 - part.mean[gaps.markers]) for part in (self, other)]
+            total = present[0] * self.mean[gaps.values] + present[1] * other.mean[gaps.values]
+            fills = total / np.maximum(present[0] + present[1], 0.5)
             first, second = self._refilled(fills, gaps), other._refilled(fills, gaps)
         count, step = self.count + other.count, second.mean - first.mean
         products = np.multiply.outer(step, step * (self.count * other.count / count))

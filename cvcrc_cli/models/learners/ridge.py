@@ -42,14 +42,14 @@ _FOLDS_AT_ONCE = 128
 
 
 @dataclass(frozen=True)
-class _Spectrum:
+class _Eigensystem:
     """A standardised training set along its principal axes. A leading axis may count folds."""
 
     rows: int
-    strengths: Floats
-    axes: Floats
+    eigenvalues: Floats
+    eigenvectors: Floats
     projections: Floats
-    """Axes by targets: the features' products with the centred targets."""
+    """Eigenvectors by targets: the features' products with the centred targets."""
     squares: Floats
 
 
@@ -62,15 +62,17 @@ class Ridge(Learner):
         matrix, mean = preprocessor.transform(training.features), training.targets.mean(axis=0)
         centred = training.targets - mean
         if matrix.shape[1] <= len(matrix):
-            strengths, axes = np.linalg.eigh(matrix.T @ matrix)
+            eigenvalues, eigenvectors = np.linalg.eigh(matrix.T @ matrix)
         else:
             _, singular_values, transposed = np.linalg.svd(matrix, full_matrices=False)
-            strengths, axes = singular_values**2, transposed.T
-        projections, squares = axes.T @ (matrix.T @ centred), (centred**2).sum(axis=0)
-        inverses = self._inverses(_Spectrum(len(matrix), strengths, axes, projections, squares))
-        model = Pipeline(preprocessor, Affine(axes @ (inverses * projections), mean))
+            eigenvalues, eigenvectors = singular_values**2, transposed.T
+        projections, squares = eigenvectors.T @ (matrix.T @ centred), (centred**2).sum(axis=0)
+        inverses = self._inverses(
+            _Eigensystem(len(matrix), eigenvalues, eigenvectors, projections, squares)
+        )
+        model = Pipeline(preprocessor, Affine(eigenvectors @ (inverses * projections), mean))
         sample = training.take(slice(SCALE_ROWS))
-        return Fit(model, _left_out(model, axes, inverses, len(training), sample))
+        return Fit(model, _left_out(model, eigenvectors, inverses, len(training), sample))
 
     def has_shortcut(self, data: TrainingSet, count: int) -> bool:
         columns = data.features.columns
@@ -85,7 +87,7 @@ class Ridge(Learner):
         )
 
     def fit_all_folds(
-        self, data: TrainingSet, folds: Ints, unseen: bool, threads: int
+        self, data: TrainingSet, folds: Ints, out_of_sample: bool, threads: int
     ) -> list[Fit]:
         """From each fold's moments, which takes one pass over the table instead of K."""
         layout, (spare, *members) = Layout.of(data.features), rows_by_fold(folds)
@@ -105,11 +107,13 @@ class Ridge(Learner):
         def solve(run: list[tuple[int, Moments]]) -> list[Fit]:
             fits = []
             solutions = self._solve([moments for _, moments in run], layout)
-            for (fold, moments), (model, axes, inverses) in zip(run, solutions, strict=True):
+            for (fold, moments), (model, eigenvectors, inverses) in zip(
+                run, solutions, strict=True
+            ):
                 left_out = None
-                if unseen:
+                if out_of_sample:
                     sample = data.take(np.flatnonzero(folds != fold)[:SCALE_ROWS])
-                    left_out = _left_out(model, axes, inverses, moments.count, sample)
+                    left_out = _left_out(model, eigenvectors, inverses, moments.count, sample)
                 fits.append(Fit(model, left_out))
             return fits
 
@@ -130,39 +134,43 @@ class Ridge(Learner):
         spread = spreads(layout, centre, deviation)
         shrink = varies(centre, deviation) / spread
         standardised = products[:, :width] * shrink[:, :, None]
-        strengths, axes = np.linalg.eigh(standardised[:, :, :width] * shrink[:, None])
-        projections = axes.transpose(0, 2, 1) @ standardised[:, :, width:]
-        inverses = self._inverses(_Spectrum(rows, strengths, axes, projections, squares[:, width:]))
-        axes *= (shrink > 0)[:, :, None]  # A column that only held-out rows have stays silent.
-        weights = axes @ (inverses * projections)
+        eigenvalues, eigenvectors = np.linalg.eigh(standardised[:, :, :width] * shrink[:, None])
+        projections = eigenvectors.transpose(0, 2, 1) @ standardised[:, :, width:]
+        inverses = self._inverses(
+            _Eigensystem(rows, eigenvalues, eigenvectors, projections, squares[:, width:])
+        )
+        eigenvectors *= (shrink > 0)[
+            :, :, None
+        ]  # A column that only held-out rows have stays silent.
+        weights = eigenvectors @ (inverses * projections)
         models = [
             Pipeline(
                 Preprocessor(layout, centre[k], spread[k]), Affine(weights[k], means[k, width:])
             )
             for k in range(len(folds))
         ]
-        return list(zip(models, axes, inverses, strict=True))
+        return list(zip(models, eigenvectors, inverses, strict=True))
 
-    def _inverses(self, spectrum: _Spectrum) -> Floats:
-        """For each axis and target, 1 / (strength + penalty), averaged over the penalties."""
+    def _inverses(self, system: _Eigensystem) -> Floats:
+        """For each eigenvector and target, 1 / (eigenvalue + penalty), averaged over the penalties."""
         fixed = self.params["penalty"]
-        penalties = (np.array([fixed]) if fixed else _PENALTIES_PER_ROW * spectrum.rows)[:, None]
-        strengths = np.maximum(spectrum.strengths, 0.0)[..., None, :]
-        inverses = 1 / (strengths + penalties)
-        explained = (inverses * (1 + penalties * inverses)) @ spectrum.projections**2
-        squares = spectrum.squares[..., None, :]
+        penalties = (np.array([fixed]) if fixed else _PENALTIES_PER_ROW * system.rows)[:, None]
+        eigenvalues = np.maximum(system.eigenvalues, 0.0)[..., None, :]
+        inverses = 1 / (eigenvalues + penalties)
+        explained = (inverses * (1 + penalties * inverses)) @ system.projections**2
+        squares = system.squares[..., None, :]
         residual = np.maximum(squares - explained, 1e-13 * squares)
-        free = spectrum.rows - 1 - _COST_OF_A_DEGREE * (strengths * inverses).sum(axis=-1)
+        free = system.rows - 1 - _COST_OF_A_DEGREE * (eigenvalues * inverses).sum(axis=-1)
         errors = residual / np.maximum(free, 1e-9)[..., None] ** 2
         return np.asarray(np.swapaxes(inverses, -1, -2) @ soft_weights(errors, _SHARPNESS, axis=-2))
 
 
 def _left_out(
-    model: Pipeline, axes: Floats, inverses: Floats, rows: int, sample: TrainingSet
+    model: Pipeline, eigenvectors: Floats, inverses: Floats, rows: int, sample: TrainingSet
 ) -> Floats:
     """Leave-one-out predictions for some training rows, from their leverages."""
     matrix = model.preprocessor.transform(sample.features)
-    leverage: Floats = np.minimum((matrix @ axes) ** 2 @ inverses + 1 / rows, 1 - 1e-6)
+    leverage: Floats = np.minimum((matrix @ eigenvectors) ** 2 @ inverses + 1 / rows, 1 - 1e-6)
     return sample.targets - (sample.targets - model.stage.apply(matrix)) / (1 - leverage)
 
 

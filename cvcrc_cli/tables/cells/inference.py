@@ -38,50 +38,50 @@ _STRAY_SHARE = 0.2
 
 
 @dataclass(frozen=True)
-class Typed:
+class TypedColumn:
     column: Column
     values: Floats
 
 
-def infer_column(batch: Batch, name: str, quantity: bool = False) -> Typed:
+def infer_column(batch: Batch, name: str, quantity: bool = False) -> TypedColumn:
     """A `quantity` is expected to be a number, so its digits are never taken for a code."""
     cells, options = plain_column(batch, name), batch.table.options
     if pa.types.is_dictionary(batch.column(name).type) and is_text(cells.type):
         return as_category(batch, name)
     if pa.types.is_boolean(cells.type):
-        return Typed(Column(name, Kind.BOOLEAN), read_booleans(batch, name))
+        return TypedColumn(Column(name, Kind.BOOLEAN), read_booleans(batch, name))
     if is_time(cells.type) or (options.date_format and not pa.types.is_floating(cells.type)):
         times = parse_times(batch, name)
         if is_time(cells.type) or (times.format and not times.unreadable.any()):
-            return Typed(Column(name, Kind.TIME, date_format=times.format), times.values)
+            return TypedColumn(Column(name, Kind.TIME, date_format=times.format), times.values)
 
     numbers, unreadable = parse_numbers(batch, name)
     if not unreadable.any():
         if not (quantity or is_numeric(cells.type)) and _holds_codes(batch, cells, numbers):
             return as_category(batch, name)
-        return Typed(Column(name, Kind.NUMBER), require_finite(batch, name, numbers))
+        return TypedColumn(Column(name, Kind.NUMBER), require_finite(batch, name, numbers))
     if _mostly_readable(cells, numbers, unreadable):
         raise not_a_number(batch, name, unreadable)
 
     times = parse_times(batch, name)
     if not times.unreadable.any():
-        return Typed(Column(name, Kind.TIME, date_format=times.format), times.values)
+        return TypedColumn(Column(name, Kind.TIME, date_format=times.format), times.values)
     if _mostly_readable(cells, times.values, times.unreadable):
         raise not_a_time(batch, name, times)
 
     category = as_category(batch, name)
     if {level.lower() for level in category.column.levels} <= {*PLAIN_BOOLEANS, *MISSING_NUMBER}:
-        return Typed(Column(name, Kind.BOOLEAN), read_booleans(batch, name))
+        return TypedColumn(Column(name, Kind.BOOLEAN), read_booleans(batch, name))
     return category
 
 
-def as_category(batch: Batch, name: str) -> Typed:
+def as_category(batch: Batch, name: str) -> TypedColumn:
     words = read_words(batch, name)
     values = words.lookup(np.arange(len(words.distinct)), np.nan)
-    return Typed(Column(name, Kind.CATEGORY, tuple(words.distinct)), values)
+    return TypedColumn(Column(name, Kind.CATEGORY, tuple(words.distinct)), values)
 
 
-def reason_to_leave_out(typed: Typed) -> str | None:
+def reason_to_leave_out(typed: TypedColumn) -> str | None:
     """Why a column is no feature unless the user asks for it."""
     column = typed.column
     if column.kind is not Kind.CATEGORY and not _ID_NAME.search(column.name):

@@ -24,7 +24,7 @@ MISSING_CODE = -1
 
 
 @dataclass(frozen=True)
-class Words:
+class Categorical:
     """A column as its distinct values, sorted, and each row's index into them."""
 
     distinct: list[str]
@@ -70,17 +70,17 @@ def trimmed(column: pa.Array) -> pa.Array:
     return pc.utf8_trim_whitespace(column.cast(pa.large_string()))
 
 
-def read_words(batch: Batch, name: str, markers: Sequence[str] = MISSING_TEXT) -> Words:
+def read_words(batch: Batch, name: str, markers: Sequence[str] = MISSING_TEXT) -> Categorical:
     """Names of groups and segments pass no `markers`, since NA can be a region."""
     encoded = trimmed(plain_column(batch, name)).dictionary_encode()
     spellings = [unicodedata.normalize("NFC", word) for word in encoded.dictionary.to_pylist()]
     distinct = sorted(set(spellings) - {"", *markers, *batch.table.options.missing})
     index = {word: code for code, word in enumerate(distinct)}
     recode = np.array([*(index.get(word, MISSING_CODE) for word in spellings), MISSING_CODE])
-    return Words(distinct, recode[encoded.indices.fill_null(len(spellings)).to_numpy()])
+    return Categorical(distinct, recode[encoded.indices.fill_null(len(spellings)).to_numpy()])
 
 
-def read_names(batch: Batch, name: str) -> Words:
+def read_names(batch: Batch, name: str) -> Categorical:
     """The names of groups, segments or sequences, which every row must have."""
     words = read_words(batch, name, markers=())
     if (blank := words.codes == MISSING_CODE).any():

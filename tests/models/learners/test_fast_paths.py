@@ -8,8 +8,8 @@ from sklearn.linear_model import Ridge as ScikitRidge
 from cvcrc_cli.errors import CvcrcError
 from cvcrc_cli.models.frozen.ensemble import FoldModels
 from cvcrc_cli.models.learners import scikit
-from cvcrc_cli.models.learners.auto.growing import Grower, Growth
-from cvcrc_cli.models.learners.auto.leave_one_out import Judge
+from cvcrc_cli.models.learners.auto.growing import TreeBuilder, TreeParams
+from cvcrc_cli.models.learners.auto.leave_one_out import LeaveOneOut
 from cvcrc_cli.models.learners.base import Outcome, TrainingSet
 from cvcrc_cli.models.learners.least_squares import LeastSquares
 from cvcrc_cli.models.learners.ridge import Ridge
@@ -40,8 +40,8 @@ def training_set(quirk, rows=60, seed=0):
         values[:, 3], values[:, 4] = values[:, 0], values[:, 0] + values[:, 1]
     if quirk == "constant":
         values[:, 3], values[1:, 4] = 0.1, 0.7
-    keys = np.arange(rows, dtype=np.uint64)
-    return TrainingSet(Features(values, tuple(columns)), targets, keys, Outcome.VALUES)
+    features, seeds = Features(values, tuple(columns)), np.arange(rows, dtype=np.uint64)
+    return TrainingSet(features, targets, seeds, np.arange(rows), Outcome.VALUES)
 
 
 @pytest.mark.parametrize("count", [7, 60])
@@ -49,13 +49,13 @@ def training_set(quirk, rows=60, seed=0):
 def test_ridge_from_moments_equals_refitting(quirk, count):
     data, new, ridge = training_set(quirk), training_set(quirk, seed=1), Ridge("ridge", {}, 0)
     folds = np.where(np.arange(60) < 60 // count * count, np.arange(60) % count, -1)
-    fits = ridge.fit_all_folds(data, folds, unseen=True, threads=2)
+    fits = ridge.fit_all_folds(data, folds, out_of_sample=True, threads=2)
     assert ridge.has_shortcut(data, count) == (quirk != "wide")
     for fold, fit in enumerate(fits):
         plain = ridge.fit(data.take(folds != fold))
         expected = plain.model.predict(new.features)
         np.testing.assert_allclose(fit.model.predict(new.features), expected, atol=1e-6)
-        np.testing.assert_allclose(fit.unseen, plain.unseen, atol=1e-5)
+        np.testing.assert_allclose(fit.out_of_sample, plain.out_of_sample, atol=1e-5)
 
 
 @pytest.mark.parametrize("quirk", ["plain", "collinear", "wide"])
@@ -66,7 +66,7 @@ def test_ridge_equals_scikit_learns_and_its_leave_one_out_is_real(quirk):
     whole = ScikitRidge(3.0).fit(x, data.targets)
     np.testing.assert_allclose(fit.model.predict(data.features), whole.predict(x), atol=1e-9)
     without_first = ScikitRidge(3.0).fit(x[1:], data.targets[1:])
-    np.testing.assert_allclose(fit.unseen[:1], without_first.predict(x[:1]), atol=1e-9)
+    np.testing.assert_allclose(fit.out_of_sample[:1], without_first.predict(x[:1]), atol=1e-9)
 
 
 @pytest.mark.parametrize("learner", [Ridge, LeastSquares])
@@ -112,12 +112,14 @@ def test_a_wrong_export_fails_loudly(monkeypatch):
 
 
 def test_shared_draws_keep_forests_closer_than_fresh_ones():
-    data, growth = training_set("plain", rows=100), Growth(32, 10, 2, 0.6)
+    data, params = training_set("plain", rows=100), TreeParams(32, 10, 2, 0.6)
     x, new = data.features.values, training_set("plain", seed=1).features.values
 
     def predictions(rows, seed):
-        grower = Grower(x[rows], data.keys[rows], np.arange(5, dtype=np.uint64) << np.uint64(8))
-        return grower.grow(data.targets[rows], growth, seed)[0].apply(new)
+        builder = TreeBuilder(
+            x[rows], data.row_seeds[rows], np.arange(5, dtype=np.uint64) << np.uint64(8)
+        )
+        return builder.grow(data.targets[rows], params, seed)[0].apply(new)
 
     whole = predictions(slice(None), 0)
     shared, fresh = (np.abs(predictions(slice(1, None), seed) - whole).mean() for seed in (0, 1))
@@ -127,10 +129,12 @@ def test_shared_draws_keep_forests_closer_than_fresh_ones():
 def test_leaving_out_a_group_in_closed_form_equals_refitting():
     data = training_set("plain")
     x, y = data.features.values - data.features.values.mean(axis=0), data.targets
-    keys = np.repeat(np.arange(12, dtype=np.uint64), [3, 7] * 6)
-    strengths, axes = np.linalg.eigh(x.T @ x)
+    groups = np.repeat(np.arange(12), [3, 7] * 6)
+    eigenvalues, eigenvectors = np.linalg.eigh(x.T @ x)
     residuals = y - ScikitRidge(2.0).fit(x, y).predict(x)
-    found = Judge.of(True, keys).left_out(residuals[None], x @ axes, 1 / (strengths[None] + 2))
-    for own in (keys == 0, keys == 5):
+    found = LeaveOneOut.of(True, groups).residuals(
+        residuals[None], x @ eigenvectors, 1 / (eigenvalues[None] + 2)
+    )
+    for own in (groups == 0, groups == 5):
         expected = y[own] - ScikitRidge(2.0).fit(x[~own], y[~own]).predict(x[own])
         np.testing.assert_allclose(found[0, own], expected, atol=1e-6)

@@ -25,8 +25,8 @@ from cvcrc_cli.models.frozen.stages import (
     Sigmoid,
     Softmax,
 )
-from cvcrc_cli.models.learners.auto.growing import Grower, column_salts
-from cvcrc_cli.models.learners.auto.leave_one_out import Judge
+from cvcrc_cli.models.learners.auto.growing import TreeBuilder, column_salts
+from cvcrc_cli.models.learners.auto.leave_one_out import LeaveOneOut
 from cvcrc_cli.models.learners.auto.smoothing import fit_smooth
 from cvcrc_cli.models.learners.auto.tree_members import Member, boosted_member, forest_member
 from cvcrc_cli.models.learners.base import Fit, Learner, Outcome, TrainingSet, soft_weights
@@ -58,65 +58,82 @@ class Auto(Learner):
 
         first = slice(min(_MOST_SMOOTH_ROWS, max(_SMOOTH_CELLS // outputs, 1_000)))
         targets, numeric = training.targets[first], training.outcome.numeric
-        grower = Grower(matrix, training.keys, column_salts(preprocessor.layout))
-        judge = Judge.of(numeric, training.keys[first])
+        builder = TreeBuilder(matrix, training.row_seeds, column_salts(preprocessor.layout))
+        leave_one_out = LeaveOneOut.of(numeric, training.groups[first])
         small = len(matrix) <= _MOST_ROWS_FOR_A_FOREST
-        members = list(_smooth_members(preprocessor, matrix[first], targets, judge))
-        if small and (boosted := boosted_member(grower, training, self.seed)):
+        members = list(_smooth_members(preprocessor, matrix[first], targets, leave_one_out))
+        if small and (boosted := boosted_member(builder, training, self.seed)):
             members.append(boosted)
         if not numeric:
             members = [_as_probabilities(member, targets, training.outcome) for member in members]
         if small:
-            members.append(forest_member(grower, training, self.seed))
-        stage, unseen = _blended(members, targets, judge)
+            members.append(forest_member(builder, training, self.seed))
+        stage, out_of_sample = _blended(members, targets, leave_one_out)
         if not small:
-            stage, unseen = self._corrected((stage, unseen), grower, training, judge)
+            stage, out_of_sample = self._corrected(
+                (stage, out_of_sample), builder, training, leave_one_out
+            )
 
         stages = [stage, Round(np.ldexp(_PRECISION, np.frexp(targets.std(axis=0))[1]))]
         if not numeric:  # Probability 0 is kept for classes that the training set lacks.
             stages.append(Clip(np.full(outputs, _PRECISION / 1024), np.ones(outputs)))
-        return Fit(Pipeline(preprocessor, Chain(tuple(stages))), unseen)
+        return Fit(Pipeline(preprocessor, Chain(tuple(stages))), out_of_sample)
 
     def _corrected(
-        self, smooth: Member, grower: Grower, training: TrainingSet, judge: Judge
+        self,
+        smooth: Member,
+        builder: TreeBuilder,
+        training: TrainingSet,
+        leave_one_out: LeaveOneOut,
     ) -> Member:
         """With many rows, boosting does best on what the smooth models leave over."""
-        (stage, unseen), step = smooth, _MOST_SMOOTH_ROWS
-        starts = range(len(unseen), len(training), step)
-        fitted = np.vstack([unseen, *(stage.apply(grower.matrix[i : i + step]) for i in starts)])
+        (stage, out_of_sample), step = smooth, _MOST_SMOOTH_ROWS
+        starts = range(len(out_of_sample), len(training), step)
+        fitted = np.vstack(
+            [out_of_sample, *(stage.apply(builder.matrix[i : i + step]) for i in starts)]
+        )
         leftover = replace(training, targets=training.targets - fitted)
-        boosted = boosted_member(grower, leftover, self.seed)
+        boosted = boosted_member(builder, leftover, self.seed)
         if boosted is None:
             return smooth
         trees, correction = boosted
-        before, correction = leftover.targets[: len(unseen)], correction[: len(unseen)]
-        _, share = _weights(np.array([before, before - correction]), judge)
+        before, correction = (
+            leftover.targets[: len(out_of_sample)],
+            correction[: len(out_of_sample)],
+        )
+        _, share = _weights(np.array([before, before - correction]), leave_one_out)
         added = Blend(np.array([np.ones_like(share), share]))
-        return Chain((SideBySide((stage, trees)), added)), unseen + share * correction
+        return Chain((SideBySide((stage, trees)), added)), out_of_sample + share * correction
 
 
-def _blended(members: list[Member], targets: Floats, judge: Judge) -> Member:
-    unseen = np.hstack([own[: len(targets)] for _, own in members])
-    residuals = np.array(np.hsplit(unseen, unseen.shape[1] // targets.shape[1])) - targets
-    blend = Blend(_weights(residuals, judge))
-    return Chain((SideBySide(tuple(stage for stage, _ in members)), blend)), blend.apply(unseen)
+def _blended(members: list[Member], targets: Floats, leave_one_out: LeaveOneOut) -> Member:
+    out_of_sample = np.hstack([own[: len(targets)] for _, own in members])
+    residuals = (
+        np.array(np.hsplit(out_of_sample, out_of_sample.shape[1] // targets.shape[1])) - targets
+    )
+    blend = Blend(_weights(residuals, leave_one_out))
+    return Chain((SideBySide(tuple(stage for stage, _ in members)), blend)), blend.apply(
+        out_of_sample
+    )
 
 
-def _weights(residuals: Floats, judge: Judge) -> Floats:
+def _weights(residuals: Floats, leave_one_out: LeaveOneOut) -> Floats:
     sharpness = _BLEND_SHARPNESS * (residuals.shape[1] / 100) ** 0.3
-    return soft_weights(judge.errors(residuals), sharpness)
+    return soft_weights(leave_one_out.errors(residuals), sharpness)
 
 
 def _smooth_members(
-    preprocessor: Preprocessor, matrix: Floats, targets: Floats, judge: Judge
+    preprocessor: Preprocessor, matrix: Floats, targets: Floats, leave_one_out: LeaveOneOut
 ) -> Iterator[Member]:
     """One on the features as they are, and one on warped features."""
     between = (matrix > matrix.min(axis=0)) & (matrix < matrix.max(axis=0))
     many_valued = np.flatnonzero(between.any(axis=0))
-    linked, back = _with_logarithms(targets) if judge.numeric else (targets, ())
+    linked, back = _with_logarithms(targets) if leave_one_out.numeric else (targets, ())
     for view in ((), (_warp(preprocessor, matrix, many_valued),)):
-        stage, unseen = fit_smooth(Chain(view).apply(matrix), many_valued, linked, judge)
-        yield Chain((*view, stage, *back)), Chain(back).apply(unseen)
+        stage, out_of_sample = fit_smooth(
+            Chain(view).apply(matrix), many_valued, linked, leave_one_out
+        )
+        yield Chain((*view, stage, *back)), Chain(back).apply(out_of_sample)
 
 
 def _with_logarithms(targets: Floats) -> tuple[Floats, tuple[Stage, ...]]:
@@ -150,8 +167,8 @@ def _warp(preprocessor: Preprocessor, matrix: Floats, many_valued: Ints) -> Warp
 
 def _as_probabilities(member: Member, targets: Floats, outcome: Outcome) -> Member:
     """A member that fits by least squares can stray outside 0 to 1, so it is squashed."""
-    (stage, unseen), squash = member, Softmax() if outcome is Outcome.CLASSES else Sigmoid()
-    centred = unseen[: len(targets)] - 0.5
+    (stage, out_of_sample), squash = member, Softmax() if outcome is Outcome.CLASSES else Sigmoid()
+    centred = out_of_sample[: len(targets)] - 0.5
     errors = [np.mean((squash.apply(gain * centred) - targets) ** 2) for gain in _GAINS]
     gain = float(np.exp(soft_weights(np.array(errors), _GAIN_SHARPNESS) @ np.log(_GAINS)))
     return Chain((stage, Rescale(0.5, gain), squash)), squash.apply(gain * centred)

@@ -12,7 +12,7 @@ _COLUMNS_IN_A_SPLIT = 40
 
 
 @dataclass(frozen=True)
-class Growth:
+class TreeParams:
     trees: int
     depth: int
     least_leaf: int
@@ -22,16 +22,17 @@ class Growth:
 
 
 @dataclass(frozen=True)
-class Grower:
+class TreeBuilder:
     """Grows trees on one standardised matrix."""
 
     matrix: Floats
-    keys: Hashes
+    row_seeds: Hashes
+    """Decides which trees see each row. Rows with one seed are drawn together."""
     salts: Hashes
     """Identifies each column to the random draws."""
 
     def grow(
-        self, targets: Floats, growth: Growth, seed: int, usable: Bools | None = None
+        self, targets: Floats, params: TreeParams, seed: int, usable: Bools | None = None
     ) -> tuple[Trees, Floats]:
         """The trees, and their predictions from the trees that did not see each row.
 
@@ -46,20 +47,22 @@ class Grower:
         starts, depths, feature, threshold, left, values, sums, counts = grow_trees(
             np.ascontiguousarray(matrix.T, dtype=np.float32),
             np.ascontiguousarray(((targets - base) / gain).T),
-            np.ascontiguousarray(self.keys),
+            np.ascontiguousarray(self.row_seeds),
             usable,
             self.salts,
             np.uint64(seed),
-            (growth.trees, growth.depth, growth.least_leaf),
+            (params.trees, params.depth, params.least_leaf),
             (
-                growth.row_share,
+                params.row_share,
                 min(1.0, max(_COLUMNS_IN_A_SPLIT / matrix.shape[1], 0.1)),
-                growth.rate,
+                params.rate,
             ),
         )
-        unseen = base + gain * (sums if growth.rate else sums / np.maximum(counts, 1)[:, None])
-        gain = gain if growth.rate else gain / growth.trees
-        return Trees(starts, depths, feature, threshold, left, values, gain, base), unseen
+        out_of_sample = base + gain * (
+            sums if params.rate else sums / np.maximum(counts, 1)[:, None]
+        )
+        gain = gain if params.rate else gain / params.trees
+        return Trees(starts, depths, feature, threshold, left, values, gain, base), out_of_sample
 
 
 def column_salts(layout: Layout) -> Hashes:

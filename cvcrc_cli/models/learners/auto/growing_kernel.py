@@ -1,4 +1,4 @@
-"""Compiled growth of extremely randomised trees whose random draws are shared between folds.
+"""Compiled params of extremely randomised trees whose random draws are shared between folds.
 
 Every draw is a hash: of the tree and the row's content, or of the path to a node and the column.
 Two training sets that differ in a few rows therefore grow nearly the same trees, which keeps the
@@ -29,7 +29,7 @@ def _uniform(value: np.uint64) -> float:
 def grow_trees(
     columns: Floats,
     targets: Floats,
-    keys: Hashes,
+    row_seeds: Hashes,
     usable: Bools,
     salts: Hashes,
     seed: np.uint64,
@@ -51,9 +51,9 @@ def grow_trees(
     left = np.zeros(tree_count * most_nodes, dtype=np.int32)
     threshold = np.zeros(tree_count * most_nodes, dtype=np.float32)
     values = np.zeros((tree_count * most_nodes, outputs), dtype=np.float32)
-    unseen_sums, unseen_counts = np.zeros((row_count, outputs)), np.zeros(row_count)
+    out_of_bag_sums, out_of_bag_counts = np.zeros((row_count, outputs)), np.zeros(row_count)
     remaining = targets.copy()
-    rows, seen = np.zeros(row_count, dtype=np.uint32), np.zeros(row_count, dtype=np.bool_)
+    rows, in_bag = np.zeros(row_count, dtype=np.uint32), np.zeros(row_count, dtype=np.bool_)
     cells = np.zeros(row_count, dtype=np.float32)
     centred = np.zeros((outputs, row_count), dtype=np.float32)
     spans = np.zeros((most_nodes, 3), dtype=np.int64)  # First row, last row and depth of a node.
@@ -63,9 +63,9 @@ def grow_trees(
         tree_seed = _mix(_mix(seed) + np.uint64(tree))
         drawn = 0
         for row in range(row_count):
-            seen[row] = usable[row] and _uniform(keys[row] ^ tree_seed) < row_share
+            in_bag[row] = usable[row] and _uniform(row_seeds[row] ^ tree_seed) < row_share
             rows[drawn] = row
-            drawn += int(seen[row])
+            drawn += int(in_bag[row])
         root, node, node_count = starts[tree], 0, 1
         spans[0, 0], spans[0, 1], spans[0, 2], node_seeds[0] = 0, drawn, 0, tree_seed
         while node < node_count:
@@ -105,9 +105,9 @@ def grow_trees(
             at = root
             for _ in range(depths[tree]):
                 at = root + left[at] + (columns[feature[at], row] > threshold[at])
-            unseen_counts[row] += not seen[row]
+            out_of_bag_counts[row] += not in_bag[row]
             for output in range(outputs):
-                unseen_sums[row, output] += values[at, output] * (not seen[row])
+                out_of_bag_sums[row, output] += values[at, output] * (not in_bag[row])
                 remaining[output, row] -= values[at, output] * (rate > 0)
 
     used = starts[-1]
@@ -118,8 +118,8 @@ def grow_trees(
         threshold[:used].copy(),
         left[:used].copy(),
         values[:used].copy(),
-        unseen_sums,
-        unseen_counts,
+        out_of_bag_sums,
+        out_of_bag_counts,
     )
 
 

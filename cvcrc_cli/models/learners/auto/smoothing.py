@@ -6,7 +6,7 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.models.frozen.kernels import KernelSum, RadialBasis, StepBasis
-from cvcrc_cli.models.learners.auto.leave_one_out import Judge
+from cvcrc_cli.models.learners.auto.leave_one_out import LeaveOneOut
 from cvcrc_cli.models.learners.base import soft_weights
 
 _PENALTIES = np.logspace(-6, 2, 17)
@@ -27,11 +27,11 @@ class _Candidate:
 
 
 def fit_smooth(
-    matrix: Floats, numeric: Ints, targets: Floats, judge: Judge
+    matrix: Floats, numeric: Ints, targets: Floats, leave_one_out: LeaveOneOut
 ) -> tuple[KernelSum, Floats]:
     """The model and its leave-one-out predictions. `numeric` are the columns with many values."""
     centred = targets - targets.mean(axis=0)
-    plain = _fit_recipe([matrix], {0: np.ones(matrix.shape[1])}, centred, judge)
+    plain = _fit_recipe([matrix], {0: np.ones(matrix.shape[1])}, centred, leave_one_out)
     relevance = _relevance(plain.weights[0])
     steps = StepBasis(_most_relevant(numeric, relevance), _KNOTS, _STEP_WIDTH)
     radial = _radial_basis(matrix, relevance)
@@ -43,10 +43,13 @@ def fit_smooth(
     linear = np.sqrt(_LINEAR_SHARE) * radial.relevance
     for index, gram in enumerate(radial.among_support(), 2):
         recipes.append({0: linear, index: _whitening(gram)})
-    candidates = [plain, *(_fit_recipe(terms, recipe, centred, judge) for recipe in recipes)]
+    candidates = [
+        plain,
+        *(_fit_recipe(terms, recipe, centred, leave_one_out) for recipe in recipes),
+    ]
 
     residuals = np.array([candidate.residuals for candidate in candidates])
-    shares = soft_weights(judge.errors(residuals), _KERNEL_SHARPNESS)
+    shares = soft_weights(leave_one_out.errors(residuals), _KERNEL_SHARPNESS)
     weights = [np.zeros((term.shape[1], targets.shape[1])) for term in terms]
     for candidate, share in zip(candidates, shares, strict=True):
         for index, own in candidate.weights.items():
@@ -57,12 +60,12 @@ def fit_smooth(
 
 
 def _fit_recipe(
-    terms: list[Floats], recipe: dict[int, Floats], centred: Floats, judge: Judge
+    terms: list[Floats], recipe: dict[int, Floats], centred: Floats, leave_one_out: LeaveOneOut
 ) -> _Candidate:
     design = np.hstack(
         [terms[i] * by if by.ndim == 1 else terms[i] @ by for i, by in recipe.items()]
     )
-    weights, residuals = _ridge(design, centred, judge)
+    weights, residuals = _ridge(design, centred, leave_one_out)
     parts = np.split(weights, np.cumsum([len(by) for by in recipe.values()])[:-1])
     unscaled: dict[int, Floats] = {
         index: by[:, None] * part if by.ndim == 1 else by @ part
@@ -71,25 +74,28 @@ def _fit_recipe(
     return _Candidate(unscaled, residuals)
 
 
-def _ridge(design: Floats, centred: Floats, judge: Judge) -> tuple[Floats, Floats]:
+def _ridge(design: Floats, centred: Floats, leave_one_out: LeaveOneOut) -> tuple[Floats, Floats]:
     """Weights and leave-one-out residuals, both averaged over the penalties."""
     design = design - design.mean(axis=0)
     rows, width = design.shape
     if width < rows:
-        strengths, axes = np.linalg.eigh(design.T @ design)
-        components = design @ axes
+        eigenvalues, eigenvectors = np.linalg.eigh(design.T @ design)
+        components = design @ eigenvectors
     else:
-        strengths, directions = np.linalg.eigh(design @ design.T)
-        real = strengths > 1e-12 * strengths.max()
-        strengths, directions = strengths[real], directions[:, real]
-        axes, components = design.T @ directions / strengths**0.5, directions * strengths**0.5
-    strengths = np.maximum(strengths, 0.0)
-    inverses = 1 / (strengths + _PENALTIES[:, None] * (strengths.sum() / rows + 1e-12))
+        eigenvalues, directions = np.linalg.eigh(design @ design.T)
+        real = eigenvalues > 1e-12 * eigenvalues.max()
+        eigenvalues, directions = eigenvalues[real], directions[:, real]
+        eigenvectors, components = (
+            design.T @ directions / eigenvalues**0.5,
+            directions * eigenvalues**0.5,
+        )
+    eigenvalues = np.maximum(eigenvalues, 0.0)
+    inverses = 1 / (eigenvalues + _PENALTIES[:, None] * (eigenvalues.sum() / rows + 1e-12))
     solutions = inverses[:, :, None] * (components.T @ centred)
     fitted = np.tensordot(components, solutions, (1, 1)).transpose(1, 0, 2)
-    residuals = judge.left_out(centred - fitted, components, inverses)
-    shares = soft_weights(judge.errors(residuals), _PENALTY_SHARPNESS)[:, None]
-    return axes @ (shares * solutions).sum(axis=0), (shares * residuals).sum(axis=0)
+    residuals = leave_one_out.residuals(centred - fitted, components, inverses)
+    shares = soft_weights(leave_one_out.errors(residuals), _PENALTY_SHARPNESS)[:, None]
+    return eigenvectors @ (shares * solutions).sum(axis=0), (shares * residuals).sum(axis=0)
 
 
 def _relevance(weights: Floats) -> Floats:

@@ -5,7 +5,7 @@ import numpy as np
 from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.models.frozen.base import Stage
 from cvcrc_cli.models.frozen.stages import Blend, Chain, SideBySide
-from cvcrc_cli.models.learners.auto.growing import Grower, Growth
+from cvcrc_cli.models.learners.auto.growing import TreeBuilder, TreeParams
 from cvcrc_cli.models.learners.base import TrainingSet
 
 _FOREST_TREES, _FOREST_LEAVES = 64, 200
@@ -20,12 +20,12 @@ Member = tuple[Stage, Floats]
 """A part of the blend, with its out-of-sample predictions."""
 
 
-def forest_member(grower: Grower, training: TrainingSet, seed: int) -> Member:
+def forest_member(builder: TreeBuilder, training: TrainingSet, seed: int) -> Member:
     rows, trees = len(training), int(_FOREST_TREES * _thinning(training))
     leaf = max(2, rows // _FOREST_LEAVES)
     if _few_choices(training):
         trees, leaf = 4 * trees, 1
-    return grower.grow(training.targets, Growth(trees, 10, leaf, 0.6), seed)
+    return builder.grow(training.targets, TreeParams(trees, 10, leaf, 0.6), seed)
 
 
 def _few_choices(training: TrainingSet) -> bool:
@@ -38,7 +38,7 @@ def _thinning(training: TrainingSet) -> float:
     return max(4 / (3 + int(training.targets.shape[1])), 0.25)
 
 
-def boosted_member(grower: Grower, training: TrainingSet, seed: int) -> Member | None:
+def boosted_member(builder: TreeBuilder, training: TrainingSet, seed: int) -> Member | None:
     """None where the rows do not suit boosting."""
     rows, targets = len(training), training.targets
     shapes = (shape for most, *shape in _BOOSTING_BY_ROWS if rows <= most)
@@ -46,17 +46,17 @@ def boosted_member(grower: Grower, training: TrainingSet, seed: int) -> Member |
     trees = int(trees * _thinning(training))
     rate = min(_TOTAL_RATE * depth / 3 / trees, 0.3)
     share = min(0.7, _ROWS_IN_A_BOOSTED_TREE / rows)
-    growth = Growth(trees, depth, depth, share, rate)
-    parts = (grower.keys >> np.uint64(8)) % np.uint64(_BOOSTERS)
+    params = TreeParams(trees, depth, depth, share, rate)
+    parts = (builder.row_seeds >> np.uint64(8)) % np.uint64(_BOOSTERS)
     if _few_choices(training) or len(np.unique(parts)) < _BOOSTERS:
         return None
     # Each booster leaves out one part, which gives both the out-of-sample predictions and bagging.
-    boosters, unseen = [], np.empty_like(targets)
+    boosters, out_of_sample = [], np.empty_like(targets)
     for part in range(_BOOSTERS):
-        booster, predictions = grower.grow(targets, growth, seed + 1 + part, usable=parts != part)
+        booster, predictions = builder.grow(targets, params, seed + 1 + part, usable=parts != part)
         boosters.append(booster)
-        unseen[parts == part] = predictions[parts == part]
+        out_of_sample[parts == part] = predictions[parts == part]
     return (
         Chain((SideBySide(tuple(boosters)), Blend(np.full((_BOOSTERS, 1), 1 / _BOOSTERS)))),
-        unseen,
+        out_of_sample,
     )
