@@ -16,8 +16,6 @@ from cvcrc_cli.schema import Column
 from cvcrc_cli.tables.table import Conventions
 from cvcrc_cli.tasks.base import Task
 
-UNSEEN_SEGMENT = -1
-
 
 @dataclass(frozen=True)
 class Inputs:
@@ -31,6 +29,11 @@ class Inputs:
     segment: str | None
     segments: tuple[str, ...]
     conventions: Conventions
+
+    @property
+    def unseen_segment(self) -> int:
+        """The index of any segment that calibration never saw. Its sets are the whole range."""
+        return max(len(self.segments), 1)
 
     def segments_by_class(self, task: Task[Any]) -> bool:
         return self.segment in task.targets
@@ -74,7 +77,8 @@ class Rule:
         """`segments` is a column for rows' segments, or a row for classes as segments."""
         if self.thresholds is None:
             return task.cv_plus_sets(forecast, self._pools, segments)
-        return task.sets(forecast, np.array([*self.thresholds, np.inf])[segments])
+        for_an_unseen_segment = np.inf
+        return task.sets(forecast, np.array([*self.thresholds, for_an_unseen_segment])[segments])
 
     @cached_property
     def _pools(self) -> list[ScorePool]:

@@ -41,7 +41,7 @@ def _places(prepared: PreparedData) -> list[int]:
             place = min(index, len(outputs) - 1)
         else:
             place = int(match_words([Names(outputs).find(name) or name], outputs)[0])
-        if place < 0 or place in places:
+        if place == len(outputs) or place in places:
             raise OptionError(
                 f"--prediction {quoted(column)} is for no target, or for one that has a column.",
                 f"Give one column for each of {listed(outputs)}.",

@@ -53,7 +53,7 @@ def _whole_weights(named: Mapping[str, Number], outputs: tuple[str, ...]) -> tup
     weights, names = [Fraction(1)] * len(outputs), Names(outputs)
     for name, weight in named.items():
         index = int(match_words([names.find(str(name)) or str(name)], outputs)[0])
-        if index < 0:
+        if index == len(outputs):
             raise OptionError(f"--weight names {quoted(name)}.", f"Use one of {listed(outputs)}.")
         weights[index] = exact(weight, "--weight")
     if min(weights) < 0 or not any(weights):

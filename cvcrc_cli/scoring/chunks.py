@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cvcrc_cli.artifact.contents import UNSEEN_SEGMENT, Artifact
+from cvcrc_cli.artifact.contents import Artifact
 from cvcrc_cli.basics.arrays import Bools, Ints
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.errors import DataError
@@ -132,4 +132,4 @@ def _segments(artifact: Artifact, batch: Batch) -> Ints:
         return np.zeros(len(batch), dtype=np.int64)
     words = read_words(batch, name, markers=())
     codes = match_words(words.distinct, artifact.inputs.segments)
-    return words.lookup(codes, UNSEEN_SEGMENT).astype(np.int64)
+    return words.lookup(codes, artifact.inputs.unseen_segment).astype(np.int64)

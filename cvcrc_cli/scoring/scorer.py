@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from cvcrc_cli.artifact.contents import UNSEEN_SEGMENT, Artifact
+from cvcrc_cli.artifact.contents import Artifact
 from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.threads import map_in_order, one_thread_each, worker_count
 from cvcrc_cli.basics.usercode import names_code
@@ -86,13 +86,13 @@ class Scorer:
         if self.request.by:
             breakdowns["by"] = read_words(batch, self.request.by, markers=())
         if segment := inputs.row_segment(task):
-            breakdowns["segments"] = Categorical(list(inputs.segments), chunk.segments)
-            if len(unseen := np.flatnonzero(chunk.segments == UNSEEN_SEGMENT)):
+            breakdowns["segments"] = Categorical([*inputs.segments, ""], chunk.segments)
+            if len(unseen := np.flatnonzero(chunk.segments == inputs.unseen_segment)):
                 tally.unseen["segment", segment] = len(unseen)
                 example = batch.column(segment)[unseen[0]].as_py()
                 tally.unseen_examples["segment", segment] = "" if example is None else example
         if task.outcome is Outcome.CLASSES and self.request.only_labelled:
-            codes = chunk.rows.truth[:, 0].astype(np.int64) % (len(task.outputs) + 1)
+            codes = chunk.rows.truth[:, 0].astype(np.int64)
             breakdowns["classes"] = Categorical([*task.outputs, UNSEEN_NAME], codes)
         for title, values in breakdowns.items():
             tally.breakdowns[title] = dict(break_down(measures, values, groups))

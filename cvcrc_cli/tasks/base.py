@@ -106,7 +106,7 @@ class Task(ABC, Generic[Sets]):
 
     @abstractmethod
     def cv_plus_sets(self, forecast: Forecast, pools: Sequence[ScorePool], segments: Ints) -> Sets:
-        """`segments` picks the pool, like `thresholds`. Where it is -1, the set is everything."""
+        """`segments` picks the pool, like `thresholds`. With no pool, the set is everything."""
 
     @abstractmethod
     def missed(self, truth: Floats, sets: Sets) -> Floats:

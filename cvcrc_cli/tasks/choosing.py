@@ -40,7 +40,7 @@ class ChoosingTask(Task[ChoiceSets]):
     ) -> ChoiceSets:
         scores = self.output_scores(forecast)
         members, unseen = np.ones((2, *scores.shape[1:]), dtype=bool)
-        for segment in np.unique(segments[segments >= 0]):
+        for segment in np.unique(segments[segments < len(pools)]):
             cells = np.broadcast_to(segments == segment, members.shape)
             members[cells] = pools[segment].admits(leniently(scores[:, cells]))
             unseen[cells] = pools[segment].admits(np.full((len(scores), 1), LARGEST_SCORE))

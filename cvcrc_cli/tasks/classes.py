@@ -60,9 +60,8 @@ class Classes(ChoosingTask):
         warn_of_near_twins(batch, target, classes)
         pairs = prediction_pairs(settings.columns.predictions, batch.table.names)
         named = sorted({name for name, _ in pairs if name})
-        classes += [
-            n for n, code in zip(named, match_words(named, classes), strict=True) if code < 0
-        ]
+        codes = match_words(named, classes)
+        classes += [name for name, code in zip(named, codes, strict=True) if code == len(classes)]
         class_type = _class_type(batch, target, classes)
         classes.sort(key=float if class_type in ("int64", "double") else str)
         return cls(targets, score, tuple(classes), class_type)
@@ -72,15 +71,20 @@ class Classes(ChoosingTask):
         return self.classes
 
     @property
+    def unseen_class(self) -> int:
+        """The index of any class that calibration never saw."""
+        return len(self.classes)
+
+    @property
     def written(self) -> pa.Array:
         return pa.array(self.classes, pa.string()).cast(self.class_type)
 
     def read_truth(self, batch: Batch) -> Floats:
         words = read_words(batch, self.targets[0])
         codes = match_words(words.distinct, self.classes)
-        if unseen := [word for word, code in zip(words.distinct, codes, strict=True) if code < 0]:
+        if len(unseen := np.flatnonzero(codes == self.unseen_class)):
             batch.table.notes.warn(
-                f"Calibration never saw the class {quoted(unseen[0])}. "
+                f"Calibration never saw the class {quoted(words.distinct[unseen[0]])}. "
                 'It counts as missed unless the set is "any class".'
             )
         return words.lookup(codes, np.nan)[:, None]
@@ -92,7 +96,7 @@ class Classes(ChoosingTask):
         return np.take_along_axis(self.output_scores(forecast)[0], truth.astype(int), axis=1)
 
     def loss_weights(self, truth: Floats, weights: Ints) -> LossWeights:
-        # An unseen class has the last place, and is as dear to miss as any.
+        # An unseen class is as dear to miss as any.
         shares = np.append(weights, weights.max())[truth.astype(int)]
         return LossWeights(shares, np.full(len(truth), weights.max()))
 
@@ -112,7 +116,8 @@ class Classes(ChoosingTask):
             truth[:, 0].astype(int), self.plain_sets(sets.members), sets.anything, strict=True
         )
         for code, members, anything in rows:
-            yield names[code], members | {UNSEEN_NAME} if anything and code < 0 else members
+            holds_unseen = anything and code == self.unseen_class
+            yield names[code], members | {UNSEEN_NAME} if holds_unseen else members
 
     def columns(
         self, rows: Rows, forecast: Forecast, sets: ChoiceSets, options: OutputOptions

@@ -53,7 +53,7 @@ class Intervals(Task[Unions]):
     ) -> Unions:
         forecast = self.shaped(forecast)
         lower, upper = (np.full(forecast.centres.shape[1:], end) for end in (-np.inf, np.inf))
-        for segment in np.unique(segments[segments >= 0]):
+        for segment in np.unique(segments[segments < len(pools)]):
             rows = segments[:, 0] == segment
             own = forecast.take(rows)
             lower[rows], upper[rows] = pools[segment].ends(own.centres, own.scales)

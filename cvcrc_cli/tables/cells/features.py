@@ -52,7 +52,7 @@ def _read(batch: Batch, column: Column) -> tuple[Column, Floats]:
             return column, read_times(batch, column.name, column.date_format).values
     words = read_words(batch, column.name)
     codes = match_words(words.distinct, column.levels)
-    unseen = np.flatnonzero(codes < 0)
+    unseen = np.flatnonzero(codes == len(column.levels))
     codes[unseen] = len(column.levels) + np.arange(len(unseen))
     levels = (*column.levels, *(words.distinct[index] for index in unseen))
     return replace(column, levels=levels), words.lookup(codes, np.nan)

@@ -21,6 +21,10 @@ BOOLEANS = {
     **dict.fromkeys(("f", "n", "0", "0.0", "0,0"), 0.0),
 }
 MISSING_CODE = -1
+_READ_AS_TEXT = (
+    *(pa.types.is_binary, pa.types.is_large_binary, pa.types.is_fixed_size_binary),
+    *(pa.types.is_binary_view, pa.types.is_string_view, pa.types.is_null),
+)
 
 
 @dataclass(frozen=True)
@@ -32,11 +36,11 @@ class Categorical:
 
     def lookup(self, values: Sequence[float] | Floats | Ints, missing: float) -> Floats:
         """For each row, the value given for its word."""
-        return np.append(np.asarray(values, dtype=float), missing)[self.codes]
+        return np.append(missing, np.asarray(values, dtype=float))[self.codes - MISSING_CODE]
 
     @property
     def counts(self) -> Ints:
-        return np.bincount(self.codes + 1, minlength=len(self.distinct) + 1)[1:]
+        return np.bincount(self.codes - MISSING_CODE, minlength=len(self.distinct) + 1)[1:]
 
 
 def is_text(kind: pa.DataType) -> bool:
@@ -55,7 +59,7 @@ def plain_column(batch: Batch, name: str) -> pa.Array:
         column = column.dictionary_decode()
     if isinstance(column.type, pa.BaseExtensionType):
         return pa.array([v if v is None else str(v) for v in column.to_pylist()], pa.large_string())
-    if not any(word in str(column.type) for word in ("binary", "view", "null")):
+    if not any(check(column.type) for check in _READ_AS_TEXT):
         return column
     try:
         return column.cast(pa.large_string())
@@ -91,11 +95,11 @@ def read_names(batch: Batch, name: str) -> Categorical:
 def read_booleans(batch: Batch, name: str) -> Floats:
     words = read_words(batch, name)
     meanings = {**dict.fromkeys(MISSING_NUMBER, np.nan), **BOOLEANS}
-    values = words.lookup([meanings.get(word.lower(), -1.0) for word in words.distinct], np.nan)
-    if np.any(values < 0):
+    values = words.lookup([meanings.get(word.lower(), np.inf) for word in words.distinct], np.nan)
+    if (unreadable := np.isinf(values)).any():
         raise batch.complaint(
             name,
-            values < 0,
+            unreadable,
             "which is not true or false",
             "Write true/false, yes/no or 1/0, or name it with --missing.",
         )
@@ -103,18 +107,19 @@ def read_booleans(batch: Batch, name: str) -> Floats:
 
 
 def match_words(words: Sequence[str], known: Sequence[str]) -> Ints:
-    """Each word's index among the known ones, or -1.
+    """Each word's index among the known ones. An unseen word gets the next: `len(known)`.
 
     Saving a table again turns 1 into 1.0 and true into TRUE, so those match too, unless that
     would confuse two known values.
     """
     index = {word: code for code, word in enumerate(known)}
     by_meaning: dict[object, int] = {}
+    unseen = len(known)
     if any(word not in index for word in words):
         for code, word in enumerate(known):
             meaning = _meaning(word)
-            by_meaning[meaning] = -1 if meaning in by_meaning else code
-    codes = [index[w] if w in index else by_meaning.get(_meaning(w), -1) for w in words]
+            by_meaning[meaning] = unseen if meaning in by_meaning else code
+    codes = [index[w] if w in index else by_meaning.get(_meaning(w), unseen) for w in words]
     return np.array(codes, dtype=np.int64)
 
 
