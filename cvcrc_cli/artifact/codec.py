@@ -14,11 +14,16 @@ from typing import Any, Literal, get_args, get_origin
 import numpy as np
 
 from cvcrc_cli.artifact.kinds import KINDS
+from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.basics.usercode import UserCode
 from cvcrc_cli.errors import ArtifactError
 
 _KIND_NAMES = {kind: name for name, kind in KINDS.items()}
-_POOLS = ("float64", "float32", "int64", "int32", "uint8")
+_POOLS: dict[Any, tuple[str, ...]] = {
+    Floats: ("float64", "float32"),
+    Ints: ("int64", "int32", "uint8"),
+}
+"""The pools that an array may come from, by its field's type."""
 
 
 class Serializer:
@@ -58,9 +63,9 @@ class Deserializer:
         self._pools, self._trust = pools, trust
 
     def decode(self, hint: Any, data: Any) -> Any:
-        origin, arguments = _parts(hint)
-        if origin is np.ndarray:
-            return self._array("floating" in _text(hint), *data)
+        if hint in _POOLS:
+            return self._array(_POOLS[hint], *data)
+        origin, arguments = get_origin(hint) or hint, get_args(hint)
         if origin in (types.UnionType, typing.Union):
             return None if data is None else self.decode(arguments[0], data)
         if origin is tuple:
@@ -90,9 +95,11 @@ class Deserializer:
             )
         return kind(**{name: self.decode(hint, data[name]) for name, hint in _fields(kind).items()})
 
-    def _array(self, floating: bool, pool: str, start: int, shape: list[int]) -> np.ndarray:
+    def _array(
+        self, allowed: tuple[str, ...], pool: str, start: int, shape: list[int]
+    ) -> np.ndarray:
         flat = self._pools[pool]
-        if pool not in _POOLS or flat.dtype != pool or floating != pool.startswith("float"):
+        if pool not in allowed or flat.dtype != pool:
             raise TypeError(f"an array of {flat.dtype} stands where it cannot")
         if min([start, *shape]) < 0:
             raise ValueError("an array has a negative size")
@@ -103,18 +110,6 @@ class Deserializer:
 def _fields(kind: type) -> dict[str, Any]:
     hints = typing.get_type_hints(kind)
     return {field.name: hints[field.name] for field in dataclasses.fields(kind)}
-
-
-@cache
-def _parts(hint: Any) -> tuple[Any, tuple[Any, ...]]:
-    origin = get_origin(hint) or hint
-    # Newer numpy makes NDArray an alias, whose value names the class.
-    return get_origin(getattr(origin, "__value__", None)) or origin, get_args(hint)
-
-
-@cache
-def _text(hint: Any) -> str:
-    return str(hint)
 
 
 def _expect(data: Any, *kinds: type) -> Any:

@@ -1,12 +1,10 @@
 """Threads for work that runs outside Python: numpy, Arrow and compiled kernels."""
 
 import os
-import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, suppress
-from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -31,16 +29,10 @@ def one_thread_each() -> AbstractContextManager[Any]:
 
     They would oversubscribe the cores, and their rounding depends on how many they use.
     """
-    limits: AbstractContextManager[Any] = _thread_pools(len(sys.modules)).limit(limits=1)
+    from threadpoolctl import threadpool_limits
+
+    limits: AbstractContextManager[Any] = threadpool_limits(1)
     return limits
-
-
-@lru_cache(maxsize=1)
-def _thread_pools(modules_loaded: int) -> Any:
-    """Finding them takes milliseconds, and only an import can add one."""
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
 
 
 def map_in_order(

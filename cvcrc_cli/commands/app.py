@@ -6,6 +6,7 @@ import typer
 
 from cvcrc_cli import __version__
 from cvcrc_cli.commands import calibrate, compare, evaluate, inspect, predict, simulate
+from cvcrc_cli.commands.boundary import run_process
 from cvcrc_cli.commands.declaring import add_command
 
 app = typer.Typer(
@@ -49,7 +50,4 @@ def _before_any_command(
 
 
 def main() -> None:
-    from cvcrc_cli.commands.boundary import prepare_process
-
-    prepare_process()
-    app(prog_name="cvcrc")
+    run_process(lambda: app(prog_name="cvcrc"))

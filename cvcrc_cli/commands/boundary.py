@@ -7,7 +7,7 @@ import os
 import signal
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from types import FrameType
 
@@ -16,16 +16,29 @@ from cvcrc_cli.basics.plaintext import printable, wrapped
 from cvcrc_cli.basics.usercode import describe
 from cvcrc_cli.errors import CvcrcError
 
+_STOPPED_BY_SIGNAL = 128
+"""The shell's convention: the exit status is this plus the signal's number."""
+
 
 class _Stopped(KeyboardInterrupt):
     """A signal to stop, raised like Ctrl-C so that workers and partial files are cleaned up."""
 
-    status = 0
+
+def run_process(command: Callable[[], object]) -> None:
+    """Run a command that ends by raising SystemExit, as the whole life of this process."""
+    _prepare_process()
+    statuses: list[object] = []
+    # Registered first, so it runs after the libraries have tidied up.
+    atexit.register(_leave, statuses)
+    try:
+        command()
+    except SystemExit as ending:
+        statuses.append(ending.code)
+        raise
 
 
-def prepare_process() -> None:
+def _prepare_process() -> None:
     collect_seldom()
-    atexit.register(_leave)  # Registered first, so it runs after the libraries have tidied up.
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name)
         if stream is None:  # Closed by the caller.
@@ -37,9 +50,10 @@ def prepare_process() -> None:
             signal.signal(number, _stop)
 
 
-def _leave() -> None:
-    if _Stopped.status:  # A thread may still be fitting, and would crash as Python is torn down.
-        os._exit(_Stopped.status)
+def _leave(statuses: list[object]) -> None:
+    for status in statuses:
+        if isinstance(status, int) and status > _STOPPED_BY_SIGNAL:
+            os._exit(status)  # A thread may still be fitting, and would crash as Python ends.
     gc.freeze()  # Spares a last search for cycles.
 
 
@@ -56,8 +70,8 @@ def errors_as_exit_status(debug: bool) -> Iterator[None]:
         _discard_output()
     except KeyboardInterrupt as stop:
         _say("Stopped. No file was left half written.")
-        _Stopped.status = 128 + (stop.args[0] if isinstance(stop, _Stopped) else signal.SIGINT)
-        raise SystemExit(_Stopped.status) from None
+        number = stop.args[0] if isinstance(stop, _Stopped) else signal.SIGINT
+        raise SystemExit(_STOPPED_BY_SIGNAL + number) from None
     except Exception as error:
         if debug:
             _say(traceback.format_exc())

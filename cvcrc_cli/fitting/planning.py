@@ -91,7 +91,8 @@ def require_feasible(prepared: PreparedData, plan: Plan) -> None:
         prepared.unit_noun,
     )
     holder, goal = _holder(prepared, segment), f"alpha = {options.alpha}"
-    if units < fewest + (options.method == "split" and not prepared.inputs.given):
+    to_train_on = 1 if options.method == "split" and not prepared.inputs.given else 0
+    if units < fewest + to_train_on:
         raise OptionError(
             f"{holder} has {counted(units, noun)}, and {goal} needs at least {fewest:,} held out.",
             f"Add {noun}s, or raise --alpha.",

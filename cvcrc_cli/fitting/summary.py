@@ -25,8 +25,9 @@ from cvcrc_cli.options import ModelOptions
 _LIBRARIES = ("numpy", "pandas", "pyarrow", "scikit-learn", "numba", "jax")
 _NOTICEABLE_GAIN = 0.03
 _CHARTED_SEGMENTS = 4
-_CHARTED_ROWS = {True: 20_000, False: 1_000}
-"""By whether the loss falls in steps. The others cost far more to evaluate."""
+_CHARTED_ROWS = 20_000
+_CHARTED_ROWS_OF_A_SMOOTH_LOSS = 1_000
+"""A loss that does not fall in steps costs far more to evaluate."""
 _OTHER_ALPHAS = (Fraction(1, 4), Fraction(1, 2), Fraction(1), Fraction(3, 2), Fraction(2))
 
 
@@ -163,7 +164,8 @@ def _advise(prepared: PreparedData, plan: Plan, trained: Trained, rule: Rule) ->
 def _sample(trained: Trained, segment: int) -> HeldOutRows:
     """The first rows in canonical order, which are a random sample, up to the end of a group."""
     rows = trained.by_segment[segment]
-    most = _CHARTED_ROWS[trained.curves[segment].steps is not None]
+    smooth = trained.curves[segment].steps is None
+    most = _CHARTED_ROWS_OF_A_SMOOTH_LOSS if smooth else _CHARTED_ROWS
     units = np.cumsum(1 / rows.unit_sizes)
     whole = np.ceil(units[:most][-1] - 1e-6)
     return rows.take(np.flatnonzero(units < whole + 1e-6))

@@ -57,10 +57,12 @@ def grids(report: Report) -> list[Grid]:
     """Every breakdown that tells more than the overall figures do."""
     titles = {**_BREAKDOWNS, "by": report.get("by_column") or "", "methods": "method"}
     titles["targets"] = {"events": "event", "labels": "label"}.get(report["task"], "target")
+    if len(report["targets"]) == 1:
+        del titles["targets"]
     return [
         Grid(title, report[key])
         for key, title in titles.items()
-        if isinstance(report.get(key), dict) and len(report[key]) > (key == "targets")
+        if isinstance(report.get(key), dict) and report[key]
     ]
 
 

@@ -74,7 +74,7 @@ class Events(Intervals):
         return self.sequence, self.time.name
 
     def rows(self, batches: Iterable[Batch], labelled: bool) -> Iterator[Rows]:
-        count = self.history + self.horizon * labelled
+        count = self.history + self.horizon if labelled else self.history
         batch, times = last_events(batches, self.sequence, self._read_times, count)
         times[np.isnan(times[:, 0])] = np.nan
         unit, origin = (
@@ -110,6 +110,6 @@ class Events(Intervals):
         assert rows.origin is not None
         if self.time.kind is Kind.NUMBER:
             return pa.array(rows.origin[owners] + numbers)
-        outwards = (np.floor, np.round, np.ceil)[side + 1]
+        outwards = {-1: np.floor, 0: np.round, 1: np.ceil}[side]
         stamps = np.minimum(rows.origin[owners] + outwards(numbers * MICROSECONDS), _LAST_TIMESTAMP)
         return pa.array(stamps.astype(np.int64), pa.timestamp("us", self.zone))

@@ -1,6 +1,6 @@
 """The K fold models together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from cvcrc_cli.models.frozen.base import Model
 from cvcrc_cli.models.frozen.preprocessing import Layout, Pipeline, Preprocessor
 from cvcrc_cli.models.frozen.scales import Scale
 from cvcrc_cli.models.frozen.stages import Affine
+from cvcrc_cli.models.frozen.trees import Trees, load_kernel_if_worthwhile
 from cvcrc_cli.schema import Features
 
 
@@ -40,6 +41,7 @@ class FoldModels:
     """Empty for scores that fit no scale."""
 
     def forecast(self, features: Features) -> Forecast:
+        load_kernel_if_worthwhile(len(features) * self._tree_steps)
         if self._linear:
             centres = self._linear.predict(features)
         else:
@@ -50,6 +52,11 @@ class FoldModels:
         return Forecast(centres, np.stack([scale.predict(features, own) for scale, own in pairs]))
 
     @cached_property
+    def _tree_steps(self) -> int:
+        """For one row. The folds' models are alike, so the first stands for all."""
+        return len(self.models) * _steps_in((*self.models[:1], *self.scales[:1]))
+
+    @cached_property
     def _linear(self) -> "_LinearModels | None":
         pairs = [
             (model.preprocessor, model.stage)
@@ -57,6 +64,14 @@ class FoldModels:
             if isinstance(model, Pipeline) and isinstance(model.stage, Affine)
         ]
         return _LinearModels(pairs) if len(pairs) == len(self.models) > 1 else None
+
+
+def _steps_in(part: object) -> int:
+    if isinstance(part, Trees):
+        return part.steps_for_a_row
+    if is_dataclass(part):
+        part = tuple(getattr(part, field.name) for field in fields(part))
+    return sum(map(_steps_in, part)) if isinstance(part, tuple) else 0
 
 
 class _LinearModels:

@@ -1,25 +1,23 @@
 """A sum of decision trees, as flat arrays."""
 
+import sys
 from dataclasses import dataclass
+from importlib import import_module
 
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.models.frozen.base import Stage
 
-
-class _Allowance:
-    """Numpy walks this many steps in the time that importing numba takes, so small jobs skip it."""
-
-    steps = 30_000_000
-
-    @classmethod
-    def covers(cls, steps: int) -> bool:
-        cls.steps -= steps if steps < _MOST_PLAIN_STEPS else cls.steps + 1
-        return cls.steps >= 0
+_STEPS_WORTH_COMPILING = 5_000_000
+"""A step takes one row down one level of one tree. Numpy walks this many in about a tenth of the
+time that importing numba takes, and a job with one such batch tends to have more."""
 
 
-_MOST_PLAIN_STEPS = 2_000_000
+def load_kernel_if_worthwhile(steps: int) -> None:
+    """Small jobs never import numba. Once it is there, every walk uses it."""
+    if steps >= _STEPS_WORTH_COMPILING:
+        import_module("numba")
 
 
 @dataclass(frozen=True)
@@ -65,13 +63,17 @@ class Trees(Stage):
     def levels(self) -> int:
         return int(self.depths.max(initial=0))
 
+    @property
+    def steps_for_a_row(self) -> int:
+        return len(self.depths) * self.levels
+
     def apply(self, matrix: Floats) -> Floats:
         if not matrix.shape[1]:  # Leaves read column 0, though they ignore it.
             matrix = np.zeros((len(matrix), 1))
         if self.feature.max(initial=0) >= matrix.shape[1]:
             raise ValueError("a tree reads a column that does not exist")
-        small = _Allowance.covers(len(matrix) * len(self.depths) * self.levels)
-        sums = self.walk_plainly(matrix) if small else self.walk_compiled(matrix)
+        load_kernel_if_worthwhile(len(matrix) * self.steps_for_a_row)
+        sums = self.walk_compiled(matrix) if "numba" in sys.modules else self.walk_plainly(matrix)
         return self.base + self.gain * sums
 
     def walk_compiled(self, matrix: Floats) -> Floats:
