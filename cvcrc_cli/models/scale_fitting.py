@@ -17,8 +17,12 @@ _FLOOR = 0.15
 """The share of the scale that is the same for every row, so that none can shrink to nothing."""
 _LARGEST_RESIDUAL = 5.0
 """In mean residuals. One wild row would otherwise set the width of all its neighbours."""
-_TREND_PENALTY, _PULL_TO_A_HALF = 10.0, 5.0
+_TREND_PENALTY = 10.0
+"""Shrinks the trend's slope as this many rows with no trend would."""
+_PULL_TO_A_HALF = 5.0
+"""The mix of trees and trend starts from this much evidence for an even one."""
 _TREES, _FEWEST_TREES = 32, 12
+"""The targets share the first number of trees, and each gets at least the second."""
 
 
 def fit_target_scale(training: TrainingSet, out_of_sample: Floats, seed: int) -> TargetScale:

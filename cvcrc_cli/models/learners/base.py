@@ -18,6 +18,7 @@ from cvcrc_cli.schema import Features
 SCALE_ROWS = 3_000
 """This many out-of-sample residuals are plenty to fit a scale on."""
 _INNER_FOLDS = 3
+"""A learner that has no out-of-sample predictions gets them by this many further fits."""
 
 
 class Outcome(StrEnum):

@@ -33,7 +33,9 @@ from cvcrc_cli.models.learners.base import (
 from cvcrc_cli.models.learners.moments import Gaps, Moments, without_each
 
 _PENALTIES_PER_ROW = np.logspace(-8, 2, 21)
+"""The penalties that are tried, divided by the number of rows."""
 _SHARPNESS = 10.0
+"""A penalty's weight is its error to the power of minus this."""
 _COST_OF_A_DEGREE = 1.2
 """Plain generalised cross-validation, at 1, favours fits that nearly interpolate."""
 _MOST_SHORTCUT_CELLS = 2**25

@@ -31,19 +31,33 @@ from cvcrc_cli.models.learners.auto.smoothing import fit_smooth
 from cvcrc_cli.models.learners.auto.tree_members import Member, boosted_member, forest_member
 from cvcrc_cli.models.learners.base import Fit, Learner, Outcome, TrainingSet, soft_weights
 
+# The values in this package were chosen by the widths that `benchmarks/width.py` measures on its
+# tuning tables, unless a comment gives another reason.
+
 _BLEND_SHARPNESS = 7.0
-"""At 100 rows. More rows tell the members apart more surely, so it grows with them."""
-_SMOOTH_CELLS, _MOST_SMOOTH_ROWS = 400_000, 20_000
-"""The smooth models, and the blend's weights, use only the first rows of a large table."""
+"""A member's weight is its error to the power of minus this, so a tenth more error halves it."""
+_SHARPNESS_ROWS, _SHARPNESS_GROWTH = 100, 0.3
+"""That sharpness is for this many rows. More rows tell the members apart more surely, so it grows
+as this power of their number."""
+_SMOOTH_CELLS, _MOST_SMOOTH_ROWS, _FEWEST_SMOOTH_ROWS = 400_000, 20_000, 1_000
+"""To bound their time, the smooth models and the blend's weights use only a sample of a large
+table: this many targets in all, within these numbers of rows."""
 _MOST_ROWS_FOR_A_FOREST = 3_000
 """Beyond this, boosting is both better and smaller."""
 _LOG_OFFSET = 0.05
-"""In units of the mean. It gives a value of 0 a logarithm."""
+"""This share of a column's mean is added before taking its logarithm, so that 0 has one."""
 _MARGIN = 0.5
 """How far a prediction may leave the training targets' range, in units of that range."""
 _PRECISION = 2.0**-22
-"""In deviations of the target."""
-_GAINS, _GAIN_SHARPNESS = np.geomspace(2, 12, 9), 15.0
+"""Predictions are rounded to this many deviations of the target, which is well above the noise
+that the size of a batch causes."""
+_LEAST_PROBABILITY = _PRECISION / 1024
+"""Probability 0 is kept for classes that the training set lacks."""
+_GAINS = np.geomspace(2, 12, 9)
+"""The slopes that are tried for turning a least-squares fit into logits. At 4, a sigmoid has the
+slope of the fit itself."""
+_GAIN_SHARPNESS = 15.0
+"""Those slopes are averaged, weighted by their Brier scores to the power of minus this."""
 
 
 class Auto(Learner):
@@ -56,7 +70,7 @@ class Auto(Learner):
             constant = Affine(np.zeros((matrix.shape[1], outputs)), training.targets.mean(axis=0))
             return Fit(Pipeline(preprocessor, constant))
 
-        first = slice(min(_MOST_SMOOTH_ROWS, max(_SMOOTH_CELLS // outputs, 1_000)))
+        first = slice(min(_MOST_SMOOTH_ROWS, max(_SMOOTH_CELLS // outputs, _FEWEST_SMOOTH_ROWS)))
         targets, numeric = training.targets[first], training.outcome.numeric
         builder = TreeBuilder(matrix, training.row_seeds, column_salts(preprocessor.layout))
         leave_one_out = LeaveOneOut.of(numeric, training.groups[first])
@@ -75,8 +89,8 @@ class Auto(Learner):
             )
 
         stages = [stage, Round(np.ldexp(_PRECISION, np.frexp(targets.std(axis=0))[1]))]
-        if not numeric:  # Probability 0 is kept for classes that the training set lacks.
-            stages.append(Clip(np.full(outputs, _PRECISION / 1024), np.ones(outputs)))
+        if not numeric:
+            stages.append(Clip(np.full(outputs, _LEAST_PROBABILITY), np.ones(outputs)))
         return Fit(Pipeline(preprocessor, Chain(tuple(stages))), out_of_sample)
 
     def _corrected(
@@ -118,7 +132,7 @@ def _blended(members: list[Member], targets: Floats, leave_one_out: LeaveOneOut)
 
 
 def _weights(residuals: Floats, leave_one_out: LeaveOneOut) -> Floats:
-    sharpness = _BLEND_SHARPNESS * (residuals.shape[1] / 100) ** 0.3
+    sharpness = _BLEND_SHARPNESS * (residuals.shape[1] / _SHARPNESS_ROWS) ** _SHARPNESS_GROWTH
     return soft_weights(leave_one_out.errors(residuals), sharpness)
 
 

@@ -8,7 +8,8 @@ from cvcrc_cli.basics.arrays import Bools, Floats, Hashes
 from cvcrc_cli.models.frozen.preprocessing import Layout
 from cvcrc_cli.models.frozen.trees import Trees
 
-_COLUMNS_IN_A_SPLIT = 40
+_COLUMNS_IN_A_SPLIT, _LEAST_COLUMN_SHARE = 40, 0.1
+"""A split tries about this many columns, and at least this share of them, to save time."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class TreeBuilder:
             (params.trees, params.depth, params.least_leaf),
             (
                 params.row_share,
-                min(1.0, max(_COLUMNS_IN_A_SPLIT / matrix.shape[1], 0.1)),
+                min(1.0, max(_COLUMNS_IN_A_SPLIT / matrix.shape[1], _LEAST_COLUMN_SHARE)),
                 params.rate,
             ),
         )

@@ -7,9 +7,9 @@ import numpy as np
 from cvcrc_cli.basics.arrays import Floats, Ints
 
 _MOSTLY_SINGLE = 0.8
-"""A few repeated rows are not worth the slower way."""
+"""With more groups than this share of the rows, leaving out rows is near enough, and quicker."""
 _LARGEST_GROUP = 64
-"""A larger one is left out piece by piece."""
+"""Leaving out a group solves a system of its size, so a larger one goes piece by piece."""
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,27 @@ from cvcrc_cli.models.learners.auto.leave_one_out import LeaveOneOut
 from cvcrc_cli.models.learners.base import soft_weights
 
 _PENALTIES = np.logspace(-6, 2, 17)
-_PENALTY_SHARPNESS, _KERNEL_SHARPNESS = 20.0, 6.0
+"""The ridge penalties that are tried, in units of a row's mean squared length."""
+_PENALTY_SHARPNESS = 20.0
+"""A penalty's weight is its error to the power of minus this. Neighbouring penalties have nearly
+equal errors, so it takes a high power to tell them apart."""
+_KERNEL_SHARPNESS = 6.0
+"""The same for the kernels. It is lower because unlike models gain from being averaged."""
 _KNOTS, _STEP_WIDTH = np.linspace(-1.75, 1.75, 8), 0.4
+"""Where each column's soft steps stand, and how soft they are, in deviations from its mean."""
 _MOST_STEPPED_COLUMNS = 32
+"""Only the most relevant columns get steps, which bounds the size of the fit."""
 _RADIAL_GAMMAS = np.array([0.03, 0.2])
+"""A wide and a narrow radial kernel, for rows scaled to a mean squared length of 1."""
 _LINEAR_SHARE = 0.3
-"""Of a radial kernel, so that it follows a trend beyond its support."""
-_MOST_SUPPORT_CELLS, _MOST_SUPPORT_ROWS, _FEWEST_SUPPORT_ROWS = 32_768, 256, 64
+"""A radial kernel gets this much of a linear one, so that it follows a trend beyond its support."""
+_MOST_SUPPORT_CELLS, _MOST_SUPPORT_ROWS = 32_768, 256
+"""A radial kernel stores some training rows. These bound their size, and a prediction's cost."""
+_FEWEST_SUPPORT_ROWS = 64
+"""A table too wide to store this many rows of gets no radial kernel."""
+_RELEVANCE_FLOOR, _RELEVANCE_POWER = 0.05, 0.25
+"""A column counts as this power of its squared linear weight plus this floor. Both soften the
+first fit, which may have missed a column that matters in some other way."""
 
 
 @dataclass(frozen=True)
@@ -102,7 +116,7 @@ def _relevance(weights: Floats) -> Floats:
     """How much each column should count, from a first linear fit. None drops to nothing."""
     squares = weights**2
     importance = (squares / (squares.mean(axis=0) + 1e-300)).mean(axis=1)
-    relevance = (importance + 0.05) ** 0.25
+    relevance = (importance + _RELEVANCE_FLOOR) ** _RELEVANCE_POWER
     return np.asarray(relevance / np.sqrt(np.mean(relevance**2)))
 
 
