@@ -136,8 +136,9 @@ def _fold_count(prepared: PreparedData, options: MethodOptions, budget: Budget) 
     if count > min(sizes):
         enough = min(sizes) >= max(budget.fewest_blocks(), 2)
         needed = count if enough else max(count, budget.fewest_blocks())
+        units = counted(min(sizes), prepared.unit_noun)
         raise OptionError(
-            f"{_holder(prepared, int(np.argmin(sizes)))} has {counted(min(sizes), prepared.unit_noun)}, "
+            f"{_holder(prepared, int(np.argmin(sizes)))} has {units}, "
             f"too few for {needed:,} folds.",
             f"Use --folds {min(sizes)} or fewer." if enough else "Add rows, or raise --alpha.",
         )

@@ -110,6 +110,6 @@ class Events(Intervals):
         assert rows.origin is not None
         if self.time.kind is Kind.NUMBER:
             return pa.array(rows.origin[owners] + numbers)
-        outwards = {-1: np.floor, 0: np.round, 1: np.ceil}[side]
+        outwards = np.floor if side < 0 else np.ceil if side > 0 else np.rint
         stamps = np.minimum(rows.origin[owners] + outwards(numbers * MICROSECONDS), _LAST_TIMESTAMP)
         return pa.array(stamps.astype(np.int64), pa.timestamp("us", self.zone))

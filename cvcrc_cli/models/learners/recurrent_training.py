@@ -40,7 +40,7 @@ def train(weights: Weights, windows: Floats, steps: int, rate: float) -> dict[st
 def _compiled_descent(
     shapes: tuple[tuple[str, tuple[int, ...]], ...], data: tuple[int, ...], steps: int, rate: float
 ) -> Any:
-    # The rate decays so that the folds checked_settings near one optimum instead of jittering around it.
+    # The rate decays so that the folds settle near one optimum instead of jittering around it.
     optimiser = optax.chain(
         optax.clip_by_global_norm(1.0), optax.adam(optax.cosine_decay_schedule(rate, steps))
     )

@@ -154,7 +154,7 @@ class Ridge(Learner):
         return list(zip(models, eigenvectors, inverses, strict=True))
 
     def _inverses(self, system: _Eigensystem) -> Floats:
-        """For each eigenvector and target, 1 / (eigenvalue + penalty), averaged over the penalties."""
+        """By eigenvector and target: 1 / (eigenvalue + penalty), averaged over penalties."""
         fixed = self.params["penalty"]
         penalties = (np.array([fixed]) if fixed else _PENALTIES_PER_ROW * system.rows)[:, None]
         eigenvalues = np.maximum(system.eigenvalues, 0.0)[..., None, :]

@@ -1,4 +1,4 @@
-"""Compiled params of extremely randomised trees whose random draws are shared between folds.
+"""Compiled growth of extremely randomised trees whose random draws are shared between folds.
 
 Every draw is a hash: of the tree and the row's content, or of the path to a node and the column.
 Two training sets that differ in a few rows therefore grow nearly the same trees, which keeps the
