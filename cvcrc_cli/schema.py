@@ -21,8 +21,19 @@ class Column:
     kind: Kind
     levels: tuple[str, ...] = ()
     """A category's values. Sorted, so that their order does not depend on the rows'."""
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """How one column of numbers or times is written. None stands for what no cell has shown."""
+
+    decimal: str | None = None
+    thousands: str | None = None
+    """A point or a comma, where one separates thousands."""
+    unit: str = ""
+    """A percent or currency sign."""
     date_format: str | None = None
-    """How calibration read the dates. It settles 01/02/2024 in later files."""
+    zoned: bool | None = None
 
 
 @dataclass(frozen=True)

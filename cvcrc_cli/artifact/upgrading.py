@@ -39,8 +39,20 @@ def _from_format_1(documents: Documents) -> None:
                 part[new] = part.pop(old)
         if part.get("type") in _TYPES_RENAMED_IN_2:
             part["type"] = _TYPES_RENAMED_IN_2[part["type"]]
-    inputs = documents["manifest.json"]["inputs"]
-    inputs["conventions"] = inputs.pop("habits")
+    manifest = documents["manifest.json"]
+    _gather_spellings(manifest["inputs"], manifest["task"])
+
+
+def _gather_spellings(inputs: dict[str, Any], task: dict[str, Any]) -> None:
+    """Format 1 knew only each date column's format, and whether events had a zone."""
+    spellings, unknown = {}, {"decimal": None, "thousands": None, "unit": "", "zoned": None}
+    for column in [*inputs["features"], *([task["time"]] if "time" in task else [])]:
+        date_format = column.pop("date_format")
+        if column["kind"] == "time":
+            spellings[column["name"]] = {**unknown, "date_format": date_format}
+    if "time" in task and task["time"]["kind"] == "time":
+        spellings[task["time"]["name"]]["zoned"] = task["zone"] is not None
+    inputs["conventions"] = {**inputs.pop("habits"), "spellings": spellings, "legacy": True}
 
 
 def _objects(node: Any) -> Iterator[dict[str, Any]]:

@@ -24,7 +24,7 @@ from cvcrc_cli.tables.cells.inference import (
 )
 from cvcrc_cli.tables.cells.words import read_names, read_words
 from cvcrc_cli.tables.roles import Roles, assign_roles
-from cvcrc_cli.tables.table import Batch, Table
+from cvcrc_cli.tables.table import Batch, Conventions, Table
 from cvcrc_cli.tasks import prepare_task
 from cvcrc_cli.tasks.base import Rows, Task
 
@@ -80,7 +80,7 @@ def prepare_table(table: Table, settings: Settings) -> PreparedData:
         group=roles.group,
         segment=roles.segment,
         segments=segment_names,
-        conventions=table.conventions,
+        conventions=_conventions(table, task, features),
     )
     roles = replace(roles, left_out=roles.left_out | left_out)
     return PreparedData(
@@ -100,6 +100,14 @@ def put_in_order(prepared: PreparedData, threads: int) -> PreparedData:
         blocks.append((examples.segments[:, None].astype(float), {0: prepared.inputs.segments}))
     hashed = replace(examples, hashes=row_hashes(blocks, threads))
     return replace(prepared, examples=hashed.in_canonical_order(threads))
+
+
+def _conventions(table: Table, task: Task[Any], features: Features) -> Conventions:
+    """Without the spellings of columns that were only tried as numbers or times."""
+    quantities = {c.name for c in features.columns if c.kind in (Kind.NUMBER, Kind.TIME)}
+    quantities |= set(task.targets if task.outcome.numeric else ())
+    spellings = {n: own for n, own in table.conventions.spellings.items() if n in quantities}
+    return replace(table.conventions, spellings=spellings)
 
 
 def _labelled(rows: Rows, task: Task[Any]) -> Rows:

@@ -50,5 +50,6 @@ def _predict_part(
     job: Prediction, task: tuple[ParquetPart, Path], jobs: int | None = 1
 ) -> tuple[Tally, Notes]:
     (part, destination), notes = task, Notes()
-    table = ParquetTable(str(part[0]), [part], read_options_for(job.artifact, job.read), notes)
+    options = read_options_for(job.artifact, job.read)
+    table = ParquetTable(str(part[0]), [part], options, notes, job.artifact.inputs.conventions)
     return job.write(table, destination, jobs), notes

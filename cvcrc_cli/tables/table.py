@@ -3,7 +3,8 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +14,7 @@ from cvcrc_cli.basics.limits import MOST_COLUMNS, require_memory
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.errors import DataError, counted, listed, quoted
 from cvcrc_cli.options import ReadOptions
+from cvcrc_cli.schema import Spelling
 from cvcrc_cli.tables.names import Names
 
 _COPIES_OF_A_TABLE = 4
@@ -21,20 +23,33 @@ _COPIES_OF_A_TABLE = 4
 
 @dataclass(frozen=True)
 class Conventions:
-    """How the calibration table was written. It settles what a later, smaller one leaves open."""
+    """How a table was written. Calibration's settle what a later, smaller table leaves open."""
 
     names: tuple[str, ...] = ()
+    """The columns to expect, by which a header is known."""
     header: bool = True
     width: int = 0
     delimiter: str | None = None
     decimal: str | None = None
+    """For a column whose own spelling does not say."""
     missing: tuple[str, ...] = ()
+    spellings: dict[str, Spelling] = field(default_factory=dict)
+    """For each column of numbers or times that has been read. It holds for every later batch."""
+    legacy: bool = False
+    """From an artifact of format 1, which keeps the rules for reading that it was made under."""
 
 
 class Table(ABC):
     """A table that is read once, batch by batch."""
 
-    def __init__(self, label: str, names: Sequence[str], options: ReadOptions, notes: Notes):
+    def __init__(
+        self,
+        label: str,
+        names: Sequence[str],
+        options: ReadOptions,
+        notes: Notes,
+        recorded: Conventions,
+    ) -> None:
         if len(names) > MOST_COLUMNS:
             raise DataError(
                 f"{label} has {len(names):,} columns, and the limit is {MOST_COLUMNS:,}.",
@@ -52,15 +67,23 @@ class Table(ABC):
         self.names = Names(names)
         self.options = options
         self.notes = notes
+        self.recorded = recorded
+        """Calibration's conventions. They are empty for the calibration table itself."""
         self.conventions = Conventions(width=len(names), missing=tuple(options.missing))
         self.row_names: set[str] = set()
         """Columns that only label the rows: an unnamed first column, or a stored index."""
         self.nested: set[str] = set()
         self.usual_decimal: str | None = options.decimal or "."
         """The mark of a column whose own cells, such as 1.234, allow both. None refuses those."""
-        self.decimals: dict[str, str] = {}
-        self.date_formats: dict[str, str] = {}
-        """Once a column's decimal mark or date format is known, it holds for every later batch."""
+        self.respelled = False
+        """Its cells prove other decimal marks than calibration's, which therefore settle none."""
+
+    def spelling(self, name: str) -> Spelling:
+        """What this table has shown so far."""
+        return self.conventions.spellings.get(name, Spelling())
+
+    def settle(self, name: str, **shown: Any) -> None:
+        self.conventions.spellings[name] = replace(self.spelling(name), **shown)
 
     @abstractmethod
     def read(self, names: list[str]) -> Iterator["Batch"]:

@@ -58,7 +58,7 @@ class Events(Intervals):
                 f"Column {quoted(time.name)} holds neither numbers nor timestamps.",
                 "Name the time column with --target, or set --date-format.",
             )
-        zone = read_times(batch, time.name, None).zone if time.kind is Kind.TIME else None
+        zone = read_times(batch, time.name).zone if time.kind is Kind.TIME else None
         sequence = batch.table.names.one(options.sequence or "sequence", "--sequence")
         for name in filter(None, (columns.group, columns.segment, columns.fold)):
             require_constant(batch, sequence, name)
@@ -91,11 +91,7 @@ class Events(Intervals):
     def _read_times(self, batch: Batch) -> Floats:
         if self.time.kind is Kind.NUMBER:
             return read_numbers(batch, self.time.name)
-        times = read_times(batch, self.time.name, self.time.date_format)
-        if (times.zone is None) != (self.zone is None) and (known := ~np.isnan(times.values)).any():
-            problem = f"which {'lacks' if self.zone else 'has'} a time zone, unlike calibration's"
-            raise batch.complaint(self.time.name, known, problem, "Write times as they were then.")
-        return times.values
+        return read_times(batch, self.time.name).values
 
     def shaped(self, forecast: Forecast) -> Forecast:
         # A fitted scale has learned how errors grow, and needs no help.

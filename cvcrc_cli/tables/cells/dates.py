@@ -6,16 +6,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cvcrc_cli.basics.arrays import Bools, Floats
+from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.errors import OptionError, quoted
-from cvcrc_cli.schema import MICROSECONDS
+from cvcrc_cli.schema import MICROSECONDS, Spelling
 from cvcrc_cli.tables.cells.floats import from_arrow
 from cvcrc_cli.tables.cells.numbers import missing_cells
-from cvcrc_cli.tables.cells.words import plain_column, trimmed
-from cvcrc_cli.tables.table import Batch
+from cvcrc_cli.tables.cells.words import matches, plain_column, trimmed
+from cvcrc_cli.tables.table import Batch, Table
 
 _ISO = "ISO8601"
-_CLOCK = ""
+TIME_OF_DAY = ""
 """The format of a time of day with no date."""
 _DATE_FORMATS = (
     _ISO,
@@ -23,8 +23,10 @@ _DATE_FORMATS = (
     *("%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y"),
     *("%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y"),
     *("%d %b %Y", "%d-%b-%Y", "%d-%b-%y", "%d %B %Y", "%b %d, %Y", "%b %d %Y", "%B %d, %Y"),
-    _CLOCK,
+    TIME_OF_DAY,
 )
+_SHORT_YEAR_FIRST = ("%y/%m/%d", "%y-%m-%d", "%y.%m.%d")
+"""Rivals of the formats that end in a short year. Artifacts of format 1 do not know them."""
 _TIMES_OF_DAY = ("%H:%M:%S", "%H:%M", "%H:%M:%S.%f", "%I:%M:%S %p", "%I:%M %p", "%H:%M:%S%z")
 _DATE_LIKE = r"^(\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4}|[A-Za-z]{3,9} \d\d?,? \d{4}|\d\d?:\d\d)"
 _ZONED = r":\d\d(\.\d+)? ?(Z|[+-]\d\d(:?\d\d)?)$"
@@ -44,10 +46,11 @@ def is_time(kind: pa.DataType) -> bool:
     return bool(pa.types.is_timestamp(kind) or pa.types.is_date(kind) or pa.types.is_time(kind))
 
 
-def read_times(batch: Batch, name: str, usual_format: str | None) -> Times:
-    times = parse_times(batch, name, usual_format)
+def read_times(batch: Batch, name: str) -> Times:
+    times = parse_times(batch, name)
     if times.unreadable.any():
         raise not_a_time(batch, name, times)
+    _require_as_recorded(batch, name, times)
     return times
 
 
@@ -61,34 +64,28 @@ def not_a_time(batch: Batch, name: str, times: Times) -> Exception:
     )
 
 
-def parse_times(batch: Batch, name: str, usual_format: str | None = None) -> Times:
+def parse_times(batch: Batch, name: str) -> Times:
     column = plain_column(batch, name)
     if is_time(column.type):
+        form = TIME_OF_DAY if pa.types.is_time(column.type) else None
         zone = getattr(column.type, "tz", None)
-        return Times(_microseconds(column), np.zeros(len(column), dtype=bool), zone=zone)
+        times = Times(_microseconds(column), np.zeros(len(column), dtype=bool), form, zone)
+    else:
+        times = _parse_text(batch, name, column)
+    if np.isfinite(times.values).any():
+        batch.table.settle(name, date_format=times.format, zoned=times.zone is not None)
+    return times
+
+
+def _parse_text(batch: Batch, name: str, column: pa.Array) -> Times:
     encoded = pc.fill_null(trimmed(column), "").dictionary_encode()
     cells, codes = encoded.dictionary, encoded.indices.to_numpy()
     present = ~missing_cells(batch, cells)
     readings = _readings(batch, name, cells, present)
     if not readings:
         return Times(np.full(len(column), np.nan), present[codes])
-
-    counts = {form: int(np.isfinite(values)[codes].sum()) for form, values in readings.items()}
-    best = [form for form in readings if counts[form] == max(counts.values())]
-    known = [form for form in (batch.table.options.date_format, usual_format) if form in readings]
-    chosen = known[0] if known else best[0]
-    values = readings[chosen]
-    for rival in [] if known else best[1:]:
-        differ = np.isfinite(values) & (values != readings[rival])
-        if differ.any() and 2 * counts[chosen] > present[codes].sum():
-            raise batch.complaint(
-                name,
-                differ[codes],
-                "which could have the day or the month first",
-                f"Choose with --date-format {chosen} or --date-format {rival}",
-            )
-    batch.table.date_formats[name] = chosen
-    zoned = pc.match_substring_regex(cells, _ZONED).to_numpy(zero_copy_only=False)
+    chosen = _choose_format(batch, name, readings, codes, present)
+    values, zoned = readings[chosen], matches(cells, _ZONED)
     if zoned.any() and (unzoned := np.isfinite(values) & ~zoned).any():
         raise batch.complaint(
             name, unzoned[codes], "which lacks the time zone that other cells have", "Add it."
@@ -97,22 +94,94 @@ def parse_times(batch: Batch, name: str, usual_format: str | None = None) -> Tim
     return Times(values[codes], unreadable[codes], chosen, "UTC" if zoned.any() else None)
 
 
+def _choose_format(
+    batch: Batch, name: str, readings: dict[str, Floats], codes: Ints, present: Bools
+) -> str:
+    """The option, or calibration's unless another reads more cells, or the only one that fits."""
+    table, recorded = batch.table, _recorded(batch.table, name).date_format
+    counts = {form: int(np.isfinite(values)[codes].sum()) for form, values in readings.items()}
+    chosen, *rivals = best = [form for form in readings if counts[form] == max(counts.values())]
+    if (forced := table.options.date_format) and forced in readings:
+        return forced
+    if recorded is not None and recorded in (readings if table.recorded.legacy else best):
+        return recorded
+    values = readings[chosen]
+    differ = {rival: np.isfinite(values) & (values != readings[rival]) for rival in rivals}
+    rivals = [rival for rival in rivals if differ[rival].any()]
+    if rivals and 2 * counts[chosen] > present[codes].sum():
+        raise batch.complaint(
+            name,
+            differ[rivals[0]][codes],
+            "whose day, month and year could be in more than one order",
+            "Choose with " + " or ".join(f"--date-format {form}" for form in [chosen, *rivals]),
+        )
+    if _look_alike(chosen, recorded):
+        table.notes.warn(
+            f"The dates in {quoted(name)} fit {chosen} and not calibration's {recorded}, "
+            "so they were read that way."
+        )
+    return chosen
+
+
 def _readings(batch: Batch, name: str, cells: pa.Array, present: Bools) -> dict[str, Floats]:
     """The values under each format that fits some cell."""
-    forced, settled = batch.table.options.date_format, batch.table.date_formats.get(name)
-    date_like = present & pc.match_substring_regex(cells, _DATE_LIKE).to_numpy(zero_copy_only=False)
-    formats = [settled] if settled is not None else [*filter(None, [forced]), *_DATE_FORMATS]
-    readings = {}
-    for form in formats:
-        eligible = present if form == forced else date_like
+    table = batch.table
+    named = [*filter(None, [table.options.date_format, _recorded(table, name).date_format])]
+    formats = [*named, *_DATE_FORMATS, *(() if table.recorded.legacy else _SHORT_YEAR_FIRST)]
+    if (settled := table.spelling(name).date_format) is not None:
+        formats = [settled]
+    date_like, readings = present & matches(cells, _DATE_LIKE), {}
+    for form in dict.fromkeys(formats):
+        # ISO 8601 would take a bare 2024 for a date, which only a user's own format may do.
+        own = form == table.options.date_format or (form in named and form != _ISO)
+        eligible = present if own else date_like
         candidates = cells.filter(pa.array(eligible))
         sample = candidates[:: max(len(candidates) // 30, 1)]
         if len(sample) and np.isfinite(_parse(sample, form)).any():
             readings[form] = np.full(len(cells), np.nan)
             readings[form][eligible] = _parse(candidates, form)
-            if form == _ISO:  # No other reading can differ from it.
-                break
+            if form == _ISO or (form in named and np.isfinite(readings[form][present]).all()):
+                break  # No other reading can be preferred.
     return readings
+
+
+def _recorded(table: Table, name: str) -> Spelling:
+    return table.recorded.spellings.get(name, Spelling())
+
+
+def _look_alike(one: str | None, other: str | None) -> bool:
+    """Whether two formats differ only in the order of their parts."""
+    return one != other and sorted(one or "") == sorted(other or "") != []
+
+
+def _require_as_recorded(batch: Batch, name: str, times: Times) -> None:
+    """Refuse times that are another quantity than calibration's, or may be."""
+    table, recorded, known = batch.table, _recorded(batch.table, name), ~np.isnan(times.values)
+    if recorded.zoned is None or not known.any():
+        return
+    if recorded.zoned != (times.zone is not None):
+        fix = "Add the zone." if recorded.zoned else "Write local times, with no zone."
+        raise batch.complaint(
+            name,
+            known,
+            f"which {'lacks' if recorded.zoned else 'has'} a time zone, unlike calibration's",
+            f"{fix} Or calibrate again on times written this way.",
+        )
+    if table.recorded.legacy:
+        return
+    if (recorded.date_format == TIME_OF_DAY) != (times.format == TIME_OF_DAY):
+        had = "only times of day" if recorded.date_format == TIME_OF_DAY else "dates"
+        raise batch.complaint(name, known, f"though calibration had {had}", "Write it as it was.")
+    for other, spelling in table.conventions.spellings.items():
+        alike_before = _recorded(table, other).date_format == recorded.date_format
+        if alike_before and _look_alike(spelling.date_format, times.format):
+            raise batch.complaint(
+                name,
+                known,
+                f"which reads as {times.format}, though {quoted(other)} reads as "
+                f"{spelling.date_format} and calibration had both in one format",
+                "Name the right one with --date-format.",
+            )
 
 
 def _parse(cells: pa.Array, date_format: str) -> Floats:
@@ -134,7 +203,7 @@ def _parse(cells: pa.Array, date_format: str) -> Floats:
                 "Write it like %d/%m/%Y.",
             ) from error
         values[left] = _microseconds(pa.array(parsed))
-    return values + _FROM_1900 if date_format == _CLOCK else values
+    return values + _FROM_1900 if date_format == TIME_OF_DAY else values
 
 
 def _microseconds(column: pa.Array) -> Floats:

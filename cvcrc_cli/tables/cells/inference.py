@@ -53,7 +53,7 @@ def infer_column(batch: Batch, name: str, quantity: bool = False) -> TypedColumn
     if is_time(cells.type) or (options.date_format and not pa.types.is_floating(cells.type)):
         times = parse_times(batch, name)
         if is_time(cells.type) or (times.format and not times.unreadable.any()):
-            return TypedColumn(Column(name, Kind.TIME, date_format=times.format), times.values)
+            return TypedColumn(Column(name, Kind.TIME), times.values)
 
     numbers, unreadable = parse_numbers(batch, name)
     if not unreadable.any():
@@ -65,7 +65,7 @@ def infer_column(batch: Batch, name: str, quantity: bool = False) -> TypedColumn
 
     times = parse_times(batch, name)
     if not times.unreadable.any():
-        return TypedColumn(Column(name, Kind.TIME, date_format=times.format), times.values)
+        return TypedColumn(Column(name, Kind.TIME), times.values)
     if _mostly_readable(cells, times.values, times.unreadable):
         raise not_a_time(batch, name, times)
 

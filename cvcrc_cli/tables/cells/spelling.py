@@ -18,10 +18,13 @@ SYMBOL_SPACE = "[ \u00a0\u202f]?"
 GROUPING = " '\u2019\u00a0\u202f"
 
 
+def other_mark(mark: str) -> str:
+    return "," if mark == "." else "."
+
+
 def number_pattern(mark: str) -> str:
     """A number with this decimal mark. The other mark may only separate thousands."""
-    other = "," if mark == "." else "."
-    grouped = f"[1-9][0-9]{{0,2}}(?:[{other}{GROUPING}][0-9]{{3}})+"
+    grouped = f"[1-9][0-9]{{0,2}}(?:[{other_mark(mark)}{GROUPING}][0-9]{{3}})+"
     lakhs = "|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}" if mark == "." else ""
     digits = f"(?:(?:[0-9]+|{grouped}{lakhs})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)"
     amount = f"{digits}(?:[eE][+-]?[0-9]+)?"

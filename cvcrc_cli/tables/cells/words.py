@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cvcrc_cli.basics.arrays import Floats, Ints
+from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.errors import DataError, quoted
 from cvcrc_cli.tables.cells.spelling import MISSING_NUMBER, MISSING_TEXT
 from cvcrc_cli.tables.table import Batch
@@ -72,6 +72,14 @@ def plain_column(batch: Batch, name: str) -> pa.Array:
 
 def trimmed(column: pa.Array) -> pa.Array:
     return pc.utf8_trim_whitespace(column.cast(pa.large_string()))
+
+
+def flags(column: pa.Array) -> Bools:
+    return np.asarray(column.to_numpy(zero_copy_only=False))
+
+
+def matches(cells: pa.Array, pattern: str) -> Bools:
+    return flags(pc.match_substring_regex(cells, pattern))
 
 
 def read_words(batch: Batch, name: str, markers: Sequence[str] = MISSING_TEXT) -> Categorical:

@@ -15,7 +15,7 @@ from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.usercode import describe
 from cvcrc_cli.errors import DataError, quoted
 from cvcrc_cli.options import ReadOptions
-from cvcrc_cli.tables.table import Batch, Table
+from cvcrc_cli.tables.table import Batch, Conventions, Table
 
 ParquetPart = tuple[Path | IO[bytes], Mapping[str, str | None]]
 """A Parquet file, and the `key=value` folders that it lies in."""
@@ -39,9 +39,16 @@ def find_parts(folder: Path) -> list[ParquetPart]:
 
 
 class _TypedTable(Table):
-    def __init__(self, label: str, schema: pa.Schema, options: ReadOptions, notes: Notes) -> None:
+    def __init__(
+        self,
+        label: str,
+        schema: pa.Schema,
+        options: ReadOptions,
+        notes: Notes,
+        recorded: Conventions,
+    ) -> None:
         self.label = label
-        super().__init__(label, schema.names, options, notes)
+        super().__init__(label, schema.names, options, notes, recorded)
         if not schema.names:
             raise DataError(f"{label} has no columns.", "Export the table again.")
         self.schema = schema
@@ -56,10 +63,12 @@ class _TypedTable(Table):
 
 
 class MemoryTable(_TypedTable):
-    def __init__(self, data: Any, options: ReadOptions, notes: Notes) -> None:
+    def __init__(
+        self, data: Any, options: ReadOptions, notes: Notes, recorded: Conventions
+    ) -> None:
         with _reading("The table"):
             self._cells = data if isinstance(data, pa.Table) else pa.Table.from_pandas(data)
-        super().__init__("the table", self._cells.schema, options, notes)
+        super().__init__("the table", self._cells.schema, options, notes, recorded)
 
     def read(self, names: list[str]) -> Iterator[Batch]:
         yield Batch(self._cells.select(names), 1 + np.arange(len(self._cells)), self)
@@ -67,7 +76,12 @@ class MemoryTable(_TypedTable):
 
 class ParquetTable(_TypedTable):
     def __init__(
-        self, label: str, parts: Sequence[ParquetPart], options: ReadOptions, notes: Notes
+        self,
+        label: str,
+        parts: Sequence[ParquetPart],
+        options: ReadOptions,
+        notes: Notes,
+        recorded: Conventions,
     ) -> None:
         self._parts = parts
         self._labels = [str(file) if isinstance(file, Path) else label for file, _ in parts]
@@ -80,7 +94,7 @@ class ParquetTable(_TypedTable):
                 if key not in schema.names:
                     schema = schema.append(pa.field(key, pa.large_string()))
             schemas.append(schema)
-        super().__init__(label, _common_schema(schemas, label), options, notes)
+        super().__init__(label, _common_schema(schemas, label), options, notes, recorded)
 
     def locate(self, place: int) -> str:
         part = min(bisect_right(self._first_rows, place - 1), len(self._parts)) - 1

@@ -40,7 +40,8 @@ class Dialect:
     titles: int
     """Lines above the header."""
     lines_before_data: int
-    decimal_marks: set[str]
+    decimal_marks: list[set[str]]
+    """For each field, the marks that its first cells prove."""
 
 
 @dataclass(frozen=True)
@@ -62,15 +63,20 @@ def split_lines(lines: Iterable[str], delimiter: str, strict: bool = False) -> "
 
 
 def detect_dialect(
-    lines: list[str], options: ReadOptions, conventions: Conventions, label: str
+    lines: list[str], options: ReadOptions, recorded: Conventions, label: str
 ) -> Dialect:
     """`lines` follow any that `--skip-rows` skipped."""
-    expected = {folded(name) for name in conventions.names}
+    expected = {folded(name) for name in recorded.names}
     announced = re.fullmatch(r'"?sep=(.)"?[,;\t ]*\n', lines[0], re.IGNORECASE) if lines else None
     if announced:
         lines = ["\n", *lines[1:]]
     named = options.delimiter or (announced[1] if announced else None)
-    delimiter = _named_delimiter(named) if named else _likeliest_delimiter(lines, expected)
+    if named:
+        delimiter = _named_delimiter(named)
+    else:
+        delimiter = _same_delimiter(lines, recorded, expected) or _likeliest_delimiter(
+            lines, expected
+        )
     rows = list(_rows(lines, delimiter))
     if not rows:
         raise DataError(f"{label} is empty.", "A table needs at least its line of column names.")
@@ -81,7 +87,7 @@ def detect_dialect(
     first, *body = rows[titles:]
     header = options.header
     if header is None:
-        header = known is not None or (conventions.header and not _is_data(first, body))
+        header = known is not None or (recorded.header and not _is_data(first, body))
         if not header and not all(row.cells[0].startswith("#") for row in rows[:titles]):
             raise DataError(
                 f"Line {rows[0].start + 1} of {label} does not fit the rows below it, "
@@ -98,7 +104,10 @@ def detect_dialect(
         used=[bool(name) or index in has_values for index, name in enumerate(names)],
         titles=first.start if titles else 0,
         lines_before_data=first.end if header else first.start,
-        decimal_marks=decimal_marks({cell for row in data for cell in row.cells}),
+        decimal_marks=[
+            decimal_marks({row.cells[index] for row in data if index < len(row.cells)})
+            for index in range(len(names))
+        ],
     )
 
 
@@ -124,6 +133,17 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[_Row]:
 def _usual_width(rows: Sequence[_Row]) -> int:
     counts = Counter(len(row.cells) for row in rows)
     return max(counts, key=lambda width: (counts[width], width), default=0)
+
+
+def _same_delimiter(lines: list[str], recorded: Conventions, expected: set[str]) -> str | None:
+    """Calibration's, if it fits. A row or two may look just as regular under another."""
+    if recorded.legacy or not recorded.delimiter:
+        return None
+    rows = list(_rows(lines, recorded.delimiter))
+    first = _row_naming(rows, expected) if recorded.header else 0
+    widths = set() if first is None else {len(row.cells) for row in rows[first:]}
+    fits = len(widths) == 1 and min(widths) >= (2 if recorded.header else max(recorded.width, 2))
+    return recorded.delimiter if fits else None
 
 
 def _likeliest_delimiter(lines: list[str], expected: set[str]) -> str:

@@ -48,10 +48,12 @@ _OTHER_FORMATS = {
 
 @contextmanager
 def open_table(
-    data: Data, options: ReadOptions, notes: Notes, conventions: Conventions | None = None
+    data: Data, options: ReadOptions, notes: Notes, recorded: Conventions | None = None
 ) -> Iterator[Table]:
+    """`recorded` is how the calibration table was written."""
+    recorded = recorded or Conventions()
     if not isinstance(data, str | os.PathLike):
-        yield MemoryTable(data, options, notes)
+        yield MemoryTable(data, options, notes, recorded)
         return
     path = Path(data)
     label = "standard input" if data == "-" else str(path)
@@ -59,13 +61,13 @@ def open_table(
         try:
             if data == "-":
                 table = _open_stream(
-                    _standard_input(), None, label, stack, options, notes, conventions
+                    _standard_input(), None, label, stack, options, notes, recorded
                 )
             elif path.is_dir():
-                table = ParquetTable(label, find_parts(path), options, notes)
+                table = ParquetTable(label, find_parts(path), options, notes, recorded)
             else:
                 stream = stack.enter_context(path.open("rb"))
-                table = _open_stream(stream, path, label, stack, options, notes, conventions)
+                table = _open_stream(stream, path, label, stack, options, notes, recorded)
         except (FileNotFoundError, PermissionError, NotADirectoryError) as error:
             raise DataError(f"Cannot open {label}: {error.strerror}.", "Check the path.") from error
         yield table
@@ -84,7 +86,7 @@ def _open_stream(
     stack: ExitStack,
     options: ReadOptions,
     notes: Notes,
-    conventions: Conventions | None,
+    recorded: Conventions,
 ) -> Table:
     start = stream.read(16)
     stream = io.BufferedReader(_Rejoined(start, stream))
@@ -96,12 +98,12 @@ def _open_stream(
         if path is None or not path.is_file():  # Parquet is read from its end, so a pipe won't do.
             spool = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
             shutil.copyfileobj(stream, spool)
-            return ParquetTable(label, [(spool, {})], options, notes)
-        return ParquetTable(label, [(path, {})], options, notes)
+            return ParquetTable(label, [(spool, {})], options, notes, recorded)
+        return ParquetTable(label, [(path, {})], options, notes, recorded)
     for magic, decompress in _DECOMPRESSORS.items():
         if start.startswith(magic):
             stream = decompress(stream)
-    return TextTable(label, _chunks(stream, label), options, notes, conventions or Conventions())
+    return TextTable(label, _chunks(stream, label), options, notes, recorded)
 
 
 def _chunks(stream: Any, label: str) -> Iterator[bytes]:

@@ -32,13 +32,13 @@ class TextTable(Table):
         chunks: Iterator[bytes],
         options: ReadOptions,
         notes: Notes,
-        conventions: Conventions,
+        recorded: Conventions,
     ) -> None:
         self.label = label
         skipped = options.skip_rows or 0
         blocks = _without_lines(text_blocks(chunks, options.encoding, label, notes), skipped)
         head = next(blocks, "")
-        dialect = self._dialect = detect_dialect(_sample(head), options, conventions, label)
+        dialect = self._dialect = detect_dialect(_sample(head), options, recorded, label)
         self._blocks = _without_lines(chain([head], blocks), dialect.lines_before_data)
         self._lines_read = skipped + dialect.lines_before_data
         self._header_line = self._lines_read
@@ -47,20 +47,27 @@ class TextTable(Table):
         names = [name or f"c{index + 1}" for index, name in enumerate(dialect.names)]
         self._fields = {name: index for index, name in enumerate(names) if dialect.used[index]}
         self._unused = [index for index, used in enumerate(dialect.used) if not used]
-        super().__init__(label, [n for i, n in enumerate(names) if dialect.used[i]], options, notes)
+        super().__init__(
+            label, [n for i, n in enumerate(names) if dialect.used[i]], options, notes, recorded
+        )
         self._width = max(self._fields.values()) + 1
         if dialect.header and dialect.used[0] and not dialect.names[0]:
             self.row_names.add(names[0])
-        self._settle_decimal(conventions)
+        self._settle_decimal()
         if dialect.titles:
             notes.assume(f"Skipped {counted(dialect.titles, 'line')} above the table in {label}.")
         if not dialect.header and options.header is None:
             notes.assume(f"{label} has no header; its columns are c1, c2, ... (see --header).")
 
-    def _settle_decimal(self, conventions: Conventions) -> None:
-        delimiter, marks = self._dialect.delimiter, self._dialect.decimal_marks
-        if not marks and conventions.decimal and conventions.delimiter == delimiter:
-            marks = {conventions.decimal}
+    def _settle_decimal(self) -> None:
+        recorded, delimiter = self.recorded, self._dialect.delimiter
+        for name, spelling in recorded.spellings.items():
+            before, own = spelling.decimal or recorded.decimal, self.names.find(name)
+            if before and own and spelling.date_format is None:
+                self.respelled |= bool(self._dialect.decimal_marks[self._fields[own]] - {before})
+        marks: set[str] = set().union(*self._dialect.decimal_marks)
+        if not marks and recorded.decimal and recorded.delimiter == delimiter:
+            marks = {recorded.decimal}
         shown = self.options.decimal or (next(iter(marks)) if len(marks) == 1 else None)
         self.conventions = replace(
             self.conventions, header=self._dialect.header, delimiter=delimiter, decimal=shown
