@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Hashes, Ints
+from cvcrc_cli.basics.hashing import mixed, occurrence_numbers
 from cvcrc_cli.basics.threads import map_in_order
+from cvcrc_cli.models.learners.base import Copies, Outcome, TrainingSet
 from cvcrc_cli.schema import Features
 
-_CELLS_IN_A_BLOCK = 2**18
 _ROWS_IN_A_COPY = 2**15
-_ODD = (np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB))
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,8 @@ class Examples:
     folds: Ints | None
     """From `--fold-column`."""
     places: Ints
+    copy_numbers: Ints | None = None
+    """Counts from 0 among identical units. None if there are none."""
 
     def __len__(self) -> int:
         return len(self.truth)
@@ -46,6 +48,7 @@ class Examples:
             self.segments[rows],
             None if self.folds is None else self.folds[rows],
             self.places[rows],
+            None if self.copy_numbers is None else self.copy_numbers[rows],
         )
 
     @cached_property
@@ -67,55 +70,37 @@ class Examples:
         """With the seed alone, folds would be fixed ranks of ordered data, and not exchangeable."""
         return np.random.default_rng([seed, int(self.fingerprint, 16)])
 
+    @property
+    def seeds(self) -> Hashes:
+        """A random number for each unit. Copies differ in it, or they would sort together."""
+        if self.copy_numbers is None:
+            return self.hashes
+        renamed = mixed(self.hashes + self.copy_numbers.astype(np.uint64))
+        return np.where(self.copy_numbers == 0, self.hashes, renamed)
+
     def in_canonical_order(self, threads: int) -> "Examples":
-        """`hashes` must still be the rows' own hashes."""
-        if self.groups is None and self.folds is None:
-            return self.take(np.argsort(self.hashes), threads)
+        """`hashes` must still be the rows' own."""
         hashes, ties = self.hashes, [] if self.folds is None else [self.folds]
         if self.groups is not None:
             sums = np.zeros(self.groups.max() + 1, dtype=np.uint64)
             np.add.at(sums, self.groups, self.hashes)
-            hashes, ties = _mixed(sums)[self.groups], [self.hashes, self.groups, *ties]
-        return replace(self, hashes=hashes).take(np.lexsort([*ties, hashes]), threads)
+            hashes, ties = mixed(sums)[self.groups], [self.hashes, self.groups, *ties]
+        order = np.lexsort([*ties, hashes]) if ties else np.argsort(hashes)
+        return replace(self, hashes=hashes).take(order, threads).with_copies_spread(threads)
 
+    def with_copies_spread(self, threads: int = 1) -> "Examples":
+        """In the order of the seeds, so that the first rows are a random sample."""
+        units = self.hashes[self.unit_starts]
+        if np.all(units[1:] > units[:-1]):
+            return replace(self, copy_numbers=None)
+        numbered = replace(self, copy_numbers=np.repeat(occurrence_numbers(units), self.unit_sizes))
+        return numbered.take(np.argsort(numbered.seeds, kind="stable"), threads)
 
-def row_hashes(blocks: list[tuple[Floats, dict[int, tuple[str, ...]]]], threads: int) -> Hashes:
-    """A hash of each row of some matrices. Each comes with the words of its coded columns.
-
-    Categorical are hashed in place of their codes, which depend on what the other rows hold.
-    """
-    rows, width = len(blocks[0][0]), sum(matrix.shape[1] for matrix, _ in blocks)
-    salts = _mixed(np.arange(1, width + 1, dtype=np.uint64))
-    hashed = [{column: _word_hashes(w) for column, w in words.items()} for _, words in blocks]
-    step = max(_CELLS_IN_A_BLOCK // width, 1)
-
-    def hash_rows(start: int) -> Hashes:
-        total, offset = np.zeros(min(step, rows - start), dtype=np.uint64), 0
-        for (matrix, _), words in zip(blocks, hashed, strict=True):
-            cells = matrix[start : start + step] + 0.0  # A copy, in which -0.0 is 0.0.
-            for column, hashes in words.items():
-                cells[:, column] = hashes[np.nan_to_num(cells[:, column], nan=-1).astype(np.int64)]
-            if np.isnan(cells.max()):  # NaN has many bit patterns.
-                cells[np.isnan(cells)] = np.nan
-            bits = cells.view(np.uint64)
-            bits ^= salts[offset : offset + bits.shape[1]]
-            total += np.einsum("ij->i", _mixed(bits))
-            offset += bits.shape[1]
-        return total
-
-    return _mixed(np.concatenate(list(map_in_order(hash_rows, range(0, rows, step), threads))))
-
-
-def _word_hashes(words: tuple[str, ...]) -> Floats:
-    """Whole numbers that a float holds exactly. The last is for a missing word."""
-    digests = (hashlib.blake2b(word.encode(), digest_size=6).digest() for word in words)
-    return np.array([*(int.from_bytes(digest) for digest in digests), -1], dtype=float)
-
-
-def _mixed(bits: Hashes) -> Hashes:
-    """Scrambles in place, so that every bit of the input reaches every bit of the output."""
-    for odd in _ODD:
-        bits ^= bits >> np.uint64(32)
-        bits *= odd
-    bits ^= bits >> np.uint64(29)
-    return bits
+    def training_set(self, targets: Floats, outcome: Outcome) -> TrainingSet:
+        groups, copies = np.arange(len(self)) if self.groups is None else self.groups, None
+        if self.copy_numbers is not None:
+            sizes = np.repeat(self.unit_sizes, self.unit_sizes)
+            copies = Copies(
+                np.unique(self.hashes, return_inverse=True)[1], self.copy_numbers * sizes
+            )
+        return TrainingSet(self.features, targets, self.seeds, groups, outcome, copies)

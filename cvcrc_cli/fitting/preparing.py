@@ -1,5 +1,6 @@
 """From a table to prepared data: the task, the loss, the columns and the examples."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,8 +8,9 @@ import numpy as np
 
 from cvcrc_cli.artifact.contents import Inputs
 from cvcrc_cli.basics.arrays import Ints
+from cvcrc_cli.basics.hashing import Block, row_hashes
 from cvcrc_cli.errors import DataError, OptionError, counted, listed, quoted, with_reasons
-from cvcrc_cli.fitting.examples import Examples, row_hashes
+from cvcrc_cli.fitting.examples import Examples
 from cvcrc_cli.losses import make_loss
 from cvcrc_cli.losses.base import Locate, Loss
 from cvcrc_cli.models.learners.base import Outcome
@@ -91,8 +93,10 @@ def prepare_table(table: Table, settings: Settings) -> PreparedData:
 def put_in_order(prepared: PreparedData, threads: int) -> PreparedData:
     examples, task = prepared.examples, prepared.task
     columns = enumerate(examples.features.columns)
-    levels = {index: column.levels for index, column in columns if column.kind is Kind.CATEGORY}
-    blocks = [
+    levels: dict[int, Sequence[str]] = {
+        index: column.levels for index, column in columns if column.kind is Kind.CATEGORY
+    }
+    blocks: list[Block] = [
         (examples.features.values, levels),
         (examples.truth, {0: task.outputs} if task.outcome is Outcome.CLASSES else {}),
     ]

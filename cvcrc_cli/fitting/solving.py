@@ -19,7 +19,6 @@ from cvcrc_cli.losses.base import HeldOutRows, Loss
 from cvcrc_cli.models.frozen.ensemble import FoldModels
 from cvcrc_cli.models.frozen.preprocessing import widest_matrix
 from cvcrc_cli.models.learners import make_learner
-from cvcrc_cli.models.learners.base import TrainingSet
 from cvcrc_cli.models.training import train_folds
 from cvcrc_cli.options import Compute, ModelOptions
 
@@ -57,9 +56,7 @@ def train(prepared: PreparedData, plan: Plan, options: ModelOptions, compute: Co
     else:
         learner = make_learner(options, task.outcome, plan.options.seed)
         _require_memory(prepared, min(worker_count(compute.jobs), plan.count))
-        targets = task.learning_targets(examples.truth)
-        groups = np.cumsum(np.append(True, examples.hashes[1:] != examples.hashes[:-1]))
-        data = TrainingSet(examples.features, targets, examples.hashes, groups, task.outcome)
+        data = examples.training_set(task.learning_targets(examples.truth), task.outcome)
         name = learner.name
         models, forecast = train_folds(learner, task.score, data, plan.assignment, compute)
 

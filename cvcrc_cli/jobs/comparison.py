@@ -60,7 +60,9 @@ def compare(
     for _ in range(options.repeats):
         units = draw_folds(examples.segments[examples.unit_starts], 1, test_sizes, random)
         tested = np.repeat(units != TRAIN_ONLY, examples.unit_sizes)
-        known = replace(prepared, examples=examples.take(np.flatnonzero(~tested)))
+        known = replace(
+            prepared, examples=examples.take(np.flatnonzero(~tested)).with_copies_spread()
+        )
         test = examples.take(np.flatnonzero(tested))
         for name, result in try_methods(known, test, settings, compute).items():
             if isinstance(result, OptionError):

@@ -46,7 +46,7 @@ class _Work:
         """Add the scale. Only then are the held-out rows looked at."""
         scale = None
         if self.score in SCALES:
-            rows, out_of_sample = np.flatnonzero(self.folds != fold), fit.out_of_sample
+            rows, out_of_sample = self.data.rows_outside(self.folds == fold), fit.out_of_sample
             if out_of_sample is None:
                 out_of_sample = self.learner.cross_predict(self.data.take(rows))
             out_of_sample = out_of_sample[:SCALE_ROWS]
@@ -65,7 +65,8 @@ class _Work:
 
 def _fit_fold(work: _Work, fold: int) -> _FoldResult:
     with np.errstate(all="ignore"):
-        return work.finish(fold, work.learner.fit(work.data.take(work.folds != fold)))
+        training = work.data.take(work.data.rows_outside(work.folds == fold))
+        return work.finish(fold, work.learner.fit(training))
 
 
 def _fit_at_once(work: _Work, threads: int, progress: bool = False) -> list[_FoldResult]:

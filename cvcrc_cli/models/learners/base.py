@@ -35,6 +35,16 @@ class Outcome(StrEnum):
 
 
 @dataclass(frozen=True)
+class Copies:
+    """Which rows belong to identical units. A unit is a row, or a whole group."""
+
+    contents: Ints
+    """The same for all rows of identical units."""
+    rows_before: Ints
+    """How many rows the earlier copies of a row's unit have."""
+
+
+@dataclass(frozen=True)
 class TrainingSet:
     """Rows in the order of their seeds, so the first few are a random sample."""
 
@@ -46,6 +56,8 @@ class TrainingSet:
     groups: Ints
     """Rows with one number here are neighbours, and give each other away."""
     outcome: Outcome
+    copies: Copies | None = None
+    """Only the whole table has these."""
 
     def __len__(self) -> int:
         return len(self.targets)
@@ -53,6 +65,18 @@ class TrainingSet:
     def take(self, rows: Ints | Bools | slice) -> "TrainingSet":
         features, targets = self.features.take(rows), self.targets[rows]
         return TrainingSet(features, targets, self.row_seeds[rows], self.groups[rows], self.outcome)
+
+    def rows_outside(self, held_out: Bools) -> Ints:
+        """The rows that train the model of a fold.
+
+        Copies have seeds of their own, which would tell a model that a copy is held out. So
+        whichever copies the fold holds, the ones that train are always the earliest.
+        """
+        if self.copies is None:
+            return np.flatnonzero(~held_out)
+        contents = self.copies.contents
+        remaining = np.bincount(contents[~held_out], minlength=len(contents))
+        return np.flatnonzero(self.copies.rows_before < remaining[contents])
 
 
 @dataclass(frozen=True)

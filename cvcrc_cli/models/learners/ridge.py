@@ -114,7 +114,7 @@ class Ridge(Learner):
             ):
                 left_out = None
                 if out_of_sample:
-                    sample = data.take(np.flatnonzero(folds != fold)[:SCALE_ROWS])
+                    sample = data.take(data.rows_outside(folds == fold)[:SCALE_ROWS])
                     left_out = _left_out(model, eigenvectors, inverses, moments.count, sample)
                 fits.append(Fit(model, left_out))
             return fits

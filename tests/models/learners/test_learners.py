@@ -115,3 +115,18 @@ def test_rows_that_tie_with_the_threshold_stay_in_their_sets_in_any_batch(model,
     loaded = cv.load(tmp_path / "a")
     one_by_one = [cv.evaluate(loaded, table[row : row + 1])["risk"] for row in range(60)]
     assert np.mean(one_by_one) == pytest.approx(artifact.report["held_out_risk"])
+
+
+def test_rows_that_repeat_by_nature_give_the_widths_of_rows_that_do_not():
+    def table(rows, seed, jitter):
+        random = np.random.default_rng(seed)
+        a, b, noise = random.integers(0, [4, 5, 3], (rows, 3)).T
+        return pd.DataFrame(
+            {"a": a, "b": b, "y": a * b + noise + jitter * random.normal(size=rows)}
+        )
+
+    def width(jitter):
+        artifact = calibrate(table(8000, 0, jitter), model="auto", method="split")
+        return cv.evaluate(artifact, table(500, 1, jitter))["inefficiency"]
+
+    assert width(0) == pytest.approx(width(1e-9), rel=0.05)
