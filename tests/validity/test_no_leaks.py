@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import cvcrc_cli as cv
@@ -6,7 +7,9 @@ from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.tables.cells.features import read_features
 from cvcrc_cli.tables.sources.opening import open_table
 from tests import user_code
-from tests.support import calibrate, mixed_table
+from tests.support import calibrate, event_table, mixed_table
+
+FAR_DAY = pd.Timestamp("2040-01-01")
 
 
 def spied_on(model, table, **options):
@@ -37,27 +40,80 @@ def test_preparation_is_fitted_on_the_training_rows_alone():
             assert trained["size"][filled].iloc[0] == pytest.approx(trained["size"][~filled].mean())
 
 
-@pytest.mark.parametrize(
-    ("model", "task"),
-    [
-        *((name, "intervals") for name in ("auto", "least-squares", "ridge", "forest", "boosting")),
-        *((name, "classes") for name in ("auto", "logistic")),
-    ],
-)
-def test_a_model_and_its_scale_ignore_whatever_their_fold_holds(model, task):
-    table = mixed_table(60).assign(fold=np.arange(60) % 3)
+MODELS = {
+    "intervals": ("auto", "least-squares", "ridge", "forest", "boosting"),
+    "classes": ("auto", "logistic", "forest", "boosting"),
+    "labels": ("auto", "logistic", "forest", "boosting"),
+}
+PARAMS = {"forest": {"n_estimators": 5}, "boosting": {"max_iter": 5}, "rnn": {"steps": 5}}
+
+
+def table_for(task, rows):
+    table = mixed_table(rows)
     if task == "classes":
-        table["y"] = np.where(table.y > 6, "p", "q")
-    changed, own = table.copy(), table.fold == 0
-    changed.loc[own, ["size", "colour", "y"]] = [1e15, "amber", "a" if task == "classes" else -1e15]
-    params = {"forest": {"n_estimators": 5}, "boosting": {"max_iter": 5}}.get(model)
+        return table.assign(y=np.where(table.y > 6, "p", "q"))
+    if task == "labels":
+        return table.assign(y=1 * (table.y > 6), y2=1 * (table.y % 2 > 1))
+    return table.assign(y2=table.y % 2)
 
-    def first_model(data):
-        artifact = calibrate(data, model=model, params=params, fold="fold", alpha=0.3)
-        with open_table(mixed_table(20, seed=1), cv.ReadOptions(), Notes()) as new:
-            features = read_features(new.whole(new.names.all), artifact.inputs.features)
-        forecast = artifact.models.forecast(features)
-        return artifact.models.models[0].predict(features)[:, -2:], forecast.scales[0]
 
-    for before, after in zip(first_model(table), first_model(changed), strict=True):
-        np.testing.assert_allclose(after, before, rtol=1e-6)
+def fold_forecast(data, new, index, model, **options):
+    artifact = calibrate(data, model=model, params=PARAMS.get(model), alpha=0.4, **options)
+    with open_table(new, cv.ReadOptions(), Notes()) as table:
+        (rows,) = artifact.task.rows([table.whole(table.names.all)], labelled=False)
+    features = rows.features or read_features(rows.batch, artifact.inputs.features)
+    forecast = artifact.models.forecast(features)
+    scales = forecast.scales[index if artifact.models.scales else 0]
+    return np.append(artifact.models.models[index].predict(features)[:, -2:], scales)
+
+
+@pytest.mark.parametrize("structure", ["rows", "groups, segments and weights"])
+@pytest.mark.parametrize(("task", "model"), [(t, m) for t in MODELS for m in MODELS[t]])
+def test_a_model_and_its_scale_ignore_whatever_their_fold_holds(task, model, structure):
+    table, number = table_for(task, 60), np.arange(60)
+    options = {"task": task, "targets": ["y*"], "fold": "fold"}
+    table = table.assign(fold=number // 2 % 3)
+    if structure != "rows":
+        table = table.assign(pair=number // 2, region=number // 6 % 2)
+        weights = {"p" if task == "classes" else "y": 3}
+        options |= {"group": "pair", "segment": "region", "weights": weights}
+    changed, own = table.copy(), table.fold == 1
+    wild = {"intervals": -1e15, "classes": "a", "labels": 1}[task]
+    changed.loc[own, ["size", "colour", "day", "y"]] = [1e15, "amber", FAR_DAY, wild]
+    if structure != "rows":
+        changed = pd.concat([changed, *[changed[own][:3]] * 30], ignore_index=True)
+    new = mixed_table(20, seed=1).assign(region=0)
+    before, after = (fold_forecast(data, new, 1, model, **options) for data in (table, changed))
+    np.testing.assert_allclose(after, before, rtol=1e-6)
+
+
+@pytest.mark.parametrize("model", ["rnn", "ridge", "least-squares", "forest", "boosting"])
+def test_the_same_for_groups_and_segments_of_sequences(model):
+    table = event_table(24)
+    number = np.arange(len(table)) // 9
+    table = table.assign(pair=number // 2, fold=number // 2 % 3, region=number // 6 % 2)
+    more = table[table.fold == 1].assign(
+        sequence=lambda t: t.sequence + "b", time=lambda t: t.time**2
+    )
+    options = {"task": "events", "history": 7, "horizon": 2, "score": "scaled"}
+    options |= {"group": "pair", "segment": "region", "fold": "fold", "weights": {"time_1": 3}}
+    before, after = (
+        fold_forecast(data, event_table(5, seed=1), 1, model, **options)
+        for data in (table, pd.concat([table, more], ignore_index=True))
+    )
+    np.testing.assert_allclose(after, before, rtol=1e-6)
+
+
+@pytest.mark.parametrize("grouped", [False, True])
+@pytest.mark.parametrize("model", MODELS["intervals"])
+def test_a_model_cannot_tell_that_its_fold_holds_copies_of_its_training_rows(model, grouped):
+    rows, copies = mixed_table(60), mixed_table(60)[:20]
+    options = {"targets": ["y"], "fold": "fold", "group": "pair" if grouped else None}
+
+    def forecast(first_fold):
+        table = pd.concat([first_fold, rows[:20], rows[10:30]], ignore_index=True)
+        table = table.assign(fold=np.arange(60) // 20)
+        table = table.assign(pair=np.arange(60) // 2) if grouped else table
+        return fold_forecast(table, mixed_table(20, seed=1), 0, model, **options)
+
+    np.testing.assert_allclose(forecast(copies), forecast(rows[40:]), rtol=1e-6)

@@ -47,7 +47,8 @@ _FOLDS_AT_ONCE = 128
 class _Eigensystem:
     """A standardised training set along its principal axes. A leading axis may count folds."""
 
-    rows: int
+    rows: Floats
+    """Folds of groups differ in it."""
     eigenvalues: Floats
     eigenvectors: Floats
     projections: Floats
@@ -70,7 +71,7 @@ class Ridge(Learner):
             eigenvalues, eigenvectors = singular_values**2, transposed.T
         projections, squares = eigenvectors.T @ (matrix.T @ centred), (centred**2).sum(axis=0)
         inverses = self._inverses(
-            _Eigensystem(len(matrix), eigenvalues, eigenvectors, projections, squares)
+            _Eigensystem(np.array(len(matrix)), eigenvalues, eigenvectors, projections, squares)
         )
         model = Pipeline(preprocessor, Affine(eigenvectors @ (inverses * projections), mean))
         sample = training.take(slice(SCALE_ROWS))
@@ -129,10 +130,10 @@ class Ridge(Learner):
     def _solve(
         self, folds: Sequence[Moments], layout: Layout
     ) -> list[tuple[Pipeline, Floats, Floats]]:
-        rows, width = folds[0].count, len(layout.terms)
+        rows, width = np.array([f.count for f in folds], dtype=float), len(layout.terms)
         means, products = np.array([f.mean for f in folds]), np.array([f.products for f in folds])
         squares = np.maximum(np.diagonal(products, axis1=1, axis2=2), 0.0)
-        centre, deviation = means[:, :width], np.sqrt(squares[:, :width] / rows)
+        centre, deviation = means[:, :width], np.sqrt(squares[:, :width] / rows[:, None])
         spread = spreads(layout, centre, deviation)
         shrink = varies(centre, deviation) / spread
         standardised = products[:, :width] * shrink[:, :, None]
@@ -141,9 +142,8 @@ class Ridge(Learner):
         inverses = self._inverses(
             _Eigensystem(rows, eigenvalues, eigenvectors, projections, squares[:, width:])
         )
-        eigenvectors *= (shrink > 0)[
-            :, :, None
-        ]  # A column that only held-out rows have stays silent.
+        # A column that only held-out rows have stays silent.
+        eigenvectors *= (shrink > 0)[:, :, None]
         weights = eigenvectors @ (inverses * projections)
         models = [
             Pipeline(
@@ -155,14 +155,14 @@ class Ridge(Learner):
 
     def _inverses(self, system: _Eigensystem) -> Floats:
         """By eigenvector and target: 1 / (eigenvalue + penalty), averaged over penalties."""
-        fixed = self.params["penalty"]
-        penalties = (np.array([fixed]) if fixed else _PENALTIES_PER_ROW * system.rows)[:, None]
+        fixed, rows = self.params["penalty"], system.rows[..., None]
+        penalties = (np.array([fixed]) if fixed else _PENALTIES_PER_ROW * rows)[..., None]
         eigenvalues = np.maximum(system.eigenvalues, 0.0)[..., None, :]
         inverses = 1 / (eigenvalues + penalties)
         explained = (inverses * (1 + penalties * inverses)) @ system.projections**2
         squares = system.squares[..., None, :]
         residual = np.maximum(squares - explained, 1e-13 * squares)
-        free = system.rows - 1 - _COST_OF_A_DEGREE * (eigenvalues * inverses).sum(axis=-1)
+        free = rows - 1 - _COST_OF_A_DEGREE * (eigenvalues * inverses).sum(axis=-1)
         errors = residual / np.maximum(free, 1e-9)[..., None] ** 2
         return np.asarray(np.swapaxes(inverses, -1, -2) @ soft_weights(errors, _SHARPNESS, axis=-2))
 
