@@ -14,7 +14,9 @@ def check_consistent(artifact: Artifact) -> None:
     sound = {
         "score": task.score in task.scores,
         "loss": loss.least < rule.alpha < loss.most and len(loss.weights) == len(task.outputs),
-        "weights": min(loss.weights) >= 0 and 0 < sum(loss.weights) < 2**31,
+        "weights": min(loss.weights) >= 0
+        and 0 < sum(loss.weights) < 2**31
+        and 0 < loss.unseen_weight <= max(loss.weights),
         "thresholds": rule.thresholds is None
         or (len(rule.thresholds) == segments and all(value >= 0 for value in rule.thresholds)),
         "held-out scores": held.scores.dtype == np.float64

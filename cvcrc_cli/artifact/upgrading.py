@@ -41,6 +41,7 @@ def _from_format_1(documents: Documents) -> None:
             part["type"] = _TYPES_RENAMED_IN_2[part["type"]]
     manifest = documents["manifest.json"]
     _gather_spellings(manifest["inputs"], manifest["task"])
+    manifest["loss"]["unseen_weight"] = max(manifest["loss"]["weights"])
 
 
 def _gather_spellings(inputs: dict[str, Any], task: dict[str, Any]) -> None:

@@ -46,10 +46,12 @@ def make_loss(options: LossOptions, task: Task[Any]) -> Loss:
             f"--weight has no meaning for the loss {quoted(name)} here.",
             f"Use --loss {task.losses[0]}, or weigh misses inside a loss of your own.",
         )
-    return kind(name, least, most, _whole_weights(options.weights, task.outputs))
+    *weights, unnamed = _whole_weights(options.weights, task.outputs)
+    return kind(name, least, most, tuple(weights), unnamed)
 
 
 def _whole_weights(named: Mapping[str, Number], outputs: tuple[str, ...]) -> tuple[int, ...]:
+    """One for each output, then that of an output with no `--weight`, capped at the largest."""
     weights, names = [Fraction(1)] * len(outputs), Names(outputs)
     for name, weight in named.items():
         index = int(match_words([names.find(str(name)) or str(name)], outputs)[0])
@@ -58,6 +60,7 @@ def _whole_weights(named: Mapping[str, Number], outputs: tuple[str, ...]) -> tup
         weights[index] = exact(weight, "--weight")
     if min(weights) < 0 or not any(weights):
         raise OptionError("No --weight may be negative, and at least one must be above 0.")
+    weights.append(min(Fraction(1), max(weights)))
     unit = Fraction(
         math.gcd(*(w.numerator for w in weights)), math.lcm(*(w.denominator for w in weights))
     )

@@ -51,6 +51,9 @@ class Loss(ABC):
     most: Fraction
     weights: tuple[int, ...]
     """One for each of the task's outputs."""
+    unseen_weight: int
+    """That of a class that calibration never saw. It must equal that of a class which `--weight`
+    does not name, since held-out rows of rare classes are all that stands for it."""
 
     @abstractmethod
     def of(self, task: Task[Any], truth: Floats, sets: Any, locate: Locate) -> Floats:
@@ -71,7 +74,7 @@ class Loss(ABC):
         return False
 
     def loss_weights(self, task: Task[Any], truth: Floats) -> LossWeights:
-        return task.loss_weights(truth, np.array(self.weights))
+        return task.loss_weights(truth, np.array(self.weights), self.unseen_weight)
 
     def check(self, held_out: HeldOutRows) -> None:  # noqa: B027 (built-in losses need no check)
         """Refuse a loss that the proof does not cover."""

@@ -98,7 +98,7 @@ class Task(ABC, Generic[Sets]):
         """Rows by entries, under a forecast of one model for each row."""
 
     @abstractmethod
-    def loss_weights(self, truth: Floats, weights: Ints) -> LossWeights: ...
+    def loss_weights(self, truth: Floats, weights: Ints, unseen_weight: int) -> LossWeights: ...
 
     @abstractmethod
     def sets(self, forecast: Forecast, thresholds: Floats) -> Sets:

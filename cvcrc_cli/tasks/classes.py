@@ -95,9 +95,8 @@ class Classes(ChoosingTask):
     def entry_scores(self, truth: Floats, forecast: Forecast) -> Floats:
         return np.take_along_axis(self.output_scores(forecast)[0], truth.astype(int), axis=1)
 
-    def loss_weights(self, truth: Floats, weights: Ints) -> LossWeights:
-        # An unseen class is as dear to miss as any.
-        shares = np.append(weights, weights.max())[truth.astype(int)]
+    def loss_weights(self, truth: Floats, weights: Ints, unseen_weight: int) -> LossWeights:
+        shares = np.append(weights, unseen_weight)[truth.astype(int)]
         return LossWeights(shares, np.full(len(truth), weights.max()))
 
     def missed(self, truth: Floats, sets: ChoiceSets) -> Floats:

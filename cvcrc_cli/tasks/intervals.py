@@ -41,7 +41,7 @@ class Intervals(Task[Unions]):
         forecast = self.shaped(forecast)
         return residual_scores(truth, forecast.centres[0], forecast.scales[0])
 
-    def loss_weights(self, truth: Floats, weights: Ints) -> LossWeights:
+    def loss_weights(self, truth: Floats, weights: Ints, unseen_weight: int) -> LossWeights:
         return LossWeights(np.tile(weights, (len(truth), 1)), np.full(len(truth), weights.sum()))
 
     def sets(self, forecast: Forecast, thresholds: Floats) -> Unions:

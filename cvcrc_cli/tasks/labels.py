@@ -35,7 +35,7 @@ class Labels(ChoosingTask):
     def entry_scores(self, truth: Floats, forecast: Forecast) -> Floats:
         return np.asarray(self.output_scores(forecast)[0])
 
-    def loss_weights(self, truth: Floats, weights: Ints) -> LossWeights:
+    def loss_weights(self, truth: Floats, weights: Ints, unseen_weight: int) -> LossWeights:
         shares = truth.astype(np.int64) * weights
         return LossWeights(shares, np.maximum(shares.sum(axis=1), 1))
 

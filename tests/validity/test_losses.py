@@ -50,3 +50,15 @@ def test_given_predictions_keep_the_promise():
     outcome = simulate(with_predictions, 19, 200, model="given", predictions=["guess"])
     assert outcome.risk_is_under(0.1)
     assert outcome.risk > 0.08
+
+
+def long_tail(rows, seed):
+    """A fifth of the rows have a class that no other row, old or new, shares."""
+    table = class_table(rows, seed)
+    return table.assign(y=table.y.mask(table.c > 0.84, [f"{seed}-{row}" for row in range(rows)]))
+
+
+def test_an_unseen_class_costs_what_a_rare_one_does():
+    outcome = simulate(long_tail, 60, 8, folds=20, weights={"high": 10}, **CHOICES)
+    assert outcome.values("classes", "(unseen class)", "risk") == pytest.approx(0.1)
+    assert outcome.risk < 0.1
