@@ -84,7 +84,7 @@ def train_folds(
     """The models, and the forecast for each held-out row by the one model that never saw it."""
     work, count = _Work(learner, score, data, folds), int(folds.max()) + 1
     with one_thread_each():
-        if not learner.has_shortcut(data, count):
+        if not learner.has_shortcut(data, folds):
             results = run_tasks(_fit_fold, work, range(count), compute, learner.threaded, _TITLE)
         elif compute.scheduler:  # The same shortcut, so that the results are the local ones.
             (results,) = run_tasks(_fit_at_once, work, [1], compute, learner.threaded, _TITLE)

@@ -33,7 +33,21 @@ class Term(IntEnum):
     SEASON_COSINE = -7
 
 
-_TIME_TERMS = (Term.DAYS, Term.WEEKDAY, Term.HOUR, Term.SEASON_SINE, Term.SEASON_COSINE)
+_CYCLES_IN_DAYS = {
+    Term.WEEKDAY: 7,
+    Term.HOUR: 1,
+    Term.SEASON_SINE: _YEAR_IN_DAYS,
+    Term.SEASON_COSINE: _YEAR_IN_DAYS,
+}
+_FEWEST_CYCLES = 1.97
+"""Two, less a little, since two years of weekly rows span only 103 weeks."""
+
+
+def calendar_terms(times: Floats) -> list[int]:
+    """The cycles that these times go through twice. Once cannot be told from a trend."""
+    present = times[~np.isnan(times)]
+    days = np.ptp(present) / _DAY if len(present) else 0.0
+    return [term for term, cycle in _CYCLES_IN_DAYS.items() if days >= _FEWEST_CYCLES * cycle]
 
 
 @dataclass(frozen=True)
@@ -54,8 +68,10 @@ class Layout:
                 continue
             if column.kind is Kind.CATEGORY:
                 terms = _common_levels(values[:, source])
+            elif column.kind is Kind.TIME:
+                terms = [Term.DAYS, *calendar_terms(values[:, source])]
             else:
-                terms = [*_TIME_TERMS] if column.kind is Kind.TIME else [Term.VALUE]
+                terms = [Term.VALUE]
             if gaps[source]:
                 terms.append(Term.MISSING)
             pairs += [(source, term) for term in terms]
@@ -122,7 +138,7 @@ def widest_matrix(columns: tuple[Column, ...]) -> int:
     """The most columns that a layout can have, leaving aside markers of missing values."""
     times = sum(column.kind is Kind.TIME for column in columns)
     levels = sum(min(len(column.levels), MOST_LEVELS) or 1 for column in columns)
-    return levels + times * (len(_TIME_TERMS) - 1)
+    return levels + times * len(_CYCLES_IN_DAYS)
 
 
 def spreads(layout: Layout, centre: Floats, deviation: Floats) -> Floats:

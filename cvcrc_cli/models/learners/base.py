@@ -134,8 +134,8 @@ class Learner(ABC):
         """A quicker version, for residuals that need only show where the errors are large."""
         return self
 
-    def has_shortcut(self, data: TrainingSet, count: int) -> bool:
-        """Whether `fit_all_folds` beats fitting this many folds one by one."""
+    def has_shortcut(self, data: TrainingSet, folds: Ints) -> bool:
+        """Whether `fit_all_folds` beats fitting these folds one by one."""
         return False
 
     def fit_all_folds(

@@ -17,6 +17,7 @@ from cvcrc_cli.models.frozen.preprocessing import (
     Pipeline,
     Preprocessor,
     Term,
+    calendar_terms,
     spreads,
     varies,
     widest_matrix,
@@ -31,6 +32,7 @@ from cvcrc_cli.models.learners.base import (
     soft_weights,
 )
 from cvcrc_cli.models.learners.moments import Gaps, Moments, without_each
+from cvcrc_cli.schema import Features, Kind
 
 _PENALTIES_PER_ROW = np.logspace(-8, 2, 21)
 """The penalties that are tried, divided by the number of rows."""
@@ -77,8 +79,8 @@ class Ridge(Learner):
         sample = training.take(slice(SCALE_ROWS))
         return Fit(model, _left_out(model, eigenvectors, inverses, len(training), sample))
 
-    def has_shortcut(self, data: TrainingSet, count: int) -> bool:
-        columns = data.features.columns
+    def has_shortcut(self, data: TrainingSet, folds: Ints) -> bool:
+        columns, count = data.features.columns, int(folds.max()) + 1
         width = widest_matrix(columns) + data.targets.shape[1]
         # Which levels are the commonest differs from fold to fold.
         capped = any(len(column.levels) > MOST_LEVELS for column in columns)
@@ -87,6 +89,7 @@ class Ridge(Learner):
             and not capped
             and width <= len(data)
             and count * width**2 <= _MOST_SHORTCUT_CELLS
+            and _one_calendar(data.features, folds)
         )
 
     def fit_all_folds(
@@ -174,6 +177,16 @@ def _left_out(
     matrix = model.preprocessor.transform(sample.features)
     leverage: Floats = np.minimum((matrix @ eigenvectors) ** 2 @ inverses + 1 / rows, 1 - 1e-6)
     return sample.targets - (sample.targets - model.stage.apply(matrix)) / (1 - leverage)
+
+
+def _one_calendar(features: Features, folds: Ints) -> bool:
+    """Whether every training set has the whole table's cycles, without its first or last date."""
+    for column, times in zip(features.columns, features.values.T, strict=True):
+        if column.kind is Kind.TIME and (whole := calendar_terms(times)):
+            ends = folds[[np.nanargmin(times), np.nanargmax(times)]]
+            if any(calendar_terms(times[folds != fold]) != whole for fold in ends):
+                return False
+    return True
 
 
 def _gaps(layout: Layout) -> Gaps:

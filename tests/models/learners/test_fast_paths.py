@@ -50,7 +50,7 @@ def test_ridge_from_moments_equals_refitting(quirk, count):
     data, new, ridge = training_set(quirk), training_set(quirk, seed=1), Ridge("ridge", {}, 0)
     folds = np.where(np.arange(60) < 60 // count * count, np.arange(60) % count, -1)
     fits = ridge.fit_all_folds(data, folds, out_of_sample=True, threads=2)
-    assert ridge.has_shortcut(data, count) == (quirk != "wide")
+    assert ridge.has_shortcut(data, folds) == (quirk != "wide")
     for fold, fit in enumerate(fits):
         plain = ridge.fit(data.take(folds != fold))
         expected = plain.model.predict(new.features)

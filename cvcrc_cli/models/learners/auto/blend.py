@@ -12,7 +12,7 @@ import numpy as np
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.models.frozen.base import Stage
 from cvcrc_cli.models.frozen.kernels import Warp
-from cvcrc_cli.models.frozen.preprocessing import Pipeline, Preprocessor
+from cvcrc_cli.models.frozen.preprocessing import Pipeline, Preprocessor, Term
 from cvcrc_cli.models.frozen.stages import (
     Affine,
     Blend,
@@ -88,7 +88,11 @@ class Auto(Learner):
                 (stage, out_of_sample), builder, training, leave_one_out
             )
 
-        stages = [stage, Round(np.ldexp(_PRECISION, np.frexp(targets.std(axis=0))[1]))]
+        stages = [
+            *_dates_held(preprocessor, matrix),
+            stage,
+            Round(np.ldexp(_PRECISION, np.frexp(targets.std(axis=0))[1])),
+        ]
         if not numeric:
             stages.append(Clip(np.full(outputs, _LEAST_PROBABILITY), np.ones(outputs)))
         return Fit(Pipeline(preprocessor, Chain(tuple(stages))), out_of_sample)
@@ -118,6 +122,13 @@ class Auto(Learner):
         _, share = _weights(np.array([before, before - correction]), leave_one_out)
         added = Blend(np.array([np.ones_like(share), share]))
         return Chain((SideBySide((stage, trees)), added)), out_of_sample + share * correction
+
+
+def _dates_held(preprocessor: Preprocessor, matrix: Floats) -> list[Stage]:
+    """A later date is taken as the last one seen. Every new row has one, and no trend lasts."""
+    dates = preprocessor.layout.terms == Term.DAYS
+    lowest = np.where(dates, matrix.min(axis=0), -np.inf)
+    return [Clip(lowest, np.where(dates, matrix.max(axis=0), np.inf))] if dates.any() else []
 
 
 def _blended(members: list[Member], targets: Floats, leave_one_out: LeaveOneOut) -> Member:
