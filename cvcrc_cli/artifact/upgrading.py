@@ -37,6 +37,8 @@ def _from_format_1(documents: Documents) -> None:
         for old, new in _FIELDS_RENAMED_IN_2.items():
             if old in part:
                 part[new] = part.pop(old)
+        if part.get("preprocessor"):
+            part["preprocessor"]["limits"] = None
         if part.get("type") in _TYPES_RENAMED_IN_2:
             part["type"] = _TYPES_RENAMED_IN_2[part["type"]]
     manifest = documents["manifest.json"]

@@ -37,12 +37,11 @@ def fit_row_scale(training: TrainingSet, out_of_sample: Floats, seed: int) -> Ro
     typical = fit_target_scale(training, out_of_sample, seed).values
     sizes = np.clip(np.abs(training.targets - out_of_sample) / typical, 1e-6, _LARGEST_RESIDUAL)
     typical, sizes = typical * np.maximum(sizes.mean(axis=0), 0.1), sizes / sizes.mean(axis=0)
-    preprocessor, centre, spread = (
-        Preprocessor.fit(training.features),
+    preprocessor = Preprocessor.fit_without_outliers(training.features)
+    centre, spread = (
         out_of_sample.mean(axis=0),
-        out_of_sample.std(axis=0),
+        np.maximum(out_of_sample.std(axis=0), typical * 1e-3),
     )
-    spread = np.maximum(spread, typical * 1e-3)
     matrix, predictions = (
         preprocessor.transform(training.features),
         np.arcsinh((out_of_sample - centre) / spread),

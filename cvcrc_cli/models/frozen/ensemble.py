@@ -61,7 +61,9 @@ class FoldModels:
         pairs = [
             (model.preprocessor, model.stage)
             for model in self.models
-            if isinstance(model, Pipeline) and isinstance(model.stage, Affine)
+            if isinstance(model, Pipeline)
+            and isinstance(model.stage, Affine)
+            and model.preprocessor.limits is None
         ]
         return _LinearModels(pairs) if len(pairs) == len(self.models) > 1 else None
 

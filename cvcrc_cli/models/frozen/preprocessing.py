@@ -1,12 +1,13 @@
 """From typed features to a complete, standardised matrix, using one training set's figures."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
+from cvcrc_cli.basics.outliers import tame_range
 from cvcrc_cli.models.frozen.base import Model, Stage
 from cvcrc_cli.schema import MICROSECONDS, Column, Features, Kind
 
@@ -101,11 +102,13 @@ class Layout:
 
 @dataclass(frozen=True)
 class Preprocessor:
-    """Centres and scales a layout's columns. A missing value becomes the mean, which is 0."""
+    """Centres and scales a layout's columns. A missing value becomes the centre, which is 0."""
 
     layout: Layout
     centre: Floats
     spread: Floats
+    limits: Floats | None = None
+    """The lowest and the highest value of each feature. One beyond them counts as missing."""
 
     @classmethod
     def fit(cls, features: Features) -> "Preprocessor":
@@ -115,8 +118,23 @@ class Preprocessor:
         deviation = np.sqrt(np.nansum((matrix - centre) ** 2, axis=0) / len(matrix))
         return cls(layout, centre, spreads(layout, centre, deviation))
 
+    @classmethod
+    def fit_without_outliers(cls, features: Features) -> "Preprocessor":
+        """A few wild cells would set a column's deviation, and squeeze the rest to a point."""
+        limits = tame_limits(features)
+        return replace(cls.fit(_within(features, limits)), limits=limits)
+
+    @classmethod
+    def fit_for_trees(cls, features: Features) -> "Preprocessor":
+        """Keeps neighbouring values apart in single precision, however far off others lie."""
+        layout = Layout.of(features)
+        columns = [own[~np.isnan(own)] for own in layout.expand(features).T]
+        steps = [np.diff(np.unique(own)) for own in columns]
+        spread = np.array([np.median(own) if len(own) else 1.0 for own in steps])
+        return cls(layout, np.array([np.median(own) for own in columns]), spread)
+
     def transform(self, features: Features) -> Floats:
-        matrix = self.layout.expand(features) - self.centre
+        matrix = self.layout.expand(_within(features, self.limits)) - self.centre
         matrix /= self.spread
         # One comparison finds both NaN and wild values, and most batches have neither.
         if matrix.size and not max(matrix.max(), -matrix.min()) < _FARTHEST:
@@ -132,6 +150,22 @@ class Pipeline(Model):
 
     def predict(self, features: Features) -> Floats:
         return self.stage.apply(self.preprocessor.transform(features))
+
+
+def tame_limits(features: Features) -> Floats | None:
+    """None if no feature has wild values."""
+    limits = np.tile([[-np.inf], [np.inf]], len(features.columns))
+    for index, column in enumerate(features.columns):
+        if column.kind in (Kind.NUMBER, Kind.TIME):
+            limits[:, index] = tame_range(features.values[:, index])
+    return limits if np.isfinite(limits).any() else None
+
+
+def _within(features: Features, limits: Floats | None) -> Features:
+    if limits is None:
+        return features
+    wild = (features.values < limits[0]) | (features.values > limits[1])
+    return Features(np.where(wild, np.nan, features.values), features.columns)
 
 
 def widest_matrix(columns: tuple[Column, ...]) -> int:

@@ -15,6 +15,7 @@ from cvcrc_cli.models.frozen.preprocessing import Pipeline, Preprocessor
 from cvcrc_cli.models.frozen.stages import Affine, Chain, SideBySide, Softmax
 from cvcrc_cli.models.learners.base import Fit, Learner, Outcome, TrainingSet
 from cvcrc_cli.models.learners.tree_export import export_boosting, export_forest
+from cvcrc_cli.schema import Features
 
 _CHECKED_ROWS = 64
 _SECOND_OF_TWO = Affine(np.array([[0.0], [1.0]]), np.zeros(1))
@@ -34,8 +35,11 @@ class _ScikitLearner(Learner):
     def freeze(self, estimator: Any) -> Stage:
         """Gives what `predict_proba` does, or for numbers `predict`."""
 
+    def preprocessor(self, features: Features) -> Preprocessor:
+        return Preprocessor.fit_for_trees(features)
+
     def learn(self, training: TrainingSet) -> Fit:
-        preprocessor = Preprocessor.fit(training.features)
+        preprocessor = self.preprocessor(training.features)
         # Trees compare in single precision, so they must be trained in it too.
         matrix = preprocessor.transform(training.features).astype(np.float32).astype(float)
         stages: list[Stage] = []
@@ -123,6 +127,9 @@ class Logistic(_ScikitLearner):
         from sklearn.linear_model import LogisticRegression
 
         return LogisticRegression(max_iter=1000)
+
+    def preprocessor(self, features: Features) -> Preprocessor:
+        return Preprocessor.fit_without_outliers(features)
 
     def freeze(self, estimator: Any) -> Stage:
         logits = Affine(np.array(estimator.coef_.T), np.array(estimator.intercept_, dtype=float))

@@ -64,7 +64,8 @@ class Auto(Learner):
     outcomes = frozenset({Outcome.VALUES, Outcome.CLASSES, Outcome.LABELS})
 
     def learn(self, training: TrainingSet) -> Fit:
-        preprocessor, outputs = Preprocessor.fit(training.features), training.targets.shape[1]
+        preprocessor = Preprocessor.fit_without_outliers(training.features)
+        outputs = training.targets.shape[1]
         matrix = preprocessor.transform(training.features)
         if len(matrix) < 4 or not np.ptp(matrix, axis=0).any():
             constant = Affine(np.zeros((matrix.shape[1], outputs)), training.targets.mean(axis=0))
