@@ -45,8 +45,15 @@ def check_consistent(artifact: Artifact) -> None:
 def _fits(drift: DriftSummary, columns: tuple[Column, ...]) -> bool:
     questions = 0
     for column, marks in zip(columns, drift.marks, strict=True):
-        if column.kind is Kind.CATEGORY and not set(marks) <= set(range(len(column.levels))):
+        is_category = column.kind is Kind.CATEGORY
+        if is_category and (
+            marks.spikes or not set(marks.values) <= set(range(len(column.levels)))
+        ):
             return False
-        questions += len(marks) + (2 if column.kind is Kind.CATEGORY else 1)
-    possible = all(0 <= count <= drift.rows > 0 for count in drift.counts)
-    return possible and drift.rows_per_unit >= 1 and len(drift.counts) == questions
+        questions += len(marks.values) + len(marks.spikes) + (2 if is_category else 1)
+    for answers in filter(None, (drift.of_rows, drift.of_groups)):
+        possible = all(0 <= count <= answers.rows > 0 for count in answers.counts)
+        if not possible or len(answers.counts) != questions:
+            return False
+    ranges = [len(ends) == 2 and np.isfinite(ends).all() for ends in drift.date_ranges.values()]
+    return drift.rows_per_unit >= 1 and all(ranges)

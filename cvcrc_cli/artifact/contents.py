@@ -93,15 +93,35 @@ class Rule:
 
 
 @dataclass(frozen=True)
+class Marks:
+    """The values that one feature is compared with."""
+
+    values: tuple[float, ...]
+    """Its quantiles, or its commonest levels."""
+    spikes: tuple[float, ...] = ()
+    """The lowest quantile, and those that many rows tie at. A fall from one crosses no other."""
+
+
+@dataclass(frozen=True)
+class Answers:
+    """How many of some rows said yes to each question."""
+
+    rows: int
+    counts: tuple[int, ...]
+
+
+@dataclass(frozen=True)
 class DriftSummary:
     """How the calibration rows answered a few yes/no questions about each feature."""
 
-    rows: int
+    marks: tuple[Marks, ...]
+    of_rows: Answers
     rows_per_unit: float
-    """Rows of one group are not independent evidence, so counts are divided by this."""
-    marks: tuple[tuple[float, ...], ...]
-    """For each column, its quantiles or its commonest levels."""
-    counts: tuple[int, ...]
+    """Rows of one group are not independent evidence, so their counts are divided by this."""
+    of_groups: Answers | None
+    """Of one random row of each group, for a later table that names its groups too."""
+    date_ranges: dict[str, tuple[float, ...]]
+    """The first and the last date of each feature that holds dates."""
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,10 @@ def _from_format_1(documents: Documents) -> None:
     manifest = documents["manifest.json"]
     _gather_spellings(manifest["inputs"], manifest["task"])
     manifest["loss"]["unseen_weight"] = max(manifest["loss"]["weights"])
+    drift = documents["drift.json"]
+    drift["marks"] = [{"values": values, "spikes": []} for values in drift["marks"]]
+    drift["of_rows"] = {"rows": drift.pop("rows"), "counts": drift.pop("counts")}
+    drift |= {"of_groups": None, "date_ranges": {}}
 
 
 def _gather_spellings(inputs: dict[str, Any], task: dict[str, Any]) -> None:

@@ -22,7 +22,7 @@ def row_hashes(blocks: Sequence[Block], threads: int) -> Hashes:
     """
     rows, width = len(blocks[0][0]), sum(matrix.shape[1] for matrix, _ in blocks)
     salts = mixed(np.arange(1, width + 1, dtype=np.uint64))
-    hashed = [{column: _word_hashes(w) for column, w in words.items()} for _, words in blocks]
+    hashed = [{column: word_hashes(w) for column, w in words.items()} for _, words in blocks]
     step = max(_CELLS_IN_A_BLOCK // width, 1)
 
     def hash_rows(start: int) -> Hashes:
@@ -42,7 +42,7 @@ def row_hashes(blocks: Sequence[Block], threads: int) -> Hashes:
     return mixed(np.concatenate(list(map_in_order(hash_rows, range(0, rows, step), threads))))
 
 
-def _word_hashes(words: Sequence[str]) -> Floats:
+def word_hashes(words: Sequence[str]) -> Floats:
     """Whole numbers that a float holds exactly. The last is for a missing word."""
     digests = (hashlib.blake2b(word.encode(), digest_size=6).digest() for word in words)
     return np.array([*(int.from_bytes(digest) for digest in digests), -1], dtype=float)

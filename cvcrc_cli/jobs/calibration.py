@@ -1,9 +1,10 @@
 """The job behind `cvcrc calibrate`."""
 
-from cvcrc_cli.artifact.contents import Artifact
+from cvcrc_cli.artifact.contents import Artifact, DriftSummary
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.threads import worker_count
 from cvcrc_cli.fitting.combinations import checked_settings, require_proved
+from cvcrc_cli.fitting.examples import Examples
 from cvcrc_cli.fitting.planning import make_plan, require_feasible
 from cvcrc_cli.fitting.preparing import PreparedData, prepare_table, put_in_order
 from cvcrc_cli.fitting.solving import solve, train
@@ -35,7 +36,7 @@ def calibrate(
         prepared.loss,
         trained.models,
         rule,
-        drift.summarise(examples.features, len(examples) / len(examples.unit_starts)),
+        _drift_summary(examples, settings.method.seed),
         calibration_report(prepared, plan, trained, rule, settings.model),
     )
 
@@ -45,3 +46,14 @@ def open_prepared(
 ) -> PreparedData:
     with open_table(data, read, Notes()) as table:
         return put_in_order(prepare_table(table, settings), worker_count(compute.jobs))
+
+
+def _drift_summary(examples: Examples, seed: int) -> DriftSummary:
+    if examples.groups is None:
+        return drift.summarise(examples.features, 1.0, None)
+    sizes = examples.unit_sizes
+    one_of_each = examples.features.take(
+        examples.unit_starts + examples.random(seed).integers(sizes)
+    )
+    # A later table that does not name its groups is taken to have only the largest.
+    return drift.summarise(examples.features, float(sizes.max()), one_of_each)

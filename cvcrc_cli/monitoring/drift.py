@@ -5,13 +5,15 @@ it this level. A column has moved when some question's share has changed both su
 """
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from cvcrc_cli.artifact.contents import DriftSummary
-from cvcrc_cli.basics.arrays import Floats, Ints
+from cvcrc_cli.artifact.contents import Answers, DriftSummary, Marks
+from cvcrc_cli.basics.arrays import Floats, Hashes, Ints
 from cvcrc_cli.errors import quoted
+from cvcrc_cli.monitoring.dates import date_ranges
 from cvcrc_cli.schema import Column, Features, Kind
 
 FALSE_ALARM_RATE = 0.005
@@ -22,79 +24,118 @@ SMALLEST_EFFECT = 0.15
 _QUANTILES = np.linspace(0.05, 0.95, 19)
 _MOST_LEVELS = 20
 _FEWEST_ROWS_OF_A_LEVEL = 5
+_SHARE_OF_A_SPIKE = 0.05
 _SUMMARISED_ROWS = 50_000
+_SAMPLED_GROUPS = 5_000
 
 
-def summarise(features: Features, rows_per_unit: float) -> DriftSummary:
+@dataclass(frozen=True)
+class GroupSample:
+    """One random row of each of some random groups. These rows are independent."""
+
+    groups: Hashes
+    draws: Hashes
+    """A group is stood for by its row with the lowest."""
+    features: Features
+
+    def thinned(self) -> "GroupSample":
+        order = np.lexsort([self.draws, self.groups])
+        kept = order[np.unique(self.groups[order], return_index=True)[1][:_SAMPLED_GROUPS]]
+        return GroupSample(self.groups[kept], self.draws[kept], self.features.take(kept))
+
+    def joined(self, other: "GroupSample") -> "GroupSample":
+        values = np.vstack([self.features.values, other.features.values])
+        groups, draws = np.append(self.groups, other.groups), np.append(self.draws, other.draws)
+        return GroupSample(groups, draws, Features(values, self.features.columns)).thinned()
+
+
+def summarise(features: Features, rows_per_unit: float, of_groups: Features | None) -> DriftSummary:
+    """The rows must be in random order. `of_groups` is one random row of each group."""
     sample = features.take(slice(_SUMMARISED_ROWS))
     marks = tuple(map(_marks, sample.columns, sample.values.T))
-    return DriftSummary(len(sample), rows_per_unit, marks, tuple(count(marks, sample).tolist()))
+
+    def answers(rows: Features) -> Answers:
+        return Answers(len(rows), tuple(count(marks, rows).tolist()))
+
+    by_group = None if of_groups is None else answers(of_groups)
+    return DriftSummary(marks, answers(sample), rows_per_unit, by_group, date_ranges(features))
 
 
-def same_rows(summary: DriftSummary, counts: Ints, rows: int) -> bool:
-    """Whether these are the rows that were summarised. A few counts could agree by chance."""
-    enough = len(summary.counts) >= 12
-    return enough and rows == summary.rows and np.array_equal(counts, summary.counts)
-
-
-def moved_columns(
-    summary: DriftSummary, columns: tuple[Column, ...], counts: Ints, rows: int
-) -> list[dict[str, Any]]:
-    """The columns that moved, each with its largest sure change."""
-    moved, start = [], 0
-    for column, marks in zip(columns if rows else (), summary.marks, strict=False):
-        questions = _questions(column, marks)
-        chance = FALSE_ALARM_RATE / (2 * len(questions) * len(columns))
-        changes = []
-        for index, question in enumerate(questions, start):
-            before, now = summary.counts[index] / summary.rows, int(counts[index]) / rows
-            if abs(now - before) >= SMALLEST_EFFECT and _tail(summary, before, now, rows) < chance:
-                changes.append((abs(now - before), question, before, now))
-        if changes:
-            _, question, before, now = max(changes)
-            moved.append({"column": column.name, "what": question, "before": before, "now": now})
-        start += len(questions)
-    return moved
-
-
-def _tail(summary: DriftSummary, before: float, now: float, rows: int) -> float:
-    old, new = (max(round(size / summary.rows_per_unit), 1) for size in (summary.rows, rows))
-    if now < before:
-        before, now = 1 - before, 1 - now
-    return _fisher_tail(round(now * new), new, round(before * old), old)
-
-
-def _marks(column: Column, values: Floats) -> tuple[float, ...]:
-    present = values[~np.isnan(values)]
-    if column.kind is Kind.TIME or not len(present):  # New rows are bound to have later dates.
-        return ()
-    if column.kind is not Kind.CATEGORY:
-        return tuple(np.unique(np.quantile(present, _QUANTILES, method="lower")).tolist())
-    counts = np.bincount(present.astype(np.int64))
-    commonest = np.argsort(-counts, kind="stable")[:_MOST_LEVELS]
-    return tuple(float(level) for level in commonest if counts[level] >= _FEWEST_ROWS_OF_A_LEVEL)
-
-
-def _questions(column: Column, marks: tuple[float, ...]) -> list[str]:
-    if column.kind is Kind.CATEGORY:
-        levels = [quoted(column.levels[int(mark)]) for mark in marks]
-        return ["missing", *levels, "rare or unseen"]
-    return ["missing", *(f"at most {mark:.6g}" for mark in marks)]
-
-
-def count(marks: tuple[tuple[float, ...], ...], features: Features) -> Ints:
-    """The counts of several batches add up."""
+def count(marks: tuple[Marks, ...], features: Features) -> Ints:
+    """The answers to every column's questions. The counts of several batches add up."""
     counts: list[Any] = []
     ordered = np.array(features.values.T, order="C")
     ordered.sort(axis=1)
     for column, own, values in zip(features.columns, marks, ordered, strict=True):
         present = int(np.searchsorted(values, np.inf))  # NaN sorts last.
-        answers = np.searchsorted(values, own, side="right")
+        answers = np.searchsorted(values, own.values, side="right")
         if column.kind is Kind.CATEGORY:
-            answers -= np.searchsorted(values, own)
+            answers -= np.searchsorted(values, own.values)
             answers = np.append(answers, present - answers.sum())
-        counts += [len(values) - present, *answers]
+        counts += [len(values) - present, *answers, *np.searchsorted(values, own.spikes)]
     return np.array(counts, dtype=np.int64)
+
+
+def same_rows(summary: DriftSummary, now: Answers) -> bool:
+    """Whether these are the rows that were summarised. A few counts could agree by chance."""
+    return len(now.counts) >= 12 and now == summary.of_rows
+
+
+def moved_columns(
+    summary: DriftSummary, columns: tuple[Column, ...], now: Answers, groups: GroupSample | None
+) -> list[dict[str, Any]]:
+    """The columns that moved, each with its largest sure change."""
+    before, per_unit = summary.of_rows, summary.rows_per_unit
+    if groups and summary.of_groups:
+        counts = count(summary.marks, groups.features)
+        before, per_unit = summary.of_groups, 1.0
+        now = Answers(len(groups.features), tuple(counts.tolist()))
+    if not now.rows:
+        return []
+    old_units, new_units = (max(round(own.rows / per_unit), 1) for own in (before, now))
+    moved, start = [], 0
+    for column, marks in zip(columns, summary.marks, strict=True):
+        questions = _questions(column, marks)
+        chance = FALSE_ALARM_RATE / (2 * len(questions) * len(columns))
+        changes = []
+        for index, question in enumerate(questions, start):
+            old, new = before.counts[index] / before.rows, now.counts[index] / now.rows
+            if abs(new - old) >= SMALLEST_EFFECT and _tail(old, old_units, new, new_units) < chance:
+                changes.append((abs(new - old), question, old, new))
+        if changes:
+            _, question, old, new = max(changes)
+            moved.append({"column": column.name, "what": question, "before": old, "now": new})
+        start += len(questions)
+    return moved
+
+
+def _marks(column: Column, values: Floats) -> Marks:
+    present = values[~np.isnan(values)]
+    if column.kind is Kind.TIME or not len(present):  # New rows are bound to have later dates.
+        return Marks(())
+    if column.kind is not Kind.CATEGORY:
+        lowest, *others = np.unique(np.quantile(present, _QUANTILES, method="lower")).tolist()
+        many = max(_SHARE_OF_A_SPIKE * len(present), 2)
+        spikes = [mark for mark in others if np.count_nonzero(present == mark) >= many]
+        return Marks((lowest, *others), (lowest, *spikes))
+    counts = np.bincount(present.astype(np.int64))
+    commonest = np.argsort(-counts, kind="stable")[:_MOST_LEVELS]
+    return Marks(tuple(float(c) for c in commonest if counts[c] >= _FEWEST_ROWS_OF_A_LEVEL))
+
+
+def _questions(column: Column, marks: Marks) -> list[str]:
+    if column.kind is Kind.CATEGORY:
+        levels = [quoted(column.levels[int(mark)]) for mark in marks.values]
+        return ["missing", *levels, "rare or unseen"]
+    at_most = [f"at most {mark:.6g}" for mark in marks.values]
+    return ["missing", *at_most, *(f"below {mark:.6g}" for mark in marks.spikes)]
+
+
+def _tail(old: float, old_units: int, new: float, new_units: int) -> float:
+    """The chance of so large a change of share, in its direction, if nothing has moved."""
+    if new < old:
+        old, new = 1 - old, 1 - new
+    return _fisher_tail(round(new * new_units), new_units, round(old * old_units), old_units)
 
 
 def _fisher_tail(hits: int, rows: int, other_hits: int, other_rows: int) -> float:

@@ -61,11 +61,21 @@ def read_options_for(artifact: Artifact, options: ReadOptions) -> ReadOptions:
     return replace(options, missing=(*artifact.inputs.conventions.missing, *options.missing))
 
 
+def group_for_drift(artifact: Artifact, table: Table) -> str | None:
+    """Predicting does not need the groups, but drift is told more surely with them."""
+    group = artifact.inputs.group
+    return group if group and artifact.drift.of_groups and table.names.find(group) else None
+
+
 def read_chunks(artifact: Artifact, table: Table, request: Request) -> Iterator[Chunk]:
     """At least one chunk, which may be empty."""
     inputs, task = artifact.inputs, artifact.task
     _require_same_places(artifact, table)
-    wanted = [*inputs.needed(task), *request.copied, *filter(None, [request.by])]
+    wanted = [
+        *inputs.needed(task),
+        *request.copied,
+        *filter(None, [request.by, group_for_drift(artifact, table)]),
+    ]
     if request.truth:
         wanted += [*task.targets, *filter(None, [inputs.group])]
     size = min(

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from cvcrc_cli.artifact.contents import Artifact
+from cvcrc_cli.artifact.contents import Answers, Artifact
 from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.conformal.confidence import mean_interval
 from cvcrc_cli.errors import counted, quoted
 from cvcrc_cli.monitoring import drift
+from cvcrc_cli.monitoring.dates import warn_of_dates_outside
 from cvcrc_cli.scoring.means import Means
 from cvcrc_cli.scoring.tally import LOSS, SIZE, Tally
 
@@ -51,13 +52,15 @@ def figures(artifact: Artifact, tally: Tally, notes: Notes, interval: bool) -> d
             f"{counted(count, task.row_noun)} had an unseen {kind} in {quoted(column)}, such as "
             f"{quoted(tally.unseen_examples[kind, column])}, and got {_UNSEEN_OUTCOMES[kind]}."
         )
-    counts = np.asarray(tally.drift)
+    summary, rows = artifact.drift, tally.overall.rows
+    now = Answers(rows, tuple(np.ravel(tally.drift).tolist()))
     report["drift"] = drift.moved_columns(
-        artifact.drift, artifact.inputs.features, counts, tally.overall.rows
+        summary, artifact.inputs.features, now, tally.group_sample
     )
-    if report["risk"] is not None and drift.same_rows(artifact.drift, counts, tally.overall.rows):
+    if report["risk"] is not None and drift.same_rows(summary, now):
         notes.warn("These look like the calibration rows, on which the risk comes out too low.")
     _warn_of_drift(report["drift"], notes)
+    report["dates_outside"] = warn_of_dates_outside(summary, tally.dates_outside, rows, notes)
     if tally.sample is not None:
         report["charts"] = _charts(tally.sample, task.entries)
     return report

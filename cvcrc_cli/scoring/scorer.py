@@ -9,13 +9,15 @@ import pyarrow as pa
 
 from cvcrc_cli.artifact.contents import Artifact
 from cvcrc_cli.basics.arrays import Floats
+from cvcrc_cli.basics.hashing import mixed, word_hashes
 from cvcrc_cli.basics.threads import map_in_order, one_thread_each, worker_count
 from cvcrc_cli.basics.usercode import names_code
 from cvcrc_cli.errors import DataError
 from cvcrc_cli.models.frozen.ensemble import Forecast
 from cvcrc_cli.models.learners.base import Outcome
 from cvcrc_cli.monitoring import drift
-from cvcrc_cli.scoring.chunks import Chunk, Request, read_chunks
+from cvcrc_cli.monitoring.dates import count_outside
+from cvcrc_cli.scoring.chunks import Chunk, Request, group_for_drift, read_chunks
 from cvcrc_cli.scoring.means import Means
 from cvcrc_cli.scoring.tally import Tally, break_down, measure, sample_rows
 from cvcrc_cli.tables.cells.words import Categorical, read_names, read_words
@@ -81,6 +83,9 @@ class Scorer:
         groups = read_names(batch, inputs.group) if inputs.group and self.request.truth else None
         tally = Tally(Means.of(measures, groups), skipped=int(np.sum(~chunk.usable)))
         tally.drift = drift.count(self.artifact.drift.marks, chunk.features)
+        tally.dates_outside = count_outside(self.artifact.drift, chunk.features)
+        if group := group_for_drift(self.artifact, batch.table):
+            tally.group_sample = _sample_groups(chunk, group)
 
         breakdowns = {}
         if self.request.by:
@@ -104,3 +109,12 @@ class Scorer:
                 tally.unseen["category", known.name] = int(values_beyond.sum())
                 tally.unseen_examples["category", known.name] = column.levels[len(known.levels)]
         return tally
+
+
+def _sample_groups(chunk: Chunk, name: str) -> drift.GroupSample:
+    batch = chunk.rows.batch
+    names = read_words(batch, name, markers=())
+    *named, blank = word_hashes(names.distinct)
+    groups = names.lookup(named, blank).view(np.uint64)
+    draws = mixed(batch.places.astype(np.uint64))
+    return drift.GroupSample(mixed(groups), draws, chunk.features).thinned()

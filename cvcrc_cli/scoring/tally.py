@@ -11,6 +11,7 @@ from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.basics.limits import MOST_BREAKDOWN_VALUES
 from cvcrc_cli.errors import OptionError
 from cvcrc_cli.losses.base import Locate, Loss
+from cvcrc_cli.monitoring.drift import GroupSample
 from cvcrc_cli.scoring.means import Means
 from cvcrc_cli.tables.cells.words import Categorical
 from cvcrc_cli.tasks.base import Task
@@ -30,6 +31,8 @@ class Tally:
     sample: Floats | None = None
     """Some rows: a random draw, the loss, the size, and each drawn entry's truth and band."""
     drift: Ints | int = 0
+    group_sample: GroupSample | None = None
+    dates_outside: Counter[str] = field(default_factory=Counter)
     skipped: int = 0
     unseen: Counter[tuple[str, str]] = field(default_factory=Counter)
     """Rows with an unseen `category` or `segment`, by column."""
@@ -39,6 +42,10 @@ class Tally:
         self.overall.add(other.overall)
         self.flags = self.flags or other.flags
         self.drift = self.drift + other.drift
+        if self.group_sample and other.group_sample:
+            self.group_sample = self.group_sample.joined(other.group_sample)
+        self.group_sample = self.group_sample or other.group_sample
+        self.dates_outside += other.dates_outside
         self.skipped += other.skipped
         self.unseen += other.unseen
         self.unseen_examples = other.unseen_examples | self.unseen_examples
