@@ -157,6 +157,7 @@ class Settings:
     model: ModelOptions = field(default_factory=ModelOptions)
     loss: LossOptions = field(default_factory=LossOptions)
     events: EventOptions = EventOptions()
+    drop_duplicates: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -167,9 +167,18 @@ def _settings(
             help="intervals, classes, labels or events. [default: from the targets]",
         ),
     ] = None,
+    drop_duplicates: Annotated[
+        bool, option(_PROMISE, "--drop-duplicates", help="Keep one of each set of identical rows.")
+    ] = False,
 ) -> Settings:
     return Settings(
-        task=task, columns=columns, method=method, model=model, loss=loss, events=events
+        task=task,
+        columns=columns,
+        method=method,
+        model=model,
+        loss=loss,
+        events=events,
+        drop_duplicates=drop_duplicates,
     )
 
 

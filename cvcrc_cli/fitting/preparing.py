@@ -9,21 +9,16 @@ import numpy as np
 from cvcrc_cli.artifact.contents import Inputs
 from cvcrc_cli.basics.arrays import Ints
 from cvcrc_cli.basics.hashing import Block, row_hashes
-from cvcrc_cli.errors import DataError, OptionError, counted, listed, quoted, with_reasons
+from cvcrc_cli.errors import DataError, OptionError, counted, listed, quoted
 from cvcrc_cli.fitting.examples import Examples
+from cvcrc_cli.fitting.features import choose_features
+from cvcrc_cli.fitting.repeats import without_copies
 from cvcrc_cli.losses import make_loss
 from cvcrc_cli.losses.base import Locate, Loss
 from cvcrc_cli.models.learners.base import Outcome
 from cvcrc_cli.options import Settings
-from cvcrc_cli.schema import Column, Features, Kind
-from cvcrc_cli.tables.cells.features import read_predictions, side_by_side
-from cvcrc_cli.tables.cells.inference import (
-    as_category,
-    infer_column,
-    reason_to_leave_out,
-    warn_of_near_twins,
-    warn_of_units,
-)
+from cvcrc_cli.schema import Features, Kind
+from cvcrc_cli.tables.cells.screening import note_wild_cells
 from cvcrc_cli.tables.cells.words import read_names, read_words
 from cvcrc_cli.tables.roles import Roles, assign_roles
 from cvcrc_cli.tables.table import Batch, Conventions, Table
@@ -60,8 +55,11 @@ def prepare_table(table: Table, settings: Settings) -> PreparedData:
     task = prepare_task(batch, roles, settings)
     (every,) = task.rows([batch], labelled=True)
     rows = _labelled(every, task)
+    if task.outcome is Outcome.VALUES:
+        for name, values in zip(task.targets, rows.truth.T, strict=True):
+            note_wild_cells(rows.batch, name, values)
     loss = make_loss(settings.loss, task)
-    features, left_out = _features(rows, roles, task)
+    features, left_out = choose_features(rows, roles, task)
     segment_names, segments = _segments(rows, roles, task)
     examples = Examples(
         features,
@@ -90,7 +88,7 @@ def prepare_table(table: Table, settings: Settings) -> PreparedData:
     )
 
 
-def put_in_order(prepared: PreparedData, threads: int) -> PreparedData:
+def put_in_order(prepared: PreparedData, threads: int, drop_copies: bool = False) -> PreparedData:
     examples, task = prepared.examples, prepared.task
     columns = enumerate(examples.features.columns)
     levels: dict[int, Sequence[str]] = {
@@ -103,6 +101,8 @@ def put_in_order(prepared: PreparedData, threads: int) -> PreparedData:
     if prepared.inputs.segment:
         blocks.append((examples.segments[:, None].astype(float), {0: prepared.inputs.segments}))
     hashed = replace(examples, hashes=row_hashes(blocks, threads))
+    if drop_copies:
+        hashed = without_copies(hashed, prepared.table.notes)
     return replace(prepared, examples=hashed.in_canonical_order(threads))
 
 
@@ -127,32 +127,6 @@ def _labelled(rows: Rows, task: Task[Any]) -> Rows:
     dropped = counted(int(np.sum(~labelled)), task.row_noun)
     rows.batch.table.notes.warn(f"Dropped {dropped} {task.unlabelled}.")
     return rows.take(labelled)
-
-
-def _features(rows: Rows, roles: Roles, task: Task[Any]) -> tuple[Features, dict[str, str]]:
-    if rows.features is not None:
-        return rows.features, {}
-    if roles.predictions:
-        columns = tuple(Column(name, Kind.NUMBER) for _, name in roles.predictions)
-        return read_predictions(rows.batch, columns, not task.outcome.numeric), {}
-    kept, left_out = [], {}
-    for name in roles.candidates:
-        typed = (as_category if name in roles.categorical else infer_column)(rows.batch, name)
-        if name not in roles.chosen and (reason := reason_to_leave_out(typed)):
-            left_out[name] = reason
-        else:
-            kept.append(typed)
-            warn_of_near_twins(rows.batch, name, typed.column.levels)
-        warn_of_units(rows.batch, typed.column)
-    if not kept:
-        unused = with_reasons(roles.left_out | left_out)
-        raise DataError(
-            f"{rows.batch.table.label} has no column to learn {listed(roles.targets)} from."
-            + (f" Left out: {unused}." if unused else ""),
-            "Name one with --feature, or check --delimiter.",
-        )
-    values = side_by_side([typed.values for typed in kept], len(rows.truth))
-    return Features(values, tuple(typed.column for typed in kept)), left_out
 
 
 def _segments(rows: Rows, roles: Roles, task: Task[Any]) -> tuple[tuple[str, ...], Ints]:

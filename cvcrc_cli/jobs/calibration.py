@@ -7,6 +7,7 @@ from cvcrc_cli.fitting.combinations import checked_settings, require_proved
 from cvcrc_cli.fitting.examples import Examples
 from cvcrc_cli.fitting.planning import make_plan, require_feasible
 from cvcrc_cli.fitting.preparing import PreparedData, prepare_table, put_in_order
+from cvcrc_cli.fitting.repeats import check_copies
 from cvcrc_cli.fitting.solving import solve, train
 from cvcrc_cli.fitting.summary import calibration_report
 from cvcrc_cli.monitoring import drift
@@ -24,6 +25,7 @@ def calibrate(
     """Train the fold models and find the threshold. The result's `report` says what was found."""
     settings = checked_settings(settings)
     prepared = open_prepared(data, settings, read, compute)
+    rows_per_copy = check_copies(prepared.examples, prepared.table.notes)
     require_proved(prepared, settings.method)
     plan = make_plan(prepared, settings.method)
     require_feasible(prepared, plan)
@@ -36,7 +38,7 @@ def calibrate(
         prepared.loss,
         trained.models,
         rule,
-        _drift_summary(examples, settings.method.seed),
+        _drift_summary(examples, settings.method.seed, rows_per_copy),
         calibration_report(prepared, plan, trained, rule, settings.model),
     )
 
@@ -45,12 +47,14 @@ def open_prepared(
     data: Data, settings: Settings, read: ReadOptions, compute: Compute
 ) -> PreparedData:
     with open_table(data, read, Notes()) as table:
-        return put_in_order(prepare_table(table, settings), worker_count(compute.jobs))
+        return put_in_order(
+            prepare_table(table, settings), worker_count(compute.jobs), settings.drop_duplicates
+        )
 
 
-def _drift_summary(examples: Examples, seed: int) -> DriftSummary:
+def _drift_summary(examples: Examples, seed: int, rows_per_copy: float) -> DriftSummary:
     if examples.groups is None:
-        return drift.summarise(examples.features, 1.0, None)
+        return drift.summarise(examples.features, rows_per_copy, None)
     sizes = examples.unit_sizes
     one_of_each = examples.features.take(
         examples.unit_starts + examples.random(seed).integers(sizes)

@@ -15,6 +15,7 @@ from cvcrc_cli.fitting.combinations import checked_settings, require_proved
 from cvcrc_cli.fitting.examples import Examples
 from cvcrc_cli.fitting.planning import Plan, make_budget, make_plan, require_feasible, segment_sizes
 from cvcrc_cli.fitting.preparing import PreparedData
+from cvcrc_cli.fitting.repeats import check_copies
 from cvcrc_cli.fitting.solving import Trained, solve, train
 from cvcrc_cli.jobs.calibration import open_prepared
 from cvcrc_cli.options import CompareOptions, Compute, MethodOptions, ReadOptions, Settings, exact
@@ -48,6 +49,7 @@ def compare(
         raise OptionError("compare draws its own folds.", "Use --ignore in place of --fold-column.")
     settings = checked_settings(settings)
     prepared = open_prepared(data, settings, read, compute)
+    check_copies(prepared.examples, prepared.table.notes)
     alpha = float(make_budget(prepared, settings.method).alpha)
     share = exact(options.test_share, "--test-share")
     test_sizes = [

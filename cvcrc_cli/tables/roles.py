@@ -33,7 +33,8 @@ class Roles:
     @property
     def needed(self) -> list[str]:
         singles = filter(None, (self.group, self.segment, self.fold, self.sequence))
-        return [*self.targets, *self.candidates, *(c for _, c in self.predictions), *singles]
+        given = [column for _, column in self.predictions]
+        return [*self.targets, *self.candidates, *given, *self.ids, *singles]
 
 
 def assign_roles(table: Table, settings: Settings) -> Roles:

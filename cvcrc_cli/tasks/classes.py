@@ -16,7 +16,7 @@ from cvcrc_cli.errors import DataError, OptionError, listed, quoted
 from cvcrc_cli.models.frozen.ensemble import Forecast
 from cvcrc_cli.models.learners.base import Outcome
 from cvcrc_cli.options import OutputOptions, Settings
-from cvcrc_cli.tables.cells.inference import warn_of_near_twins
+from cvcrc_cli.tables.cells.screening import warn_of_near_twins
 from cvcrc_cli.tables.cells.words import match_words, plain_column, read_words
 from cvcrc_cli.tables.roles import prediction_pairs
 from cvcrc_cli.tables.table import Batch

@@ -21,10 +21,10 @@ def spied_on(model, table, **options):
 
 @pytest.mark.parametrize("score", ["residual", "adaptive"])
 def test_no_held_out_row_is_trained_on_and_no_other_row_is_lost(score):
-    folds = spied_on("Spy", mixed_table(41).assign(size=np.arange(41.0)), score=score)
+    folds = spied_on("Spy", mixed_table(41).assign(size=np.arange(41) / 2), score=score)
     assert len(folds) == 10
     for trained, held in folds:
-        assert sorted([*trained["size"], *held["size"]]) == list(range(41))
+        assert sorted([*trained["size"], *held["size"]]) == list(np.arange(41) / 2)
     assert len({size for _, held in folds for size in held["size"]}) == 40
 
 

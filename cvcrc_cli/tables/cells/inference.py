@@ -1,8 +1,5 @@
 """Deciding each column's type, once, at calibration. No decision depends on the rows' order."""
 
-import re
-from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +7,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cvcrc_cli.basics.arrays import Bools, Floats
-from cvcrc_cli.errors import listed, quoted
 from cvcrc_cli.schema import Column, Kind
 from cvcrc_cli.tables.cells.dates import is_time, not_a_time, parse_times
 from cvcrc_cli.tables.cells.numbers import is_numeric, not_a_number, parse_numbers, require_finite
@@ -23,17 +19,11 @@ from cvcrc_cli.tables.cells.words import (
     read_words,
     trimmed,
 )
-from cvcrc_cli.tables.names import folded
 from cvcrc_cli.tables.table import Batch
 
-_ID_NAME = re.compile(
-    r"(?i:(^|[\W_])(id|uuid|guid)$|^id[\W_]|^(idx|row[\W_]?(names?|id|no|number)?|unnamed: \d+)$)"
-    r"|[a-z](Id|ID)$"
-)
-_NUMBER_WITH_UNIT = re.compile(r"[-+]?[\d.,]+ ?[^\d\s.,]{1,6}")
 _CODE = r"^(0\d+|\d{16,})$"
 """Digits that a number would lose: leading zeros, or more than a float can hold."""
-_FEW_VALUES = 20
+FEW_VALUES = 20
 _STRAY_SHARE = 0.2
 
 
@@ -81,41 +71,6 @@ def as_category(batch: Batch, name: str) -> TypedColumn:
     return TypedColumn(Column(name, Kind.CATEGORY, tuple(words.distinct)), values)
 
 
-def reason_to_leave_out(typed: TypedColumn) -> str | None:
-    """Why a column is no feature unless the user asks for it."""
-    column = typed.column
-    if column.kind is not Kind.CATEGORY and not _ID_NAME.search(column.name):
-        return "empty" if np.isnan(typed.values).all() else None
-    present = typed.values[~np.isnan(typed.values)]
-    distinct = len(np.unique(present))
-    if not distinct:
-        return "empty"
-    if column.kind is Kind.NUMBER and np.any(present % 1):
-        return None
-    if distinct == len(present) >= 10 or distinct > max(len(present) / 2, _FEW_VALUES):
-        return "an id or free text"
-    return None
-
-
-def warn_of_units(batch: Batch, column: Column) -> None:
-    name, levels = column.name, column.levels
-    if len(levels) > _FEW_VALUES and all(map(_NUMBER_WITH_UNIT.fullmatch, levels)):
-        batch.table.notes.warn(
-            f"Column {quoted(name)} holds text such as {quoted(levels[0])}. "
-            "To learn from it as numbers, remove the unit."
-        )
-
-
-def warn_of_near_twins(batch: Batch, name: str, levels: Sequence[str]) -> None:
-    spellings = defaultdict(list)
-    for level in levels:
-        spellings[folded(level).rstrip(".")].append(level)
-    for twins in [twins for twins in spellings.values() if len(twins) > 1][:1]:
-        batch.table.notes.warn(
-            f"Column {quoted(name)} has {listed(twins)}, which count as different values."
-        )
-
-
 def _holds_codes(batch: Batch, cells: pa.Array, numbers: Floats) -> bool:
     present = numbers[~np.isnan(numbers)]
     if not len(present) or np.any(present != np.floor(present)):
@@ -123,7 +78,7 @@ def _holds_codes(batch: Batch, cells: pa.Array, numbers: Floats) -> bool:
     if pc.any(pc.match_substring_regex(trimmed(cells), _CODE)).as_py():
         return True
     # A typed file that keeps a few whole numbers as text means them as names.
-    return batch.table.conventions.delimiter is None and len(np.unique(present)) <= _FEW_VALUES
+    return batch.table.conventions.delimiter is None and len(np.unique(present)) <= FEW_VALUES
 
 
 def _mostly_readable(cells: pa.Array, values: Floats, unreadable: Bools) -> bool:
@@ -131,7 +86,7 @@ def _mostly_readable(cells: pa.Array, values: Floats, unreadable: Bools) -> bool
     readable = values[~np.isnan(values)]
     if unreadable.sum() <= _STRAY_SHARE * (len(readable) + unreadable.sum()):
         return True
-    if len(np.unique(readable)) <= _FEW_VALUES and np.all(readable == np.floor(readable)):
+    if len(np.unique(readable)) <= FEW_VALUES and np.all(readable == np.floor(readable)):
         return False
     strays = len(cells.filter(pa.array(unreadable)).unique())
     return strays <= 3 and len(np.unique(readable)) > strays

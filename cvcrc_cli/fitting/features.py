@@ -1,0 +1,68 @@
+"""Choosing and reading the features of a calibration table."""
+
+from contextlib import suppress
+from typing import Any
+
+from cvcrc_cli.errors import DataError, listed, with_reasons
+from cvcrc_cli.schema import Column, Features, Kind
+from cvcrc_cli.tables.cells import screening
+from cvcrc_cli.tables.cells.features import read_predictions, side_by_side
+from cvcrc_cli.tables.cells.inference import TypedColumn, as_category, infer_column
+from cvcrc_cli.tables.roles import Roles
+from cvcrc_cli.tables.table import Batch
+from cvcrc_cli.tasks.base import Rows, Task
+
+
+def choose_features(rows: Rows, roles: Roles, task: Task[Any]) -> tuple[Features, dict[str, str]]:
+    """The features, and the candidates that were left out, with the reason for each."""
+    batch = rows.batch
+    if rows.features is not None:
+        return rows.features, {}
+    if roles.predictions:
+        columns = tuple(Column(name, Kind.NUMBER) for _, name in roles.predictions)
+        return read_predictions(batch, columns, not task.outcome.numeric), {}
+    candidates = [
+        (as_category if name in roles.categorical else infer_column)(batch, name)
+        for name in roles.candidates
+    ]
+    left_out = _left_out(candidates, roles)
+    kept = [typed for typed in candidates if typed.column.name not in left_out]
+    if not kept:
+        unused = with_reasons(roles.left_out | left_out)
+        raise DataError(
+            f"{batch.table.label} has no column to learn {listed(roles.targets)} from."
+            + (f" Left out: {unused}." if unused else ""),
+            "Name one with --feature, or check --delimiter.",
+        )
+    _point_out(batch, candidates, roles, left_out)
+    values = side_by_side([typed.values for typed in kept], len(batch))
+    return Features(values, tuple(typed.column for typed in kept)), left_out
+
+
+def _left_out(candidates: list[TypedColumn], roles: Roles) -> dict[str, str]:
+    unchosen = {t.column.name: t for t in candidates if t.column.name not in roles.chosen}
+    reasons = {name: screening.reason_to_leave_out(typed) for name, typed in unchosen.items()}
+    left_out = {name: reason for name, reason in reasons.items() if reason}
+    counters = [
+        n for n, t in unchosen.items() if n not in left_out and screening.counts_the_rows(t)
+    ]
+    if len(left_out) + len(counters) < len(candidates):  # Else they are all there is to learn from.
+        left_out |= dict.fromkeys(counters, "an id that counts the rows")
+    return left_out
+
+
+def _point_out(
+    batch: Batch, candidates: list[TypedColumn], roles: Roles, left_out: dict[str, str]
+) -> None:
+    for typed in candidates:
+        column, is_feature = typed.column, typed.column.name not in left_out
+        if is_feature:
+            screening.warn_of_near_twins(batch, column.name, column.levels)
+        if is_feature and column.kind in (Kind.NUMBER, Kind.TIME):
+            screening.note_wild_cells(batch, column.name, typed.values)
+        screening.warn_of_units(batch, column)
+        if roles.group is None:
+            screening.suggest_group(batch, typed, is_feature)
+    for name in roles.ids if roles.group is None else ():
+        with suppress(DataError):  # An id may be anything that can be copied, even bytes.
+            screening.suggest_group(batch, as_category(batch, name), is_feature=False)

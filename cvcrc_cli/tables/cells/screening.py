@@ -1,0 +1,106 @@
+"""Which columns are no features, and what a user should know about the others."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from cvcrc_cli.basics.arrays import Floats
+from cvcrc_cli.basics.outliers import tame_range
+from cvcrc_cli.errors import counted, listed, quoted
+from cvcrc_cli.schema import Column, Kind
+from cvcrc_cli.tables.cells.inference import FEW_VALUES, TypedColumn
+from cvcrc_cli.tables.names import folded
+from cvcrc_cli.tables.table import Batch
+
+AN_ID = "an id or free text"
+
+_ID_NAME = re.compile(
+    r"(?i:(^|[\W_])(id|uuid|guid)$|^id[\W_]|^(idx|row[\W_]?(names?|id|no|number)?|unnamed: \d+)$)"
+    r"|[a-z](Id|ID)$"
+)
+_NUMBER_WITH_UNIT = re.compile(r"[-+]?[\d.,]+ ?[^\d\s.,]{1,6}")
+_FEWEST_ROWS = 10
+"""Fewer can all differ by chance."""
+_TIES_EXPECTED = 8
+"""Random whole numbers that should tie this often, and never do, were not drawn at random."""
+_YEARS = (1800, 2200)
+_SHARE_REPEATED = 0.1
+
+
+def reason_to_leave_out(typed: TypedColumn) -> str | None:
+    """Why a column is no feature unless the user asks for it."""
+    column = typed.column
+    if column.kind is not Kind.CATEGORY and not _ID_NAME.search(column.name):
+        return "empty" if np.isnan(typed.values).all() else None
+    present = typed.values[~np.isnan(typed.values)]
+    distinct = len(np.unique(present))
+    if not distinct:
+        return "empty"
+    if column.kind is Kind.NUMBER and np.any(present % 1):
+        return None
+    if distinct == len(present) >= _FEWEST_ROWS or distinct > max(len(present) / 2, FEW_VALUES):
+        return AN_ID
+    return None
+
+
+def counts_the_rows(typed: TypedColumn) -> bool:
+    """Whole numbers that fill most of their range and never tie, in whatever order they come."""
+    values = typed.values
+    if typed.column.kind is not Kind.NUMBER or len(values) < _FEWEST_ROWS:
+        return False
+    places = np.ptp(values) + 1
+    if not len(values) <= places <= 2 * len(values) or np.any(values % 1):
+        return False
+    if _YEARS[0] <= values.min() and values.max() <= _YEARS[1]:
+        return False
+    unlikely = places == len(values) or len(values) ** 2 / (2 * places) >= _TIES_EXPECTED
+    return bool(unlikely and len(np.unique(values)) == len(values))
+
+
+def suggest_group(batch: Batch, typed: TypedColumn, is_feature: bool) -> None:
+    """For a column that was taken for an id, or is named like one."""
+    column, notes = typed.column, batch.table.notes
+    named_as_id = bool(_ID_NAME.search(column.name))
+    if is_feature and not named_as_id:
+        return
+    counts = np.unique(typed.values[~np.isnan(typed.values)], return_counts=True)[1]
+    sharing = int(counts[counts > 1].sum())
+    if len(counts) < _FEWEST_ROWS or sharing < _SHARE_REPEATED * len(typed.values):
+        return
+    # Free text repeats harmlessly, and a model may be meant to learn about each shop or product.
+    doubtful = is_feature or (not named_as_id and any(" " in level for level in column.levels))
+    (notes.assume if doubtful else notes.warn)(
+        f"{quoted(column.name)} looks like an id, and {counted(sharing, 'row')} share theirs. If "
+        f"new rows will have new ones, the promise needs --group {quoted(column.name)}."
+    )
+
+
+def note_wild_cells(batch: Batch, name: str, values: Floats) -> None:
+    lowest, highest = tame_range(values)
+    if (wild := (values < lowest) | (values > highest)).any():
+        example = batch.column(name)[int(np.where(wild, np.abs(values), -1).argmax())].as_py()
+        batch.table.notes.assume(
+            f"Column {quoted(name)} has {counted(int(wild.sum()), 'cell')} far from all others, "
+            f"such as {quoted(example)}. If that means unknown, name it with --missing."
+        )
+
+
+def warn_of_units(batch: Batch, column: Column) -> None:
+    name, levels = column.name, column.levels
+    if len(levels) > FEW_VALUES and all(map(_NUMBER_WITH_UNIT.fullmatch, levels)):
+        batch.table.notes.warn(
+            f"Column {quoted(name)} holds text such as {quoted(levels[0])}. "
+            "To learn from it as numbers, remove the unit."
+        )
+
+
+def warn_of_near_twins(batch: Batch, name: str, levels: Sequence[str]) -> None:
+    spellings = defaultdict(list)
+    for level in levels:
+        spellings[folded(level).rstrip(".")].append(level)
+    for twins in [twins for twins in spellings.values() if len(twins) > 1][:1]:
+        batch.table.notes.warn(
+            f"Column {quoted(name)} has {listed(twins)}, which count as different values."
+        )
