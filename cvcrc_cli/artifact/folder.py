@@ -9,6 +9,7 @@ import hashlib
 import json
 import os
 import re
+import stat
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -27,6 +28,7 @@ from cvcrc_cli.errors import ArtifactError, OptionError, quoted
 MANIFEST = "manifest.json"
 
 _FORMAT_NAME = "cvcrc"
+_TRIES_AT_A_MISSING_FILE = 5
 _OWN_FILE = re.compile(r"(models|arrays|scores|drift|report)-[0-9a-f]{16}\.(json|npz)")
 _LEFT_BY_A_KILL = re.compile(r"\..*\.[0-9a-f]{12}\.partial")
 
@@ -73,14 +75,16 @@ def write_folder(folder: Path, manifest: Mapping[str, Any], files: Mapping[str, 
 
 def read_folder(folder: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
     """The manifest and its files, all from one calibration."""
-    raw = _read_manifest(folder)
+    raw, failures = _read_manifest(folder), 0
     while True:
         manifest = _checked_manifest(folder, raw)
         try:
             return manifest, _read_files(folder, manifest)
         except FileNotFoundError as error:
+            # A writer may have just removed the old files, and another may have put them back.
             previous, raw = raw, _read_manifest(folder)
-            if raw == previous:  # Otherwise a recalibration has just removed the old files.
+            failures = failures + 1 if raw == previous else 0
+            if failures == _TRIES_AT_A_MISSING_FILE:
                 raise damaged(folder, f"{Path(error.filename).name} is missing") from error
 
 
@@ -146,7 +150,7 @@ def _read_manifest(folder: Path) -> bytes:
 def _read_plain_file(path: Path) -> bytes:
     """A link could lead out of the folder, and a pipe would never end."""
     try:
-        if path.is_symlink() or (path.exists() and not path.is_file()):
+        if not stat.S_ISREG(path.lstat().st_mode):
             raise damaged(path.parent, f"{path.name} is not a plain file")
         return path.read_bytes()
     except PermissionError as error:
