@@ -185,6 +185,8 @@ class OutputOptions:
     verbatim: bool = False
     charts: bool = False
     """Add the figures behind the report's charts."""
+    keep_index: bool = False
+    """Give the result the index of the input DataFrame."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,5 +1,6 @@
 """The job behind `cvcrc predict`."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +10,7 @@ import pyarrow as pa
 
 from cvcrc_cli.artifact.contents import Artifact
 from cvcrc_cli.basics.notes import Notes
-from cvcrc_cli.errors import counted
+from cvcrc_cli.errors import OptionError, counted
 from cvcrc_cli.options import Compute, OutputOptions, ReadOptions
 from cvcrc_cli.scoring.chunks import Request, open_for
 from cvcrc_cli.scoring.figures import figures
@@ -34,11 +35,38 @@ def predict(
 ) -> "pd.DataFrame":
     """A set for each row. The frame's `attrs["report"]` holds sizes, drift and warnings."""
     job, notes, parts = Prediction(artifact, options, read), Notes(), list[pa.Table]()
+    index = _index_for(artifact, data, options, notes)
     with open_for(artifact, data, read, notes) as table:
         tally = job.stream(table, parts.append, compute.jobs, typed=True)
     frame: pd.DataFrame = pa.concat_tables(parts).to_pandas()
+    if index is not None:
+        frame.index = index
     frame.attrs["report"] = job.report(tally, notes)
     return frame
+
+
+def _index_for(
+    artifact: Artifact, data: Data, options: OutputOptions, notes: Notes
+) -> "pd.Index[Any] | None":
+    import pandas as pd
+
+    if artifact.task.always_read and options.keep_index:
+        raise OptionError(
+            "Events give a row for each sequence, so keep_index has no meaning for them.",
+            "Join on the sequence column.",
+        )
+    if artifact.task.always_read or not isinstance(data, pd.DataFrame):
+        return None
+    if options.keep_index:
+        return data.index
+    if not data.index.equals(pd.RangeIndex(len(data))):
+        text = (
+            "The result is indexed 0, 1, 2, ... and the input is not, so a join would misalign "
+            "them. Pass OutputOptions(keep_index=True) to keep the input's index."
+        )
+        notes.warn(text)
+        warnings.warn(text, stacklevel=3)  # Whoever joins without looking will not read the report.
+    return None
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,8 @@ def test_classifiers_learn_and_cope_with_a_class_or_label_of_one_row(model, tabl
 def test_a_pipeline_gets_named_columns_and_survives_gaps_and_unseen_levels():
     artifact = calibrate(mixed_table(100), model="tests.user_code:named_pipeline", **FEW_FOLDS)
     new = pd.concat(
-        [mixed_table(1).assign(colour=c, size=1.0) for c in ("red", "blue", "?!", None)]
+        [mixed_table(1).assign(colour=c, size=1.0) for c in ("red", "blue", "?!", None)],
+        ignore_index=True,
     )
     predictions = cv.predict(artifact, new).y_pred
     assert predictions[0] - predictions[1] == pytest.approx(3, abs=1)
