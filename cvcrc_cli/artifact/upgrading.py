@@ -44,6 +44,8 @@ def _from_format_1(documents: Documents) -> None:
     manifest = documents["manifest.json"]
     _gather_spellings(manifest["inputs"], manifest["task"])
     manifest["loss"]["unseen_weight"] = max(manifest["loss"]["weights"])
+    unmeasured = dict.fromkeys(("held_out_size", "held_out_error", "no_features"))
+    documents["report.json"] |= {**unmeasured, "above_alpha": []}
     drift = documents["drift.json"]
     drift["marks"] = [{"values": values, "spikes": []} for values in drift["marks"]]
     drift["of_rows"] = {"rows": drift.pop("rows"), "counts": drift.pop("counts")}

@@ -17,6 +17,9 @@ class Notes:
         if text not in self.warnings:
             self.warnings.append(text)
 
+    def warn_first(self, text: str) -> None:
+        self.warnings = list(dict.fromkeys([text, *self.warnings]))
+
     def add(self, other: "Notes") -> None:
         self.assumptions = list(dict.fromkeys(self.assumptions + other.assumptions))
         self.warnings = list(dict.fromkeys(self.warnings + other.warnings))

@@ -7,19 +7,22 @@ _TAIL = 0.025
 
 def mean_interval(mean: float, count: int, binary: bool) -> tuple[float, float]:
     """For independent losses in [0, 1]: Clopper-Pearson if they are 0 or 1, else Chernoff."""
-    lower_end = _clopper_pearson if binary else _chernoff
-    mean = min(max(mean, 0.0), 1.0)
-    return lower_end(mean, count), 1 - lower_end(1 - mean, count)
+    return lowest_mean(mean, count, binary), 1 - lowest_mean(1 - mean, count, binary)
 
 
-def _clopper_pearson(mean: float, count: int) -> float:
+def lowest_mean(mean: float, count: int, binary: bool, tail: float = _TAIL) -> float:
+    """The true mean is below this with a chance of at most `tail`."""
+    return (_clopper_pearson if binary else _chernoff)(min(max(mean, 0.0), 1.0), count, tail)
+
+
+def _clopper_pearson(mean: float, count: int, tail: float) -> float:
     from scipy.special import betaincinv
 
     ones = round(mean * count)
-    return float(betaincinv(ones, count - ones + 1, _TAIL)) if ones else 0.0
+    return float(betaincinv(ones, count - ones + 1, tail)) if ones else 0.0
 
 
-def _chernoff(mean: float, count: int) -> float:
+def _chernoff(mean: float, count: int, tail: float) -> float:
     """Hoeffding's bound in its sharp form: the tail is at most exp(-count * divergence)."""
     too_low, plausible = 0.0, mean
     for _ in range(50 if mean > 0 else 0):
@@ -27,7 +30,7 @@ def _chernoff(mean: float, count: int) -> float:
         divergence = mean * math.log(mean / middle)
         if mean < 1:
             divergence += (1 - mean) * math.log((1 - mean) / (1 - middle))
-        if count * divergence > -math.log(_TAIL):
+        if count * divergence > -math.log(tail):
             too_low = middle
         else:
             plausible = middle

@@ -15,6 +15,7 @@ from cvcrc_cli.artifact.contents import Rule
 from cvcrc_cli.conformal.folds import TRAIN_ONLY
 from cvcrc_cli.conformal.threshold import smallest_threshold
 from cvcrc_cli.errors import quoted
+from cvcrc_cli.fitting.held_out import held_out_figures, sample_of
 from cvcrc_cli.fitting.planning import Plan, segment_sizes
 from cvcrc_cli.fitting.preparing import PreparedData
 from cvcrc_cli.fitting.solving import Trained
@@ -25,9 +26,6 @@ from cvcrc_cli.options import ModelOptions
 _LIBRARIES = ("numpy", "pandas", "pyarrow", "scikit-learn", "numba", "jax")
 _NOTICEABLE_GAIN = 0.03
 _CHARTED_SEGMENTS = 4
-_CHARTED_ROWS = 20_000
-_CHARTED_ROWS_OF_A_SMOOTH_LOSS = 1_000
-"""A loss that does not fall in steps costs far more to evaluate."""
 _OTHER_ALPHAS = (Fraction(1, 4), Fraction(1, 2), Fraction(1), Fraction(3, 2), Fraction(2))
 
 
@@ -62,6 +60,7 @@ def calibration_report(
         "level": min(own["level"] for own in segments) if solved else None,
         "lambda": (lambdas or segments[0]["lambda"]) if solved else None,
         "held_out_risk": _overall_risk(plan, trained, rule),
+        **held_out_figures(prepared, plan, trained, rule.thresholds),
         "segments": dict(zip(inputs.segments, segments, strict=False)),
         "targets": list(task.targets),
         "outputs": list(task.outputs),
@@ -162,13 +161,8 @@ def _advise(prepared: PreparedData, plan: Plan, trained: Trained, rule: Rule) ->
 
 
 def _sample(trained: Trained, segment: int) -> HeldOutRows:
-    """The first rows in canonical order, which are a random sample, up to the end of a group."""
     rows = trained.by_segment[segment]
-    smooth = trained.curves[segment].steps is None
-    most = _CHARTED_ROWS_OF_A_SMOOTH_LOSS if smooth else _CHARTED_ROWS
-    units = np.cumsum(1 / rows.unit_sizes)
-    whole = np.ceil(units[:most][-1] - 1e-6)
-    return rows.take(np.flatnonzero(units < whole + 1e-6))
+    return rows.take(sample_of(trained, rows))
 
 
 def _mean_size(rows: HeldOutRows, threshold: float) -> float:

@@ -5,12 +5,15 @@ from typing import Any
 from cvcrc_cli.artifact.contents import Artifact
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.errors import counted
+from cvcrc_cli.monitoring.shortfalls import Subset, SubsetCheck, warn_if_featureless
 from cvcrc_cli.options import Compute, EvaluateOptions, ReadOptions, exact
 from cvcrc_cli.scoring.chunks import Request, open_for
 from cvcrc_cli.scoring.figures import figures
 from cvcrc_cli.scoring.scorer import Scorer
-from cvcrc_cli.scoring.tally import Tally
+from cvcrc_cli.scoring.tally import LOSS, Tally
 from cvcrc_cli.tables.sources.opening import Data
+
+_ROWS_TO_JUDGE_SIZE = 20
 
 
 def evaluate(
@@ -35,11 +38,30 @@ def evaluate(
     if not tally.overall.rows:
         notes.warn(f"{table.label} has no labelled {task.row_noun}s, so nothing was measured.")
     report = figures(artifact, tally, notes, interval=True)
+    passed = report["risk_low"] is None or report["risk_low"] <= limit
+    check = SubsetCheck(artifact.inputs, task, artifact.loss, by)
+    # When all rows together are above the limit, only a subset that is worse still is news.
+    above = check.clearly_above(_subsets(check, tally), float(limit) if passed else report["risk"])
+    check.warn(above, notes)
+    if tally.overall.rows >= _ROWS_TO_JUDGE_SIZE:
+        warn_if_featureless(task, report["inefficiency"], artifact.report, notes)
     return {
         **report,
+        "above_alpha": above,
         "dropped_rows": tally.skipped,
         "by_column": by,
         "max_risk": float(limit),
-        "passed": report["risk_low"] is None or report["risk_low"] <= limit,
+        "passed": passed,
         **notes.as_report(),
     }
+
+
+def _subsets(check: SubsetCheck, tally: Tally) -> list[Subset]:
+    entries = slice(2, 2 + len(check.task.entries))
+    means, units = tally.overall.result(tally.width(check.task))
+    subsets = check.entries(means[entries].tolist(), units[entries].tolist())
+    for title, kind in (("classes", "class"), ("by", "by")):
+        for name, own in tally.breakdowns.get(title, {}).items():
+            means, units = own.result(2)
+            subsets.append(Subset(kind, name, float(means[LOSS]), int(units[LOSS])))
+    return subsets

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -46,6 +46,11 @@ class HeldOutRows:
 
 @dataclass(frozen=True)
 class Loss(ABC):
+    applies_by_entry: ClassVar[bool] = True
+    """Whether `by_entry` is in the loss's own units."""
+    counts_misses: ClassVar[bool] = False
+    """Whether those are all 0 or 1."""
+
     name: str
     least: Fraction
     most: Fraction

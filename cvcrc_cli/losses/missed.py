@@ -22,6 +22,8 @@ _MEANINGS = {
 class MissedShare(Loss):
     """The weighted share of a row's entries that its set misses."""
 
+    counts_misses = True
+
     def of(self, task: Task[Any], truth: Floats, sets: Any, locate: Locate) -> Floats:
         loss_weights = self.loss_weights(task, truth)
         return np.asarray(
@@ -49,6 +51,8 @@ class MissedShare(Loss):
 @dataclass(frozen=True)
 class AnyMissed(Loss):
     """Miscoverage of several entries: 1 if the set misses any of them."""
+
+    counts_misses = True
 
     def of(self, task: Task[Any], truth: Floats, sets: Any, locate: Locate) -> Floats:
         return np.asarray((task.missed(truth, sets) > 0).any(axis=1), dtype=float)

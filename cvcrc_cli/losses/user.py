@@ -21,6 +21,8 @@ _CHECKED_THRESHOLDS = 40
 class UserLoss(Loss, UserCode):
     """Calls `function(truth, prediction_set)` for each row."""
 
+    applies_by_entry = False
+
     def of(self, task: Task[Any], truth: Floats, sets: Any, locate: Locate) -> Floats:
         function, losses = import_named(self.name), np.empty(len(truth))
         with redirect_stdout(sys.stderr):  # Standard output is for results.

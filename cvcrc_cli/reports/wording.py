@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cvcrc_cli.errors import counted, listed, quoted, with_reasons
+from cvcrc_cli.monitoring.shortfalls import subset_name
 
 Report = dict[str, Any]
 
@@ -136,7 +137,14 @@ def evaluation_verdict(report: Report) -> str:
         judgement = "clearly under"
     else:
         judgement = "consistent with"
-    return f"The risk on {_counted_units(report)} is {number(report['risk'])}, {judgement} {limit}."
+    verdict = f"on {_counted_units(report)} is {number(report['risk'])}, {judgement} {limit}."
+    if not (report["passed"] and report["above_alpha"]):
+        return f"The risk {verdict}"
+    worst = report["above_alpha"][0]
+    return (
+        f"The risk for {subset_name(worst, report['by_column'])} is {number(worst['risk'])}, "
+        f"clearly above {limit}. The overall risk {verdict}"
+    )
 
 
 def scoring_facts(report: Report) -> dict[str, str]:

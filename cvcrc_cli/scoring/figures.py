@@ -23,7 +23,7 @@ _UNSEEN_OUTCOMES = {"category": "a set all the same", "segment": "the whole rang
 def figures(artifact: Artifact, tally: Tally, notes: Notes, interval: bool) -> dict[str, Any]:
     """`interval` adds a confidence interval to every risk over whole rows."""
     task, entries = artifact.task, len(artifact.task.entries)
-    width = 2 + 2 * entries + len(tally.flags)
+    width = tally.width(task)
     means, units = tally.overall.result(width)
     entry_losses, entry_sizes, flags = np.split(means[2:], [entries, 2 * entries])
     report: dict[str, Any] = {

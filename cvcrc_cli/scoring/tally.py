@@ -38,6 +38,10 @@ class Tally:
     """Rows with an unseen `category` or `segment`, by column."""
     unseen_examples: dict[tuple[str, str], str] = field(default_factory=dict)
 
+    def width(self, task: Task[Any]) -> int:
+        """The number of measures in `overall`."""
+        return 2 + 2 * len(task.entries) + len(self.flags)
+
     def add(self, other: "Tally") -> None:
         self.overall.add(other.overall)
         self.flags = self.flags or other.flags

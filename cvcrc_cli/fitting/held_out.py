@@ -1,0 +1,128 @@
+"""What the held-out rows say about the sets, besides the threshold."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cvcrc_cli.basics.arrays import Floats, Ints
+from cvcrc_cli.conformal.folds import TRAIN_ONLY
+from cvcrc_cli.conformal.threshold import smallest_threshold
+from cvcrc_cli.fitting.planning import Plan
+from cvcrc_cli.fitting.preparing import PreparedData
+from cvcrc_cli.fitting.solving import Trained
+from cvcrc_cli.losses.base import HeldOutRows
+from cvcrc_cli.models.frozen.ensemble import Forecast
+from cvcrc_cli.models.learners.base import Outcome
+from cvcrc_cli.models.scale_fitting import SCALES
+from cvcrc_cli.monitoring.dates import warn_of_correlated_errors
+from cvcrc_cli.monitoring.shortfalls import Subset, SubsetCheck, warn_if_featureless
+from cvcrc_cli.scoring.tally import LOSS, SIZE, measure
+
+_SAMPLED_ROWS = 20_000
+_SAMPLED_ROWS_OF_A_SMOOTH_LOSS = 1_000
+"""A loss that does not fall in steps costs far more to evaluate."""
+_ENTRIES_CHECKED_FOR_TIME = 5
+
+
+def sample_of(trained: Trained, rows: HeldOutRows) -> Ints:
+    """The first rows in canonical order, which are a random sample, up to the end of a group."""
+    smooth = trained.curves[0].steps is None
+    units = np.cumsum(1 / rows.unit_sizes)
+    whole = np.ceil(units[: _SAMPLED_ROWS_OF_A_SMOOTH_LOSS if smooth else _SAMPLED_ROWS][-1] - 1e-6)
+    return np.flatnonzero(units < whole + 1e-6)
+
+
+def held_out_figures(
+    prepared: PreparedData, plan: Plan, trained: Trained, thresholds: Sequence[float] | None
+) -> dict[str, Any]:
+    """Of each row's set from the one model that never saw it. Warns of what they show."""
+    task, notes = prepared.task, prepared.table.notes
+    sample = sample_of(trained, trained.held_out)
+    rows, segments = trained.held_out.take(sample), trained.segments[sample]
+
+    def measured(own: HeldOutRows, thresholds: Sequence[float] | None) -> Floats:
+        thresholds = thresholds or _thresholds(prepared, plan, own, segments)
+        grid = np.array(thresholds)[prepared.inputs.segment_grid(task, segments)]
+        return measure(task, prepared.loss, own.truth, task.sets(own.forecast, grid), own.locate)
+
+    measures, featureless = measured(rows, thresholds), _without_features(rows)
+    size, baseline = (
+        float(np.average(own[:, SIZE], weights=1 / rows.unit_sizes))
+        for own in (measures, measured(featureless, None))
+    )
+    check = SubsetCheck(prepared.inputs, task, prepared.loss)
+    above = check.clearly_above(_subsets(check, rows, measures), float(plan.budget.alpha))
+    figures = {
+        "held_out_size": size,
+        "held_out_error": _error(rows),
+        "no_features": {"size": baseline, "error": _error(featureless)},
+        "above_alpha": above,
+    }
+    check.warn(above, notes, held_out=True)
+    warn_if_featureless(task, size, figures, notes)
+    starts = _unit_starts(rows)
+    places = np.flatnonzero(plan.assignment != TRAIN_ONLY)[sample[starts]]
+    errors = _signed_errors_and_scores(rows.take(starts))
+    warn_of_correlated_errors(prepared.examples.features.take(places), errors, notes)
+    return figures
+
+
+def _thresholds(
+    prepared: PreparedData, plan: Plan, rows: HeldOutRows, segments: Ints
+) -> list[float]:
+    thresholds = [np.inf] * len(plan.fold_sizes)
+    for segment in np.unique(segments).tolist():
+        curve = prepared.loss.curve(rows.take(np.flatnonzero(segments == segment)))
+        thresholds[segment] = smallest_threshold(curve, plan.level(segment))
+    return thresholds
+
+
+def _without_features(rows: HeldOutRows) -> HeldOutRows:
+    """The same forecast for every row: each target's median, or each class's share."""
+    targets = rows.task.learning_targets(rows.truth)
+    if not rows.task.outcome.numeric:
+        # Noise breaks ties, as a useless model's would. A set would else take all or none of them.
+        noise = 1 - 1e-6 * np.random.default_rng(0).random((1, *targets.shape))
+        return replace(rows, forecast=Forecast(targets.mean(axis=0) * noise, np.ones((1, 1, 1))))
+    centres = np.broadcast_to(np.median(targets, axis=0), (1, *targets.shape))
+    scales = np.abs(targets - centres).mean(axis=1, keepdims=True)
+    scaled = (scales > 0) & (rows.task.score in SCALES)
+    return replace(rows, forecast=Forecast(centres, np.where(scaled, scales, 1.0)))
+
+
+def _error(rows: HeldOutRows) -> float:
+    """The mean absolute error of numbers, or the Brier score of probabilities."""
+    errors = rows.task.learning_targets(rows.truth) - rows.forecast.centres[0]
+    by_row = np.abs(errors).mean(axis=1) if rows.task.outcome.numeric else (errors**2).sum(axis=1)
+    return float(np.average(by_row, weights=1 / rows.unit_sizes))
+
+
+def _unit_starts(rows: HeldOutRows) -> Ints:
+    units_before = np.cumsum(1 / rows.unit_sizes) - 1 / rows.unit_sizes
+    return np.flatnonzero(np.abs(units_before - np.round(units_before)) < 1e-6)
+
+
+def _subsets(check: SubsetCheck, rows: HeldOutRows, measures: Floats) -> list[Subset]:
+    task, starts = rows.task, _unit_starts(rows)
+    losses = measures[:, 2 : 2 + len(task.entries)]
+    if task.outcome is Outcome.CLASSES:
+        losses = np.where(task.learning_targets(rows.truth) > 0, measures[:, [LOSS]], np.nan)
+    counts = np.add.reduceat(~np.isnan(losses), starts, dtype=int)
+    by_unit = np.add.reduceat(np.nan_to_num(losses), starts) / np.maximum(counts, 1)
+    units = (counts > 0).sum(axis=0)
+    risks = by_unit.sum(axis=0) / np.maximum(units, 1)
+    if task.outcome is not Outcome.CLASSES:
+        return check.entries(risks.tolist(), units.tolist())
+    figures = zip(task.outputs, risks.tolist(), units.tolist(), strict=True)
+    return [Subset("class", *own) for own in figures]
+
+
+def _signed_errors_and_scores(rows: HeldOutRows) -> Floats:
+    first = slice(_ENTRIES_CHECKED_FOR_TIME)
+    errors = rows.task.learning_targets(rows.truth) - rows.forecast.centres[0]
+    scores = rows.task.entry_scores(rows.truth, rows.forecast)
+    if rows.task.outcome is Outcome.LABELS:  # A label's score is no error where it is false.
+        scores = np.abs(errors)
+    return np.hstack([errors[:, first], scores[:, first]])

@@ -1,0 +1,108 @@
+"""Where the promise holds and is still not what a user needs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from cvcrc_cli.artifact.contents import Inputs
+from cvcrc_cli.basics.notes import Notes
+from cvcrc_cli.conformal.confidence import lowest_mean
+from cvcrc_cli.errors import counted, listed, quoted
+from cvcrc_cli.losses.base import Loss
+from cvcrc_cli.models.learners.base import Outcome
+from cvcrc_cli.tasks.base import Task
+from cvcrc_cli.tasks.classes import UNSEEN_NAME
+
+_FALSE_ALARM_RATE = 0.01
+"""For all the subsets together."""
+_HARDLY_SMALLER = 0.9
+_SKILFUL = 0.8
+"""A Brier score below this share of the featureless one shows that the features do tell. Sets of
+classes can then still be no smaller, since one class is the least that is of any use."""
+
+
+@dataclass(frozen=True)
+class Subset:
+    """The rows of one class or `--by` value, or one target or label of all rows."""
+
+    kind: str
+    """`class`, `label`, `target` or `by`."""
+    name: str
+    risk: float
+    units: int
+
+
+@dataclass(frozen=True)
+class SubsetCheck:
+    inputs: Inputs
+    task: Task[Any]
+    loss: Loss
+    by: str | None = None
+
+    def entries(self, risks: Sequence[float], units: Sequence[float]) -> list[Subset]:
+        """A user's loss says nothing of single targets that could be set against alpha."""
+        if len(self.task.entries) == 1 or not self.loss.applies_by_entry:
+            return []
+        kind = "label" if self.task.outcome is Outcome.LABELS else "target"
+        figures = zip(self.task.entries, risks, units, strict=True)
+        return [Subset(kind, name, float(risk), int(count)) for name, risk, count in figures]
+
+    def clearly_above(self, subsets: Sequence[Subset], limit: float) -> list[dict[str, Any]]:
+        """Worst first. The more subsets there are, the surer each must be."""
+        least, span = float(self.loss.least), float(self.loss.most - self.loss.least)
+        found = []
+        for own in [own for own in subsets if own.units and own.risk > limit]:
+            whole_rows = own.kind in ("class", "by")
+            binary = self.loss.is_binary(self.task) if whole_rows else self.loss.counts_misses
+            low = least + span * lowest_mean(
+                (own.risk - least) / span,
+                own.units,
+                binary and not self.inputs.group,
+                _FALSE_ALARM_RATE / len(subsets),
+            )
+            if low > limit:
+                found.append({**vars(own), "risk_low": low})
+        return sorted(found, key=lambda own: -own["risk_low"])
+
+    def warn(self, found: Sequence[dict[str, Any]], notes: Notes, held_out: bool = False) -> None:
+        """One warning for each kind, before all others."""
+        for kind in reversed(dict.fromkeys(own["kind"] for own in found)):
+            worst, *others = [own for own in found if own["kind"] == kind]
+            noun = "group" if self.inputs.group else self.task.row_noun
+            units = counted(worst["units"], f"held-out {noun}" if held_out else noun)
+            more = f" So is that of {listed((own['name'] for own in others), 4)}." if others else ""
+            notes.warn_first(
+                f"The risk for {subset_name(worst, self.by)} is clearly above alpha: "
+                f"{worst['risk']:.3g} on {units}.{more} {self._remedy(kind, worst['name'])}"
+            )
+
+    def _remedy(self, kind: str, name: str) -> str:
+        if kind in ("label", "target"):
+            return (
+                f"The promise is for all {kind}s together. Make this one dearer to miss with "
+                f"--weight {quoted(f'{name}=5')}, or calibrate it alone."
+            )
+        column = self.task.targets[0] if kind == "class" else self.by
+        if column == self.inputs.segment or name == UNSEEN_NAME:
+            return "Calibrate again, on more rows of it."
+        return (
+            "The promise is for all rows together. For one that holds for each value, calibrate "
+            f"with --segment {quoted(column)}."
+        )
+
+
+def subset_name(subset: dict[str, Any], by: str | None) -> str:
+    name = quoted(subset["name"])
+    return f"{quoted(by)} = {name}" if subset["kind"] == "by" else f"{subset['kind']} {name}"
+
+
+def warn_if_featureless(task: Task[Any], size: float, report: dict[str, Any], notes: Notes) -> None:
+    """`report` is calibration's, which measured the sets that knowing no features would give."""
+    baseline = report["no_features"]
+    if baseline is None or not float("inf") > size > _HARDLY_SMALLER * float(baseline["size"]):
+        return
+    if task.outcome.numeric or report["held_out_error"] > _SKILFUL * baseline["error"]:
+        notes.warn(
+            f"The sets are hardly smaller than with no features at all: {size:.4g} against "
+            f"{float(baseline['size']):.4g}. Look for columns that say more about the target."
+        )
