@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 DEMO := build/demo
 
-.PHONY: demo test lint bench width reproduce
+.PHONY: demo test lint bench width alarms reproduce
 
 demo: $(VENV)/.base
 	mkdir -p $(DEMO)
@@ -25,6 +25,9 @@ bench: $(VENV)/.bench
 width: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.width $(ARGS)
 	$(BIN)/python -m benchmarks.set_size
+
+alarms: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.alarms
 
 reproduce: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.reproduce $(ARGS)

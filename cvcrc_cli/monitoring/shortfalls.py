@@ -1,5 +1,6 @@
 """Where the promise holds and is still not what a user needs."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +16,9 @@ from cvcrc_cli.tasks.classes import UNSEEN_NAME
 
 _FALSE_ALARM_RATE = 0.01
 """For all the subsets together."""
-_HARDLY_SMALLER = 0.9
+_HARDLY_SMALLER, _SMALLER_BY_LUCK = 0.95, 0.85
+"""Shares of the featureless size. The second applies where the predictions are no better either."""
+_NO_BETTER = 0.98
 _SKILFUL = 0.8
 """A Brier score below this share of the featureless one shows that the features do tell. Sets of
 classes can then still be no smaller, since one class is the least that is of any use."""
@@ -99,9 +102,12 @@ def subset_name(subset: dict[str, Any], by: str | None) -> str:
 def warn_if_featureless(task: Task[Any], size: float, report: dict[str, Any], notes: Notes) -> None:
     """`report` is calibration's, which measured the sets that knowing no features would give."""
     baseline = report["no_features"]
-    if baseline is None or not float("inf") > size > _HARDLY_SMALLER * float(baseline["size"]):
+    if baseline is None or not math.isfinite(size) or not baseline["error"]:
         return
-    if task.outcome.numeric or report["held_out_error"] > _SKILFUL * baseline["error"]:
+    relative_error = report["held_out_error"] / baseline["error"]
+    share = _SMALLER_BY_LUCK if relative_error > _NO_BETTER else _HARDLY_SMALLER
+    skilful = not task.outcome.numeric and relative_error <= _SKILFUL
+    if size > share * float(baseline["size"]) and not skilful:
         notes.warn(
             f"The sets are hardly smaller than with no features at all: {size:.4g} against "
             f"{float(baseline['size']):.4g}. Look for columns that say more about the target."
