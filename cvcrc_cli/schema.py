@@ -6,6 +6,7 @@ from enum import StrEnum
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 
 MICROSECONDS = 1_000_000
+DAY = 86_400 * MICROSECONDS
 
 
 class Kind(StrEnum):

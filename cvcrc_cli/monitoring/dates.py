@@ -9,15 +9,14 @@ from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.outliers import tame_range
 from cvcrc_cli.errors import counted, quoted
-from cvcrc_cli.schema import MICROSECONDS, Features, Kind
+from cvcrc_cli.schema import DAY, Features, Kind
 
 _MARGIN, _MARGIN_IN_GAPS = 0.05, 8
 """A date is well outside beyond this share of the range, and this many mean gaps between rows."""
 _SHARE_OUTSIDE = 0.1
 """Fewer rows than this are stray dates, which a random split has too."""
 _CLEAR_CORRELATION, _SURE_DEVIATIONS = 0.15, 4.5
-_DAY = 86_400 * MICROSECONDS
-_PLACEHOLDERS = 1_000 * 365 * _DAY
+_PLACEHOLDERS = 1_000 * 365 * DAY
 """A date after about the year 3000 means "never"."""
 
 
@@ -28,7 +27,7 @@ def date_ranges(features: Features) -> dict[str, tuple[float, ...]]:
         if column.kind is Kind.TIME:
             lowest, highest = tame_range(values)
             dates = values[(values >= lowest) & (values <= highest)]
-            if len(dates) and not 0 <= dates.min() <= dates.max() < _DAY:
+            if len(dates) and not 0 <= dates.min() <= dates.max() < DAY:
                 ranges[column.name] = (float(dates.min()), float(dates.max()))
     return ranges
 
@@ -50,7 +49,7 @@ def warn_of_dates_outside(
 ) -> list[str]:
     names = [name for name, count in outside.items() if count >= _SHARE_OUTSIDE * rows > 0]
     for name in names[:1]:
-        first, last = (np.datetime64(int(end // _DAY), "D") for end in summary.date_ranges[name])
+        first, last = (np.datetime64(int(end // DAY), "D") for end in summary.date_ranges[name])
         notes.warn(
             f"{quoted(name)} lies well outside calibration's {first} to {last} in "
             f"{counted(outside[name], 'row')}, where the promise may not hold. For rows in time "

@@ -1,5 +1,6 @@
 """The K fold models together."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, is_dataclass
 from functools import cached_property
 
@@ -25,9 +26,22 @@ class Forecast:
     def __len__(self) -> int:
         return int(self.centres.shape[1])
 
-    def take(self, rows: Ints | Bools) -> "Forecast":
+    def take(self, rows: Ints | Bools | slice) -> "Forecast":
         scales = self.scales if self.scales.shape[1] == 1 else self.scales[:, rows]
         return Forecast(self.centres[:, rows], scales)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Forecast"]) -> "Forecast":
+        """The rows of one after those of another."""
+        scales = [
+            np.broadcast_to(own.scales, (len(own.scales), len(own), own.scales.shape[2]))
+            for own in parts
+        ]
+        return cls(np.hstack([own.centres for own in parts]), np.hstack(scales))
+
+    def averaged(self) -> "Forecast":
+        """As if from one model."""
+        return Forecast(*(own.mean(axis=0, keepdims=True) for own in (self.centres, self.scales)))
 
     def broken_rows(self) -> Bools:
         sound = np.isfinite(self.centres).all(axis=(0, 2))

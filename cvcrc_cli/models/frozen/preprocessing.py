@@ -9,7 +9,7 @@ import numpy as np
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.basics.outliers import tame_range
 from cvcrc_cli.models.frozen.base import Model, Stage
-from cvcrc_cli.schema import MICROSECONDS, Column, Features, Kind
+from cvcrc_cli.schema import DAY, Column, Features, Kind
 
 MOST_LEVELS = 100
 """A category's commonest levels get a column each. The rest look like an unseen level."""
@@ -17,8 +17,7 @@ MOST_LEVELS = 100
 INDICATOR_SPREAD = 0.5
 """Scaling an indicator by its own deviation would let a rare level dominate every distance."""
 
-_DAY = 86_400 * MICROSECONDS
-_YEAR_IN_DAYS = 365.2425
+YEAR_IN_DAYS = 365.2425
 _FARTHEST = 1e30  # Keeps a wild value finite in single precision.
 
 
@@ -37,18 +36,18 @@ class Term(IntEnum):
 _CYCLES_IN_DAYS = {
     Term.WEEKDAY: 7,
     Term.HOUR: 1,
-    Term.SEASON_SINE: _YEAR_IN_DAYS,
-    Term.SEASON_COSINE: _YEAR_IN_DAYS,
+    Term.SEASON_SINE: YEAR_IN_DAYS,
+    Term.SEASON_COSINE: YEAR_IN_DAYS,
 }
-_FEWEST_CYCLES = 1.97
+FEWEST_CYCLES = 1.97
 """Two, less a little, since two years of weekly rows span only 103 weeks."""
 
 
 def calendar_terms(times: Floats) -> list[int]:
     """The cycles that these times go through twice. Once cannot be told from a trend."""
     present = times[~np.isnan(times)]
-    days = np.ptp(present) / _DAY if len(present) else 0.0
-    return [term for term, cycle in _CYCLES_IN_DAYS.items() if days >= _FEWEST_CYCLES * cycle]
+    days = np.ptp(present) / DAY if len(present) else 0.0
+    return [term for term, cycle in _CYCLES_IN_DAYS.items() if days >= FEWEST_CYCLES * cycle]
 
 
 @dataclass(frozen=True)
@@ -194,17 +193,17 @@ def _common_levels(codes: Floats) -> list[int]:
 def _derive(values: Floats, term: int) -> Floats | Bools:
     if term >= 0:
         return np.asarray(values == term)
-    days = values / _DAY
+    days = values / DAY
     match Term(term):
         case Term.MISSING:
             return np.isnan(values)
         case Term.WEEKDAY:
             return np.asarray((np.floor(days) + 3) % 7)  # 1 January 1970 was a Thursday.
         case Term.HOUR:
-            return values % _DAY * (24 / _DAY)
+            return values % DAY * (24 / DAY)
         case Term.SEASON_SINE:
-            return np.sin(2 * np.pi * days / _YEAR_IN_DAYS)
+            return np.sin(2 * np.pi * days / YEAR_IN_DAYS)
         case Term.SEASON_COSINE:
-            return np.cos(2 * np.pi * days / _YEAR_IN_DAYS)
+            return np.cos(2 * np.pi * days / YEAR_IN_DAYS)
         case _:
             return days

@@ -1,0 +1,194 @@
+"""Correcting fixed models from their recent errors, in memory that does not grow.
+
+The centre is a blend of ridge regressions on the residuals, which forget at different speeds. One
+more regression follows the residuals' size. Memories are in batch weight, where a batch counts as
+its rows up to ten. The values were chosen on the tuning streams of `benchmarks/streams.py`.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cvcrc_cli.basics.arrays import Floats, Ints
+from cvcrc_cli.conformal.tracking import MOST_WEIGHT
+from cvcrc_cli.models.frozen.ensemble import Forecast
+from cvcrc_cli.models.frozen.preprocessing import Preprocessor
+from cvcrc_cli.models.learners.base import Outcome, soft_weights
+from cvcrc_cli.schema import Features
+
+_MEMORIES = np.array([10.0, 30.0, 150.0, 800.0])
+_MEAN_ONLY = 1e12
+_EXPERTS = (
+    *((memory, _MEAN_ONLY) for memory in range(3)),
+    *((memory, 10.0) for memory in range(4)),
+    *((memory, 1.0) for memory in range(3)),
+)
+"""Each is an index into the memories, and a penalty in rows. One more expert corrects nothing."""
+_INTERCEPT_PENALTY = 1e-3
+"""Next to none, or a target that has moved far would be pulled back by a share of the way."""
+_ERROR_MEMORY, _SHARPNESS = 30.0, 12.0
+"""An expert's weight is its mean error over this memory, to the power of minus this."""
+_SCALE_MEMORY, _SCALE_PENALTY = 300.0, 60.0
+_SCALE_POWER = 0.5
+"""Sets follow this power of the fitted size. At 1 misses are spread more evenly, and sets are
+wider on average."""
+_LARGEST_LOG_SCALE = 2.0
+"""The fitted size moves by at most e to this power. Beyond that the threshold has to follow."""
+_LARGEST_RELATIVE_SIZE = 5.0
+_WILDEST_RESIDUAL = 20.0
+"""In recent mean errors. One mistyped label would otherwise be remembered for months."""
+_MOST_COLUMNS, _MOST_PREDICTIONS = 150, 8
+"""Each update solves systems of this size."""
+_FARTHEST = 8.0
+"""In deviations. The regressions are not followed beyond it."""
+_LEAST_PROBABILITY = 1e-6
+
+
+@dataclass(frozen=True)
+class Regressors:
+    """What the corrections are linear in: a constant, the predictions and the features."""
+
+    preprocessor: Preprocessor
+    columns: Ints
+    centre: Floats
+    spread: Floats
+    """These two standardise the first few predictions."""
+
+    @classmethod
+    def fit(cls, features: Features, forecast: Forecast) -> "Regressors":
+        preprocessor = Preprocessor.fit_without_outliers(features)
+        numbers_first = np.argsort(preprocessor.layout.indicators, kind="stable")
+        predictions = forecast.centres[0, :, :_MOST_PREDICTIONS]
+        centre, spread = predictions.mean(axis=0), predictions.std(axis=0)
+        spread = np.where(spread > 1e-9 * np.abs(centre), spread, np.inf)
+        return cls(preprocessor, numbers_first[:_MOST_COLUMNS], centre, spread)
+
+    @property
+    def width(self) -> int:
+        return 1 + len(self.centre) + len(self.columns)
+
+    def matrix(self, features: Features, forecast: Forecast) -> Floats:
+        predictions = (forecast.centres[0, :, : len(self.centre)] - self.centre) / self.spread
+        columns = self.preprocessor.transform(features)[:, self.columns]
+        matrix = np.column_stack([np.ones(len(features)), predictions, columns])
+        return np.clip(matrix, -_FARTHEST, _FARTHEST)
+
+
+@dataclass(frozen=True)
+class RunningRidge:
+    """The fading sums that a ridge regression needs. A leading axis counts memories."""
+
+    gram: Floats
+    products: Floats
+
+    @classmethod
+    def empty(cls, memories: int, width: int, outputs: int) -> "RunningRidge":
+        return cls(np.zeros((memories, width, width)), np.zeros((memories, width, outputs)))
+
+    def added(
+        self, matrix: Floats, targets: Floats, weights: Floats, kept: Floats
+    ) -> "RunningRidge":
+        """`kept` is the share of the past that each memory keeps."""
+        weighted, kept = matrix.T * weights, kept[:, None, None]
+        return RunningRidge(
+            kept * self.gram + weighted @ matrix, kept * self.products + weighted @ targets
+        )
+
+    def solve(self, memory: int, penalty: float) -> Floats:
+        penalties = np.full(self.gram.shape[1], penalty)
+        penalties[0] = _INTERCEPT_PENALTY
+        return np.linalg.solve(self.gram[memory] + np.diag(penalties), self.products[memory])
+
+
+@dataclass(frozen=True)
+class Corrector:
+    outcome: Outcome
+    by_row: bool
+    """The scale may differ from row to row, as the `adaptive` score's does."""
+    typical_scale: Floats
+    typical_error: Floats
+    """In scales. Both are for each output, over the history."""
+    residuals: RunningRidge
+    sizes: RunningRidge
+    experts: Floats
+    """Experts by regressors by outputs."""
+    errors: Floats
+    """Each expert's recent mean error, in typical ones."""
+    log_scale: Floats
+
+    @classmethod
+    def start(
+        cls, outcome: Outcome, by_row: bool, width: int, forecast: Forecast, targets: Floats
+    ) -> "Corrector":
+        """One that has learned nothing yet. The rows only give it its units."""
+        outputs, scales = targets.shape[1], np.broadcast_to(forecast.scales[0], targets.shape)
+        errors = np.abs(targets - forecast.centres[0]) / scales
+        errors = np.minimum(errors, np.quantile(errors, 0.99, axis=0, method="lower")).mean(axis=0)
+        return cls(
+            outcome,
+            by_row,
+            np.median(scales, axis=0),
+            np.where(errors > 0, errors, 1.0) if outcome.numeric else np.ones(outputs),
+            RunningRidge.empty(len(_MEMORIES), width, outputs),
+            RunningRidge.empty(1, width, outputs),
+            np.zeros((1 + len(_EXPERTS), width, outputs)),
+            np.ones((1 + len(_EXPERTS), outputs if outcome.numeric else 1)),
+            np.zeros((width, outputs)),
+        )
+
+    def apply(self, matrix: Floats, forecast: Forecast) -> Forecast:
+        centres = forecast.centres + matrix @ self._blend()
+        if self.outcome.numeric:
+            return Forecast(
+                centres, forecast.scales * np.exp(_SCALE_POWER * self._log_scales(matrix))
+            )
+        centres = np.clip(centres, _LEAST_PROBABILITY, 1.0)
+        total = centres.sum(axis=2, keepdims=True) if self.outcome is Outcome.CLASSES else 1.0
+        return Forecast(centres / total, np.ones((1, 1, 1)))
+
+    def learned(self, matrix: Floats, forecast: Forecast, targets: Floats) -> "Corrector":
+        """After one step's rows."""
+        weight, scales = (
+            min(len(matrix), MOST_WEIGHT),
+            np.broadcast_to(forecast.scales[0], targets.shape),
+        )
+        units, correction = scales * self.typical_error, matrix @ self._blend()
+        missed_by = targets - forecast.centres[0] - correction
+        if self.outcome.numeric:
+            limit = _WILDEST_RESIDUAL * np.maximum(self.errors.min(axis=0), 1.0) * units
+            missed_by = np.clip(missed_by, -limit, limit)
+        residuals = correction + missed_by
+        relative = (residuals - matrix @ self.experts) / units
+        if self.outcome.numeric:
+            errors = np.abs(relative).mean(axis=1)
+        else:
+            errors = (relative**2).mean(axis=(1, 2))[:, None]
+        precision = (self.typical_scale / scales).mean(axis=1)
+        sums = self.residuals.added(matrix, residuals, precision, np.exp(-weight / _MEMORIES))
+        kept = np.exp(-weight / _ERROR_MEMORY)
+        learned = replace(
+            self,
+            residuals=sums,
+            experts=np.array([0 * self.experts[0], *(sums.solve(*own) for own in _EXPERTS)]),
+            errors=kept * self.errors + (1 - kept) * errors,
+        )
+        if not self.outcome.numeric:
+            return learned
+        return learned._with_sizes(matrix, np.abs(missed_by) / units, weight)
+
+    def _with_sizes(self, matrix: Floats, sizes: Floats, weight: float) -> "Corrector":
+        """One Newton step of a gamma regression, whose link is the logarithm."""
+        log_scales = self._log_scales(matrix)
+        working = log_scales + np.minimum(sizes / np.exp(log_scales), _LARGEST_RELATIVE_SIZE) - 1
+        kept = np.exp(np.array([-weight / _SCALE_MEMORY]))
+        sums = self.sizes.added(matrix, working, np.ones(len(matrix)), kept)
+        log_scale = sums.solve(0, _SCALE_PENALTY if self.by_row else _MEAN_ONLY)
+        return replace(self, sizes=sums, log_scale=log_scale)
+
+    def _blend(self) -> Floats:
+        return np.asarray(
+            (soft_weights(self.errors, _SHARPNESS)[:, None] * self.experts).sum(axis=0)
+        )
+
+    def _log_scales(self, matrix: Floats) -> Floats:
+        return np.clip(matrix @ self.log_scale, -_LARGEST_LOG_SCALE, _LARGEST_LOG_SCALE)
