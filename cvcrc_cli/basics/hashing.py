@@ -7,12 +7,18 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Hashes, Ints
 from cvcrc_cli.basics.threads import map_in_order
+from cvcrc_cli.schema import Features, Kind
 
 _CELLS_IN_A_BLOCK = 2**18
 _ODD = (np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB))
 
 Block = tuple[Floats, dict[int, Sequence[str]]]
 """A matrix, with the words of each column that holds their codes."""
+
+
+def coded_block(features: Features) -> Block:
+    columns = enumerate(features.columns)
+    return features.values, {i: own.levels for i, own in columns if own.kind is Kind.CATEGORY}
 
 
 def row_hashes(blocks: Sequence[Block], threads: int) -> Hashes:
@@ -31,7 +37,7 @@ def row_hashes(blocks: Sequence[Block], threads: int) -> Hashes:
             cells = matrix[start : start + step] + 0.0  # A copy, in which -0.0 is 0.0.
             for column, hashes in words.items():
                 cells[:, column] = hashes[np.nan_to_num(cells[:, column], nan=-1).astype(np.int64)]
-            if np.isnan(cells.max()):  # NaN has many bit patterns.
+            if np.isnan(cells.max(initial=0.0)):  # NaN has many bit patterns.
                 cells[np.isnan(cells)] = np.nan
             bits = cells.view(np.uint64)
             bits ^= salts[offset : offset + bits.shape[1]]
@@ -57,7 +63,7 @@ def mixed(bits: Hashes) -> Hashes:
     return bits
 
 
-def occurrence_numbers(hashes: Hashes) -> Ints:
+def occurrence_numbers(hashes: Hashes | Ints) -> Ints:
     """For each element, how many equal ones come before it."""
     order = np.argsort(hashes, kind="stable")
     ordered, numbers = hashes[order], np.empty(len(hashes), dtype=np.int64)

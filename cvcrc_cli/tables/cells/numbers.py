@@ -29,10 +29,15 @@ def is_numeric(kind: pa.DataType) -> bool:
 
 def read_numbers(batch: Batch, name: str) -> Floats:
     """Finite numbers, with NaN for missing ones. Anything else is an error."""
+    return require_finite(batch, name, read_bounds(batch, name))
+
+
+def read_bounds(batch: Batch, name: str) -> Floats:
+    """The same, but they may be infinite."""
     values, unreadable = parse_numbers(batch, name)
     if unreadable.any():
         raise not_a_number(batch, name, unreadable)
-    return require_finite(batch, name, values)
+    return values
 
 
 def not_a_number(batch: Batch, name: str, unreadable: Bools) -> Exception:
@@ -108,5 +113,6 @@ def _parse_spelled(batch: Batch, name: str, column: pa.Array) -> tuple[Floats, B
         digits = pc.replace_substring_regex(digits, pattern, replacement)
     values = np.full(len(cells), np.nan)
     values[fits[mark]] = from_arrow(digits)
-    values[matches(cells, "(?i)^[+-]?inf(inity)?$") & present] = np.inf
+    values[matches(cells, "(?i)^[+]?inf(inity)?$") & present] = np.inf
+    values[matches(cells, "(?i)^-inf(inity)?$") & present] = -np.inf
     return values[codes], (np.isnan(values) & present)[codes], unit

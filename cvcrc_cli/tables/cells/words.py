@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-from decimal import Decimal, InvalidOperation
+from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, InvalidOperation
 
 import numpy as np
 import pyarrow as pa
@@ -129,6 +129,16 @@ def match_words(words: Sequence[str], known: Sequence[str]) -> Ints:
             by_meaning[meaning] = unseen if meaning in by_meaning else code
     codes = [index[w] if w in index else by_meaning.get(_meaning(w), unseen) for w in words]
     return np.array(codes, dtype=np.int64)
+
+
+def plain_spelling(word: str) -> str:
+    """The same for 7, 7.0 and 007, and for true and TRUE."""
+    meaning = _meaning(word)
+    return str(
+        meaning.normalize(Context(len(word), Emax=MAX_EMAX, Emin=MIN_EMIN))
+        if isinstance(meaning, Decimal)
+        else meaning
+    )
 
 
 def _meaning(word: str) -> object:
