@@ -125,6 +125,15 @@ class Task(ABC, Generic[Sets]):
         self, rows: Rows, forecast: Forecast, sets: Sets, options: OutputOptions
     ) -> dict[str, pa.Array]: ...
 
+    @property
+    @abstractmethod
+    def set_columns(self) -> list[str]:
+        """Those of `columns` from which one model's sets can be read back."""
+
+    @abstractmethod
+    def read_sets(self, batch: Batch) -> tuple[Bools, Sets]:
+        """Which rows have a set in those columns, and the sets. The other rows' mean nothing."""
+
     def never_empty(self, sets: Sets, forecast: Forecast) -> Sets:
         return sets
 

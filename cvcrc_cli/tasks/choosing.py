@@ -1,7 +1,9 @@
 """What classes and labels share: a set is a choice among named outputs."""
 
+import json
 from abc import abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +19,8 @@ from cvcrc_cli.conformal.choices import (
 )
 from cvcrc_cli.conformal.cv_plus import ScorePool
 from cvcrc_cli.models.frozen.ensemble import Forecast
+from cvcrc_cli.tables.cells.words import match_words
+from cvcrc_cli.tables.table import Batch
 from cvcrc_cli.tasks.base import Task, list_array
 
 _SCORES = {"probability": probability_scores, "cumulative": cumulative_scores}
@@ -52,11 +56,32 @@ class ChoosingTask(Task[ChoiceSets]):
     def flags(self, sets: ChoiceSets) -> dict[str, Bools]:
         return {"empty_share": np.asarray(~sets.members.any(axis=1))}
 
-    def set_columns(self, name: str, sets: ChoiceSets) -> dict[str, pa.Array]:
+    def member_columns(self, name: str, sets: ChoiceSets) -> dict[str, pa.Array]:
         sizes = sets.members.sum(axis=1)
         members = self.written.take(np.nonzero(sets.members)[1])
         return {f"{name}_set": list_array(members, sizes), f"{name}_size": pa.array(sizes)}
 
+    def read_members(self, batch: Batch, name: str) -> tuple[Bools, Bools]:
+        """Which rows have a set, and each set's members. Text holds them as JSON arrays."""
+        cells = batch.column(name).to_pylist()
+        present = np.array([cell not in (None, "") for cell in cells], dtype=bool)
+        sets = [
+            _words_of(cell) if there else [] for cell, there in zip(cells, present, strict=True)
+        ]
+        if (unreadable := np.array([own is None for own in sets], dtype=bool)).any():
+            fix = 'Keep it as predict wrote it, such as ["a", "b"].'
+            raise batch.complaint(name, unreadable, "where a set belongs", fix)
+        owners = np.repeat(np.arange(len(sets)), [len(own or ()) for own in sets])
+        members = np.zeros((len(sets), len(self.outputs) + 1), dtype=bool)
+        members[owners, match_words([w for own in sets for w in own or ()], self.outputs)] = True
+        return present, members[:, : len(self.outputs)]
+
     def plain_sets(self, members: Bools) -> list[frozenset[object]]:
         names = np.array(self.written.to_pylist(), dtype=object)
         return [frozenset(names[row]) for row in members]
+
+
+def _words_of(cell: object) -> list[str] | None:
+    with suppress(ValueError, RecursionError):
+        cell = json.loads(cell) if isinstance(cell, str) else cell
+    return [str(member) for member in cell] if isinstance(cell, list) else None

@@ -10,14 +10,14 @@ import pyarrow as pa
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.basics.limits import MOST_CLASSES
-from cvcrc_cli.conformal.choices import ChoiceSets
+from cvcrc_cli.conformal.choices import LARGEST_SCORE, ChoiceSets
 from cvcrc_cli.conformal.threshold import LossWeights
 from cvcrc_cli.errors import DataError, OptionError, listed, quoted
 from cvcrc_cli.models.frozen.ensemble import Forecast
 from cvcrc_cli.models.learners.base import Outcome
 from cvcrc_cli.options import OutputOptions, Settings
 from cvcrc_cli.tables.cells.screening import warn_of_near_twins
-from cvcrc_cli.tables.cells.words import match_words, plain_column, read_words
+from cvcrc_cli.tables.cells.words import match_words, plain_column, read_booleans, read_words
 from cvcrc_cli.tables.roles import prediction_pairs
 from cvcrc_cli.tables.table import Batch
 from cvcrc_cli.tasks.base import Rows
@@ -93,7 +93,9 @@ class Classes(ChoosingTask):
         return np.asarray(truth == np.arange(len(self.classes)), dtype=float)
 
     def entry_scores(self, truth: Floats, forecast: Forecast) -> Floats:
-        return np.take_along_axis(self.output_scores(forecast)[0], truth.astype(int), axis=1)
+        for_unseen = np.full(len(truth), LARGEST_SCORE)
+        scores = np.column_stack([self.output_scores(forecast)[0], for_unseen])
+        return np.take_along_axis(scores, truth.astype(int), axis=1)
 
     def loss_weights(self, truth: Floats, weights: Ints, unseen_weight: int) -> LossWeights:
         shares = np.append(weights, unseen_weight)[truth.astype(int)]
@@ -124,9 +126,17 @@ class Classes(ChoosingTask):
         (target,) = self.targets
         return {
             f"{target}_pred": self.written.take(forecast.centres.mean(axis=0).argmax(axis=1)),
-            **self.set_columns(target, sets),
+            **self.member_columns(target, sets),
             f"{target}_any": pa.array(sets.anything),
         }
+
+    @property
+    def set_columns(self) -> list[str]:
+        return [f"{self.targets[0]}_set", f"{self.targets[0]}_any"]
+
+    def read_sets(self, batch: Batch) -> tuple[Bools, ChoiceSets]:
+        present, members = self.read_members(batch, self.set_columns[0])
+        return present, ChoiceSets(members, read_booleans(batch, self.set_columns[1]) > 0)
 
 
 def _class_type(batch: Batch, target: str, classes: list[str]) -> ClassType:

@@ -9,14 +9,13 @@ import pyarrow as pa
 
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.conformal.intervals import Unions
-from cvcrc_cli.errors import DataError, OptionError, listed, quoted
+from cvcrc_cli.errors import OptionError, listed
 from cvcrc_cli.models.frozen.ensemble import Forecast
 from cvcrc_cli.models.learners.base import Outcome
 from cvcrc_cli.options import EventOptions, Settings
 from cvcrc_cli.schema import MICROSECONDS, Column, Features, Kind
 from cvcrc_cli.tables.cells.dates import read_times
-from cvcrc_cli.tables.cells.inference import infer_column
-from cvcrc_cli.tables.cells.numbers import read_numbers
+from cvcrc_cli.tables.cells.ordering import infer_time_column, read_time_column
 from cvcrc_cli.tables.table import Batch
 from cvcrc_cli.tasks.base import Rows
 from cvcrc_cli.tasks.intervals import Intervals
@@ -52,12 +51,7 @@ class Events(Intervals):
         options, columns = settings.events, settings.columns
         if len(targets) > 1:
             raise OptionError(f"--task events takes one time column, and got {listed(targets)}.")
-        time = infer_column(batch, targets[0], quantity=True).column
-        if time.kind not in (Kind.NUMBER, Kind.TIME):
-            raise DataError(
-                f"Column {quoted(time.name)} holds neither numbers nor timestamps.",
-                "Name the time column with --target, or set --date-format.",
-            )
+        time = infer_time_column(batch, targets[0])
         zone = read_times(batch, time.name).zone if time.kind is Kind.TIME else None
         sequence = batch.table.names.one(options.sequence or "sequence", "--sequence")
         for name in filter(None, (columns.group, columns.segment, columns.fold)):
@@ -89,9 +83,7 @@ class Events(Intervals):
         yield Rows(batch, (future - origin[:, None]) / unit, Features(gaps, columns), origin)
 
     def _read_times(self, batch: Batch) -> Floats:
-        if self.time.kind is Kind.NUMBER:
-            return read_numbers(batch, self.time.name)
-        return read_times(batch, self.time.name).values
+        return read_time_column(batch, self.time)
 
     def shaped(self, forecast: Forecast) -> Forecast:
         # A fitted scale has learned how errors grow, and needs no help.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from cvcrc_cli.basics.arrays import Floats, Ints
+from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.conformal.cv_plus import ScorePool
 from cvcrc_cli.conformal.intervals import Unions, residual_scores
 from cvcrc_cli.conformal.threshold import LossWeights
@@ -15,7 +15,7 @@ from cvcrc_cli.models.frozen.ensemble import Forecast
 from cvcrc_cli.models.learners.base import Outcome
 from cvcrc_cli.options import OutputOptions
 from cvcrc_cli.tables.cells.floats import to_arrow
-from cvcrc_cli.tables.cells.numbers import read_numbers
+from cvcrc_cli.tables.cells.numbers import read_bounds, read_numbers
 from cvcrc_cli.tables.table import Batch
 from cvcrc_cli.tasks.base import Rows, Task, list_array
 
@@ -96,6 +96,23 @@ class Intervals(Task[Unions]):
             if options.pieces:
                 columns[f"{name}_pieces"] = self._pieces_column(sets.pieces(entry), rows)
         return columns
+
+    @property
+    def set_columns(self) -> list[str]:
+        return [f"{name}_{end}" for name in self.entries for end in ("lower", "upper")]
+
+    def read_sets(self, batch: Batch) -> tuple[Bools, Unions]:
+        ends = np.column_stack([read_bounds(batch, name) for name in self.set_columns])
+        blank = np.isnan(ends)
+        if (partial := blank & ~blank.all(axis=1, keepdims=True)).any():
+            column = int(partial.any(axis=0).argmax())
+            raise batch.complaint(
+                self.set_columns[column],
+                partial[:, column],
+                "though the row has other ends",
+                "Fill it in as predict wrote it, or blank them all.",
+            )
+        return np.asarray(~blank.any(axis=1)), Unions(ends[None, :, ::2], ends[None, :, 1::2])
 
     def _pieces_column(self, pieces: list[list[tuple[float, float]]], rows: Rows) -> pa.Array:
         counts = np.array([len(own) for own in pieces], dtype=np.int64)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from cvcrc_cli.basics.arrays import Floats, Ints
+from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.conformal.choices import ChoiceSets
 from cvcrc_cli.conformal.threshold import LossWeights
 from cvcrc_cli.models.frozen.ensemble import Forecast
@@ -51,4 +51,12 @@ class Labels(ChoosingTask):
     def columns(
         self, rows: Rows, forecast: Forecast, sets: ChoiceSets, options: OutputOptions
     ) -> dict[str, pa.Array]:
-        return self.set_columns("labels", sets)
+        return self.member_columns("labels", sets)
+
+    @property
+    def set_columns(self) -> list[str]:
+        return ["labels_set"]
+
+    def read_sets(self, batch: Batch) -> tuple[Bools, ChoiceSets]:
+        present, members = self.read_members(batch, "labels_set")
+        return present, ChoiceSets(members, np.zeros(len(members), dtype=bool))
