@@ -10,8 +10,8 @@ import json
 import os
 import re
 import stat
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +29,7 @@ MANIFEST = "manifest.json"
 
 _FORMAT_NAME = "cvcrc"
 _TRIES_AT_A_MISSING_FILE = 5
-_OWN_FILE = re.compile(r"(models|arrays|scores|drift|report)-[0-9a-f]{16}\.(json|npz)")
+_OWN_FILE = re.compile(r"(models|arrays|scores|drift|report|state)-[0-9a-f]{16}\.(json|npz)")
 _LEFT_BY_A_KILL = re.compile(r"\..*\.[0-9a-f]{12}\.partial")
 
 
@@ -51,26 +51,43 @@ def check_destination(folder: Path, inputs: Iterable[object] = ()) -> None:
 
 def write_folder(folder: Path, manifest: Mapping[str, Any], files: Mapping[str, bytes]) -> None:
     check_destination(folder)
-    digests = {role: hashlib.sha256(content).hexdigest() for role, content in files.items()}
-    listing = {
-        role: {"name": role.replace(".", f"-{digest[:16]}."), "sha256": digest}
-        for role, digest in digests.items()
-    }
-    body = {"format": _FORMAT_NAME, "format_version": FORMAT_VERSION, **manifest, "files": listing}
-    text = json.dumps({**body, "checksum": manifest_checksum(body)}, indent=1, allow_nan=False)
-    contents = {listing[role]["name"]: content for role, content in files.items()}
-    contents[MANIFEST] = (text + "\n").encode()
     if not folder.exists():
         try:
             with whole_folder(folder.resolve()) as fresh:
-                _fill(fresh, contents)
+                _fill(fresh, _contents(manifest, files))
         except OSError:
             if not folder.exists():
                 raise
             check_destination(folder)  # Another calibration got there first.
         else:
             return
-    _replace(folder, contents)
+    with locked(folder):
+        replace_contents(folder, manifest, files)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Writers take turns, so that none sweeps away another's files or undoes its update."""
+    try:
+        descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    except (FileNotFoundError, NotADirectoryError) as error:
+        raise _absent(folder) from error
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def replace_contents(folder: Path, manifest: Mapping[str, Any], files: Mapping[str, bytes]) -> None:
+    """The folder must be locked."""
+    contents, before = _contents(manifest, files), {path.name for path in folder.iterdir()}
+    try:
+        _fill(folder, contents)
+        sync_folder(folder)
+    finally:
+        switched = _holds(folder / MANIFEST, contents[MANIFEST])
+        _sweep(folder, keep=set(contents) if switched else before)
 
 
 def read_folder(folder: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
@@ -102,31 +119,32 @@ def _is_replaceable(folder: Path) -> bool:
     return names == own or (bool(own) and names == own | {MANIFEST})
 
 
+def _contents(manifest: Mapping[str, Any], files: Mapping[str, bytes]) -> dict[str, bytes]:
+    """By file name, with the manifest last."""
+    digests = {role: hashlib.sha256(content).hexdigest() for role, content in files.items()}
+    listing = {
+        role: {"name": role.replace(".", f"-{digest[:16]}."), "sha256": digest}
+        for role, digest in digests.items()
+    }
+    body = {"format": _FORMAT_NAME, "format_version": FORMAT_VERSION, **manifest, "files": listing}
+    text = json.dumps({**body, "checksum": manifest_checksum(body)}, indent=1, allow_nan=False)
+    contents = {listing[role]["name"]: content for role, content in files.items()}
+    return contents | {MANIFEST: (text + "\n").encode()}
+
+
 def _fill(folder: Path, contents: Mapping[str, bytes]) -> None:
     for name, content in contents.items():
         if name == MANIFEST:
             sync_folder(folder)
         if (folder / name).is_symlink():
             (folder / name).unlink()
-        with whole_file(folder / name) as stream:
-            stream.write(content)
+        if name == MANIFEST or not _holds(folder / name, content):
+            with whole_file(folder / name) as stream:
+                stream.write(content)
 
 
-def _replace(folder: Path, contents: Mapping[str, bytes]) -> None:
-    """The lock keeps one calibration from sweeping away the files that another is adding."""
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX)
-        before = {path.name for path in folder.iterdir()}
-        try:
-            _fill(folder, contents)
-            sync_folder(folder)
-        finally:
-            manifest = folder / MANIFEST
-            switched = manifest.is_file() and manifest.read_bytes() == contents[MANIFEST]
-            _sweep(folder, keep=set(contents) if switched else before)
-    finally:
-        os.close(descriptor)
+def _holds(path: Path, content: bytes) -> bool:
+    return path.is_file() and path.read_bytes() == content
 
 
 def _sweep(folder: Path, keep: set[str]) -> None:
@@ -141,10 +159,14 @@ def _read_manifest(folder: Path) -> bytes:
     try:
         return _read_plain_file(folder / MANIFEST)
     except (FileNotFoundError, NotADirectoryError) as error:
-        raise ArtifactError(
-            f"There is no artifact at {folder}.",
-            "Name the folder that `cvcrc calibrate` wrote, before the data.",
-        ) from error
+        raise _absent(folder) from error
+
+
+def _absent(folder: Path) -> ArtifactError:
+    return ArtifactError(
+        f"There is no artifact at {folder}.",
+        "Name the folder that `cvcrc calibrate` wrote, before the data.",
+    )
 
 
 def _read_plain_file(path: Path) -> bytes:

@@ -46,7 +46,7 @@ pathlib.Path.replace = lambda *paths: die() if next(count) == {} else replace(*p
 
 @pytest.mark.parametrize("renames", [2, 5])
 def test_a_kill_while_saving_leaves_the_old_artifact_and_the_next_run_tidies(calibrated, renames):
-    line = f"calibrate data.csv {QUICK} --alpha 0.2"
+    line = "calibrate new.csv --model ridge --score scaled --alpha 0.2 -o data.cvcrc"
     assert finish(start(line, KILL_AT_A_RENAME.format(renames)))[0] == -9
     assert cv.load("data.cvcrc").report["alpha"] == 0.1
     calibrated(line)
