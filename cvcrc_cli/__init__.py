@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from cvcrc_cli.errors import ArtifactError, CvcrcError, DataError, OptionError
 from cvcrc_cli.options import (
+    BacktestOptions,
     ColumnOptions,
     CompareOptions,
     Compute,
@@ -19,6 +20,7 @@ from cvcrc_cli.options import (
     OutputOptions,
     ReadOptions,
     Settings,
+    UpdateOptions,
 )
 
 if TYPE_CHECKING:
@@ -28,12 +30,14 @@ if TYPE_CHECKING:
     from cvcrc_cli.jobs.comparison import compare
     from cvcrc_cli.jobs.evaluation import evaluate
     from cvcrc_cli.jobs.prediction import predict
+    from cvcrc_cli.jobs.updating import update
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Artifact",
     "ArtifactError",
+    "BacktestOptions",
     "ColumnOptions",
     "CompareOptions",
     "Compute",
@@ -48,12 +52,14 @@ __all__ = [
     "OutputOptions",
     "ReadOptions",
     "Settings",
+    "UpdateOptions",
     "calibrate",
     "compare",
     "evaluate",
     "load",
     "predict",
     "save",
+    "update",
 ]
 
 _HOMES = {
@@ -64,6 +70,7 @@ _HOMES = {
     "compare": "jobs.comparison",
     "evaluate": "jobs.evaluation",
     "predict": "jobs.prediction",
+    "update": "jobs.updating",
 }
 
 

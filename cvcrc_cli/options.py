@@ -79,6 +79,8 @@ class ColumnOptions:
     group: str | None = None
     segment: str | None = None
     fold: str | None = None
+    time: str | None = None
+    """Puts the rows in order, and makes the artifact a tracked one."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -197,6 +199,29 @@ class EvaluateOptions:
     max_risk: Number | None = None
     never_empty: bool = False
     charts: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class UpdateOptions:
+    """The recent risk above which `update` fails its check."""
+
+    max_risk: Number | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class BacktestOptions:
+    """How `backtest` cuts a history into batches, and when their labels come."""
+
+    start: int | None = None
+    every: int | str | None = None
+    delay: int = 0
+    refit: int | None = None
+    keep: Sequence[str] = ()
+    charts: bool = False
+
+    def __post_init__(self) -> None:
+        _require_range(self.delay, 0, 1_000_000, "--delay")
+        _require_range(1 if self.refit is None else self.refit, 1, 1_000_000, "--refit")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -74,6 +74,11 @@ def label_table(rows, seed=0):
     return table.assign(**{name: (table[name] > 0.5).astype(int) for name in ("y1", "y2", "y3")})
 
 
+def in_time(table, per_day=10):
+    days = pd.Timestamp("2024-01-01") + pd.to_timedelta(np.arange(len(table)) // per_day, "D")
+    return table.assign(day=days)
+
+
 def event_table(sequences, seed=0, events=9):
     random = np.random.default_rng(seed)
     gaps = random.gamma(4, 0.25, (sequences, events)) * random.uniform(0.5, 2, (sequences, 1))

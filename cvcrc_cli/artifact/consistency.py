@@ -11,6 +11,7 @@ def check_consistent(artifact: Artifact) -> None:
     inputs, task, loss, rule = artifact.inputs, artifact.task, artifact.loss, artifact.rule
     held, models, segments = rule.held_out, artifact.models, max(len(inputs.segments), 1)
     rows, folds = len(held.folds), len(models.models)
+    lowest = -np.inf if artifact.tracker and not task.outcome.numeric else 0.0
     sound = {
         "score": task.score in task.scores,
         "loss": loss.least < rule.alpha < loss.most and len(loss.weights) == len(task.outputs),
@@ -18,7 +19,7 @@ def check_consistent(artifact: Artifact) -> None:
         and 0 < sum(loss.weights) < 2**31
         and 0 < loss.unseen_weight <= max(loss.weights),
         "thresholds": rule.thresholds is None
-        or (len(rule.thresholds) == segments and all(value >= 0 for value in rule.thresholds)),
+        or (len(rule.thresholds) == segments and all(v >= lowest for v in rule.thresholds)),
         "held-out scores": held.scores.dtype == np.float64
         and held.scores.shape == held.shares.shape == (rows, len(task.entries))
         and held.folds.shape == held.totals.shape == held.segments.shape == (rows,)
@@ -28,6 +29,7 @@ def check_consistent(artifact: Artifact) -> None:
         and np.array_equal(np.unique(held.folds), np.arange(folds))
         and np.array_equal(np.unique(held.segments), np.arange(segments)),
         "drift summary": _fits(artifact.drift, inputs.features),
+        "state": _state_fits(artifact, segments),
         "report": {"method", "risk_bound"} <= set(artifact.report),
     }
     for part, holds in sound.items():
@@ -36,10 +38,27 @@ def check_consistent(artifact: Artifact) -> None:
 
     probe = Features(np.zeros((1, len(inputs.features))), inputs.features)
     with np.errstate(all="ignore"):
-        forecast = models.forecast(probe)
-        if forecast.centres.shape != (folds, 1, len(task.outputs)):
+        forecast = artifact.forecast(probe)
+        if forecast.centres.shape != (1 if artifact.tracker else folds, 1, len(task.outputs)):
             raise ValueError("the models predict other outputs than the task has")
-        task.sizes(rule.sets(task, forecast, inputs.segment_grid(task, np.zeros(1, dtype=int))))
+        task.sizes(artifact.sets(forecast, np.zeros(1, dtype=int)))
+
+
+def _state_fits(artifact: Artifact, segments: int) -> bool:
+    tracker, task = artifact.tracker, artifact.task
+    if tracker is None or artifact.inputs.time is None:
+        return tracker is None and artifact.inputs.time is None
+    window, record, ledger = tracker.window, tracker.record, tracker.ledger
+    return bool(
+        tracker.thresholds.shape == tracker.stretches.shape == (segments,)
+        and np.isfinite(tracker.stretches).all()
+        and window.truth.shape[::2] == (segments, len(task.entries))
+        and window.centres.shape == (*window.truth.shape[:2], len(task.outputs))
+        and record.by_segment.table.shape[1:] == (segments + 1,)
+        and record.by_batch.table.shape[1:] == record.stretches.shape
+        and ledger.keys.shape == ledger.times.shape
+        and ledger.keys.dtype == np.int64
+    )
 
 
 def _fits(drift: DriftSummary, columns: tuple[Column, ...]) -> bool:

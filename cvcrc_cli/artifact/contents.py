@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from cvcrc_cli.artifact.tracker import Tracker
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.conformal.cv_plus import ScorePool
 from cvcrc_cli.conformal.threshold import LossWeights
 from cvcrc_cli.losses.base import Loss
 from cvcrc_cli.models.frozen.ensemble import FoldModels, Forecast
-from cvcrc_cli.schema import Column
+from cvcrc_cli.schema import Column, Features
 from cvcrc_cli.tables.table import Conventions
 from cvcrc_cli.tasks.base import Task
 
@@ -29,6 +30,8 @@ class Inputs:
     segment: str | None
     segments: tuple[str, ...]
     conventions: Conventions
+    time: Column | None
+    """Set for a tracked artifact."""
 
     @property
     def unseen_segment(self) -> int:
@@ -51,6 +54,7 @@ class Inputs:
     def needed(self, task: Task[Any]) -> list[str]:
         """The columns without which there is no set."""
         features = task.always_read or [column.name for column in self.features]
+        features = features or [column.name for column in filter(None, [self.time])]
         return list(dict.fromkeys([*features, *filter(None, [self.row_segment(task)])]))
 
 
@@ -135,3 +139,21 @@ class Artifact:
     rule: Rule
     drift: DriftSummary
     report: dict[str, Any]
+    tracker: Tracker | None = None
+
+    def forecast(self, features: Features) -> Forecast:
+        if self.tracker is None:
+            return self.models.forecast(features)
+        return self.tracker.corrector.apply(*self.uncorrected(features))
+
+    def uncorrected(self, features: Features) -> tuple[Floats, Forecast]:
+        """What a tracker's corrections are linear in, and the fixed models' mean forecast."""
+        assert self.tracker
+        features = self.tracker.calendar.expand(features)
+        forecast = self.models.forecast(features).averaged()
+        return self.tracker.regressors.matrix(features, forecast), forecast
+
+    def sets(self, forecast: Forecast, row_segments: Ints) -> Any:
+        return self.rule.sets(
+            self.task, forecast, self.inputs.segment_grid(self.task, row_segments)
+        )

@@ -15,7 +15,8 @@ import numpy as np
 from cvcrc_cli.artifact.codec import Deserializer, Serializer
 from cvcrc_cli.artifact.consistency import check_consistent
 from cvcrc_cli.artifact.contents import Artifact, DriftSummary, HeldOutScores, Inputs, Rule
-from cvcrc_cli.artifact.folder import MANIFEST, damaged, read_folder, write_folder
+from cvcrc_cli.artifact.folder import MANIFEST, damaged, read_folder, replace_contents, write_folder
+from cvcrc_cli.artifact.tracker import Tracker
 from cvcrc_cli.artifact.upgrading import Documents, upgrade
 from cvcrc_cli.basics.strict_json import strict_json
 from cvcrc_cli.basics.usercode import describe
@@ -33,6 +34,15 @@ _FOR_READERS = (
 
 def save(artifact: Artifact, folder: str | os.PathLike[str]) -> None:
     """Write the folder, or replace the artifact in it. It changes whole or not at all."""
+    write_folder(Path(folder), *_encode(artifact))
+
+
+def save_locked(artifact: Artifact, folder: Path) -> None:
+    """For a caller that holds the folder's lock, having read what it replaces."""
+    replace_contents(folder, *_encode(artifact))
+
+
+def _encode(artifact: Artifact) -> tuple[dict[str, Any], dict[str, bytes]]:
     serializer, report = Serializer(), strict_json(artifact.report)
     manifest = {
         **{key: report[key] for key in _FOR_READERS},
@@ -51,7 +61,11 @@ def save(artifact: Artifact, folder: str | os.PathLike[str]) -> None:
         "arrays.npz": _zipped(serializer.pools),
         "scores.npz": _zipped(vars(artifact.rule.held_out)),
     }
-    write_folder(Path(folder), manifest, files)
+    if artifact.tracker:  # In files of its own, so that an update leaves the models' alone.
+        serializer = Serializer()
+        files["state.json"] = json.dumps(serializer.encode(artifact.tracker)).encode()
+        files["state.npz"] = _zipped(serializer.pools)
+    return manifest, files
 
 
 def load(folder: str | os.PathLike[str], *, trust: bool = False) -> Artifact:
@@ -66,6 +80,13 @@ def read_report(folder: Path) -> dict[str, Any]:
     """The calibration report alone. It runs no code, and so needs no trust."""
     with _failing_as_damage(folder):
         return dict(_read(folder)[0]["report.json"])
+
+
+def read_tracking(folder: Path) -> tuple[dict[str, Any], Tracker | None]:
+    """The report and the state, which need no trust either."""
+    with _failing_as_damage(folder):
+        documents, files = _read(folder)
+        return dict(documents["report.json"]), _decode_tracker(documents, files)
 
 
 @contextmanager
@@ -103,7 +124,16 @@ def _decode(documents: Documents, files: dict[str, bytes], trust: bool) -> Artif
         rule=rule,
         drift=decode(DriftSummary, documents["drift.json"]),
         report=dict(documents["report.json"]),
+        tracker=_decode_tracker(documents, files),
     )
+
+
+def _decode_tracker(documents: Documents, files: dict[str, bytes]) -> Tracker | None:
+    if "state.json" not in documents:
+        return None
+    decode = Deserializer(_unzipped(files["state.npz"]), trust=False).decode
+    tracker: Tracker = decode(Tracker, documents["state.json"])
+    return tracker
 
 
 def _zipped(arrays: Mapping[str, Any]) -> bytes:

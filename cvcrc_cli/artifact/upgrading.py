@@ -43,8 +43,9 @@ def _from_format_1(documents: Documents) -> None:
             part["type"] = _TYPES_RENAMED_IN_2[part["type"]]
     manifest = documents["manifest.json"]
     _gather_spellings(manifest["inputs"], manifest["task"])
+    manifest["inputs"]["time"] = None
     manifest["loss"]["unseen_weight"] = max(manifest["loss"]["weights"])
-    unmeasured = dict.fromkeys(("held_out_size", "held_out_error", "no_features"))
+    unmeasured = dict.fromkeys(("time", "held_out_size", "held_out_error", "no_features"))
     documents["report.json"] |= {**unmeasured, "above_alpha": []}
     drift = documents["drift.json"]
     drift["marks"] = [{"values": values, "spikes": []} for values in drift["marks"]]

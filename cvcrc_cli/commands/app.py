@@ -5,7 +5,16 @@ from typing import Annotated
 import typer
 
 from cvcrc_cli import __version__
-from cvcrc_cli.commands import calibrate, compare, evaluate, inspect, predict, simulate
+from cvcrc_cli.commands import (
+    backtest,
+    calibrate,
+    compare,
+    evaluate,
+    inspect,
+    predict,
+    simulate,
+    update,
+)
 from cvcrc_cli.commands.boundary import run_process
 from cvcrc_cli.commands.declaring import add_command
 
@@ -25,6 +34,7 @@ for command in (
     calibrate.calibrate,
     predict.predict,
     evaluate.evaluate,
+    update.update,
     compare.compare,
     inspect.inspect,
     simulate.simulate,

@@ -18,6 +18,14 @@ def calibrate(
             "Output", "-o", "--output", metavar="DIR", help="The artifact. [default: DATA.cvcrc]"
         ),
     ] = None,
+    resume: Annotated[
+        bool,
+        option(
+            "Output",
+            "--resume",
+            help="With --time: carry on the record of the artifact that is replaced.",
+        ),
+    ] = False,
     report: Report = None,
     read: Reading,
     compute: Computing,
@@ -37,8 +45,11 @@ def calibrate(
     folder = output or _default_folder(data)
     check_destination(folder, [data])
     check_report(report, [data, folder])
-    artifact = calibration.calibrate(data, settings, read=read, compute=compute)
-    save(artifact, folder)
+    if resume:
+        artifact = calibration.recalibrate(folder, data, settings, read, compute)
+    else:
+        artifact = calibration.calibrate(data, settings, read=read, compute=compute)
+        save(artifact, folder)
     figures = {**artifact.report, "artifact": str(folder)}
     save_report(report, "calibrate", figures)
     printer.show(figures, calibration_text, renders_notes=True)

@@ -29,6 +29,9 @@ Jobs = Annotated[
 NeverEmpty = Annotated[
     bool, option("Output", "--never-empty", help="Put the likeliest class in an empty set.")
 ]
+MaxRisk = Annotated[
+    str | None, option("Output", metavar="R", help="What is too high. [default: alpha]")
+]
 Report = Annotated[
     Path | None,
     option("Output", "--report", metavar="FILE", help="Write a report, as .html or .json."),

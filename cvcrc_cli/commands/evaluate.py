@@ -4,6 +4,7 @@ from cvcrc_cli.commands.common import (
     ArtifactPath,
     Data,
     Jobs,
+    MaxRisk,
     NeverEmpty,
     Printing,
     Reading,
@@ -27,9 +28,7 @@ def evaluate(
     fail_on_risk: Annotated[
         bool, option("Output", "--fail-on-risk", help="Exit 5 if the risk is clearly too high.")
     ] = False,
-    max_risk: Annotated[
-        str | None, option("Output", metavar="R", help="What is too high. [default: alpha]")
-    ] = None,
+    max_risk: MaxRisk = None,
     read: Reading,
     jobs: Jobs = None,
     trust: Trust = False,

@@ -20,6 +20,8 @@ def inspect(
     check_report(report, [artifact])
     figures = {**read_report(artifact), "artifact": str(artifact)}
     try:
+        if advice := figures.get("record", {}).get("advice"):
+            figures["warnings"] = [advice, *figures["warnings"]]
         printer.show(figures, inspection_text, renders_notes=True)
         save_report(report, "calibrate", figures)
     except (KeyError, TypeError, ValueError, AttributeError) as error:

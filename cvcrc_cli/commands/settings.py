@@ -3,6 +3,8 @@
 import json
 from typing import Annotated, Any, cast
 
+import typer
+
 from cvcrc_cli.commands.declaring import From, option
 from cvcrc_cli.errors import OptionError, quoted
 from cvcrc_cli.options import (
@@ -46,6 +48,10 @@ def _columns(
         _Many,
         option(_COLUMNS, metavar="COL", help="With given: one for each target, or CLASS=COL."),
     ] = None,
+    time: Annotated[
+        str | None,
+        option(_COLUMNS, metavar="COL", help="The rows are in this order in time. See update."),
+    ] = None,
 ) -> ColumnOptions:
     return ColumnOptions(
         targets=target or (),
@@ -56,6 +62,7 @@ def _columns(
         group=group,
         segment=segment,
         fold=fold_column,
+        time=time,
     )
 
 
@@ -154,6 +161,7 @@ def _events(
 
 
 def _settings(
+    context: typer.Context,
     columns: Annotated[ColumnOptions, From(_columns)],
     method: Annotated[MethodOptions, From(_method)],
     model: Annotated[ModelOptions, From(_model)],
@@ -171,6 +179,13 @@ def _settings(
         bool, option(_PROMISE, "--drop-duplicates", help="Keep one of each set of identical rows.")
     ] = False,
 ) -> Settings:
+    # Even their defaults have no meaning there, and only the command line can tell those apart.
+    for name in ("method", "bound", "validation_share") if columns.time else ():
+        if getattr(context.get_parameter_source(name), "name", None) == "COMMANDLINE":
+            flag = "--" + name.replace("_", "-")
+            raise OptionError(
+                f"--time has a promise of its own, so it takes no {flag}.", f"Drop {flag}."
+            )
     return Settings(
         task=task,
         columns=columns,

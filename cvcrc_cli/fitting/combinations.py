@@ -34,10 +34,23 @@ def checked_settings(settings: Settings) -> Settings:
         "--model given trains nothing, so it takes no --feature, --param or --fold-column.": given
         and (columns.features or settings.model.params or columns.fold),
     }
+    if columns.time:
+        conflicts |= {
+            "--time has a promise of its own, so it takes no --method, --bound or "
+            "--validation-share.": replace(method, alpha=0, folds="auto", seed=0)
+            != MethodOptions(alpha=0),
+            "--time is for rows in order. Events have their times as the target.": events,
+            "--time makes its folds of blocks of time, so it takes no --fold-column or "
+            "--folds loo.": columns.fold or method.folds == "loo",
+            "--time promises an average over rows, so it takes no --group. Many series can share "
+            "a table as they are.": columns.group,
+        }
     for conflict, arises in conflicts.items():
         if arises:
             raise OptionError(conflict, "Drop or change one of those options.")
-    return replace(settings, method=replace(method, method="split")) if given else settings
+    if given and not columns.time:
+        return replace(settings, method=replace(method, method="split"))
+    return settings
 
 
 def require_proved(prepared: PreparedData, options: MethodOptions) -> None:

@@ -26,6 +26,7 @@ class Examples:
     folds: Ints | None
     """From `--fold-column`."""
     places: Ints
+    times: Floats | None
     copy_numbers: Ints | None = None
     """Counts from 0 among identical units. None if there are none."""
 
@@ -48,6 +49,7 @@ class Examples:
             self.segments[rows],
             None if self.folds is None else self.folds[rows],
             self.places[rows],
+            None if self.times is None else self.times[rows],
             None if self.copy_numbers is None else self.copy_numbers[rows],
         )
 

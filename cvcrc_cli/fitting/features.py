@@ -13,7 +13,9 @@ from cvcrc_cli.tables.table import Batch
 from cvcrc_cli.tasks.base import Rows, Task
 
 
-def choose_features(rows: Rows, roles: Roles, task: Task[Any]) -> tuple[Features, dict[str, str]]:
+def choose_features(
+    rows: Rows, roles: Roles, task: Task[Any], time: TypedColumn | None
+) -> tuple[Features, dict[str, str]]:
     """The features, and the candidates that were left out, with the reason for each."""
     batch = rows.batch
     if rows.features is not None:
@@ -27,7 +29,9 @@ def choose_features(rows: Rows, roles: Roles, task: Task[Any]) -> tuple[Features
     ]
     left_out = _left_out(candidates, roles)
     kept = [typed for typed in candidates if typed.column.name not in left_out]
-    if not kept:
+    if time and time.column.kind is Kind.TIME:
+        kept.append(time)  # For its calendar.
+    if not (kept or time):  # A tracker can learn from recent errors alone.
         unused = with_reasons(roles.left_out | left_out)
         raise DataError(
             f"{batch.table.label} has no column to learn {listed(roles.targets)} from."
@@ -46,7 +50,8 @@ def _left_out(candidates: list[TypedColumn], roles: Roles) -> dict[str, str]:
     counters = [
         n for n, t in unchosen.items() if n not in left_out and screening.counts_the_rows(t)
     ]
-    if len(left_out) + len(counters) < len(candidates):  # Else they are all there is to learn from.
+    # Counters stay where they are all that there is to learn from.
+    if roles.time or len(left_out) + len(counters) < len(candidates):
         left_out |= dict.fromkeys(counters, "an id that counts the rows")
     return left_out
 
@@ -54,6 +59,7 @@ def _left_out(candidates: list[TypedColumn], roles: Roles) -> dict[str, str]:
 def _point_out(
     batch: Batch, candidates: list[TypedColumn], roles: Roles, left_out: dict[str, str]
 ) -> None:
+    exchangeable = roles.group is None and roles.time is None
     for typed in candidates:
         column, is_feature = typed.column, typed.column.name not in left_out
         if is_feature:
@@ -61,8 +67,8 @@ def _point_out(
         if is_feature and column.kind in (Kind.NUMBER, Kind.TIME):
             screening.note_wild_cells(batch, column.name, typed.values)
         screening.warn_of_units(batch, column)
-        if roles.group is None:
+        if exchangeable:
             screening.suggest_group(batch, typed, is_feature)
-    for name in roles.ids if roles.group is None else ():
+    for name in roles.ids if exchangeable else ():
         with suppress(DataError):  # An id may be anything that can be copied, even bytes.
             screening.suggest_group(batch, as_category(batch, name), is_feature=False)

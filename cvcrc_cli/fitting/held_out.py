@@ -62,10 +62,11 @@ def held_out_figures(
     }
     check.warn(above, notes, held_out=True)
     warn_if_featureless(task, size, figures, notes)
-    starts = _unit_starts(rows)
-    places = np.flatnonzero(plan.assignment != TRAIN_ONLY)[sample[starts]]
-    errors = _signed_errors_and_scores(rows.take(starts))
-    warn_of_correlated_errors(prepared.examples.features.take(places), errors, notes)
+    if not plan.tracked:
+        starts = _unit_starts(rows)
+        places = np.flatnonzero(plan.assignment != TRAIN_ONLY)[sample[starts]]
+        errors = _signed_errors_and_scores(rows.take(starts))
+        warn_of_correlated_errors(prepared.examples.features.take(places), errors, notes)
     return figures
 
 

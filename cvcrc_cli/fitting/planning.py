@@ -26,8 +26,12 @@ class Plan:
     """For each segment, its units in one fold."""
     assignment: Ints
     """Each row's fold."""
+    tracked: bool = False
+    """The folds are blocks of time, and `fold_sizes` are whole segments."""
 
     def level(self, segment: int) -> Fraction:
+        if self.tracked:
+            return self.budget.alpha
         size = self.fold_sizes[segment]
         if self.options.bound == "tight":
             return self.budget.tight_level(self.count, size)

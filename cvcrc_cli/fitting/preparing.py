@@ -1,14 +1,14 @@
 """From a table to prepared data: the task, the loss, the columns and the examples."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from cvcrc_cli.artifact.contents import Inputs
+from cvcrc_cli.artifact.tracker import Ledger
 from cvcrc_cli.basics.arrays import Ints
-from cvcrc_cli.basics.hashing import Block, row_hashes
+from cvcrc_cli.basics.hashing import Block, coded_block, row_hashes
 from cvcrc_cli.errors import DataError, OptionError, counted, listed, quoted
 from cvcrc_cli.fitting.examples import Examples
 from cvcrc_cli.fitting.features import choose_features
@@ -16,8 +16,12 @@ from cvcrc_cli.fitting.repeats import without_copies
 from cvcrc_cli.losses import make_loss
 from cvcrc_cli.losses.base import Locate, Loss
 from cvcrc_cli.models.learners.base import Outcome
+from cvcrc_cli.monitoring.ledger import first_ledger
 from cvcrc_cli.options import Settings
 from cvcrc_cli.schema import Features, Kind
+from cvcrc_cli.scoring.lessons import row_keys
+from cvcrc_cli.tables.cells.inference import TypedColumn
+from cvcrc_cli.tables.cells.ordering import infer_time_column, read_required_times
 from cvcrc_cli.tables.cells.screening import note_wild_cells
 from cvcrc_cli.tables.cells.words import read_names, read_words
 from cvcrc_cli.tables.roles import Roles, assign_roles
@@ -37,6 +41,8 @@ class PreparedData:
     loss: Loss
     examples: Examples
     dropped_rows: int
+    ledger: Ledger | None
+    """Of these rows, where they are in time order."""
 
     @property
     def unit_noun(self) -> str:
@@ -49,7 +55,11 @@ class PreparedData:
 def prepare_table(table: Table, settings: Settings) -> PreparedData:
     """The examples are still in the file's order, and have no hashes."""
     roles = assign_roles(table, settings)
-    batch = table.whole(roles.needed)
+    return prepare_rows(table.whole(roles.needed), roles, settings)
+
+
+def prepare_rows(batch: Batch, roles: Roles, settings: Settings) -> PreparedData:
+    table = batch.table
     if not len(batch):
         raise DataError(f"{table.label} has no rows.", "Calibration needs labelled rows.")
     task = prepare_task(batch, roles, settings)
@@ -59,7 +69,11 @@ def prepare_table(table: Table, settings: Settings) -> PreparedData:
         for name, values in zip(task.targets, rows.truth.T, strict=True):
             note_wild_cells(rows.batch, name, values)
     loss = make_loss(settings.loss, task)
-    features, left_out = choose_features(rows, roles, task)
+    time = None
+    if roles.time:
+        column = infer_time_column(rows.batch, roles.time)
+        time = TypedColumn(column, read_required_times(rows.batch, column))
+    features, left_out = choose_features(rows, roles, task, time)
     segment_names, segments = _segments(rows, roles, task)
     examples = Examples(
         features,
@@ -69,6 +83,7 @@ def prepare_table(table: Table, settings: Settings) -> PreparedData:
         segments,
         read_words(rows.batch, roles.fold).codes if roles.fold else None,
         rows.batch.places,
+        time.values if time else None,
     )
     if examples.groups is not None:
         _require_whole_groups(rows.batch, examples.groups, roles.segment, segments, "segments")
@@ -80,24 +95,26 @@ def prepare_table(table: Table, settings: Settings) -> PreparedData:
         group=roles.group,
         segment=roles.segment,
         segments=segment_names,
-        conventions=_conventions(table, task, features),
+        conventions=_conventions(table, task, features, roles),
+        time=time.column if time else None,
     )
     roles = replace(roles, left_out=roles.left_out | left_out)
-    return PreparedData(
-        table, roles, inputs, task, loss, examples, len(every.truth) - len(rows.truth)
-    )
+    ledger = None
+    if time:
+        keys = row_keys(inputs, task, rows.batch, features, rows.truth)
+        ledger = first_ledger(keys, settings.drop_duplicates)
+    dropped = len(every.truth) - len(rows.truth)
+    return PreparedData(table, roles, inputs, task, loss, examples, dropped, ledger)
 
 
 def put_in_order(prepared: PreparedData, threads: int, drop_copies: bool = False) -> PreparedData:
     examples, task = prepared.examples, prepared.task
-    columns = enumerate(examples.features.columns)
-    levels: dict[int, Sequence[str]] = {
-        index: column.levels for index, column in columns if column.kind is Kind.CATEGORY
-    }
     blocks: list[Block] = [
-        (examples.features.values, levels),
+        coded_block(examples.features),
         (examples.truth, {0: task.outputs} if task.outcome is Outcome.CLASSES else {}),
     ]
+    if examples.times is not None:
+        blocks.append((examples.times[:, None], {}))
     if prepared.inputs.segment:
         blocks.append((examples.segments[:, None].astype(float), {0: prepared.inputs.segments}))
     hashed = replace(examples, hashes=row_hashes(blocks, threads))
@@ -106,10 +123,12 @@ def put_in_order(prepared: PreparedData, threads: int, drop_copies: bool = False
     return replace(prepared, examples=hashed.in_canonical_order(threads))
 
 
-def _conventions(table: Table, task: Task[Any], features: Features) -> Conventions:
+def _conventions(table: Table, task: Task[Any], features: Features, roles: Roles) -> Conventions:
     """Without the spellings of columns that were only tried as numbers or times."""
     quantities = {c.name for c in features.columns if c.kind in (Kind.NUMBER, Kind.TIME)}
-    quantities |= set(task.targets if task.outcome.numeric else ())
+    quantities |= set(task.targets if task.outcome.numeric else ()) | set(
+        filter(None, [roles.time])
+    )
     spellings = {n: own for n, own in table.conventions.spellings.items() if n in quantities}
     return replace(table.conventions, spellings=spellings)
 

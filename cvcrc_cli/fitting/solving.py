@@ -93,7 +93,7 @@ def solve(trained: Trained, plan: Plan) -> Rule:
 
 
 def _require_memory(prepared: PreparedData, workers: int) -> None:
-    width = widest_matrix(prepared.inputs.features) + len(prepared.task.outputs)
+    width = widest_matrix(prepared.examples.features.columns) + len(prepared.task.outputs)
     require_memory(
         8.0 * len(prepared.examples) * width * (1 + _COPIES_IN_A_FIT * workers),
         "Use fewer --jobs, leave out columns, or calibrate on a random sample of the rows.",

@@ -39,9 +39,11 @@ def calibration_report(
     _advise(prepared, plan, trained, rule)
     return {
         "task": str(task.outcome),
-        "method": options.method,
-        "bound": options.bound,
+        "method": "tracked" if plan.tracked else options.method,
+        "bound": None if plan.tracked else options.bound,
         "loss": prepared.loss.name,
+        "loss_range": [float(prepared.loss.least), float(prepared.loss.most)],
+        "weights": _weights(prepared),
         "score": task.score,
         "model": trained.model_name,
         "params": {
@@ -60,7 +62,7 @@ def calibration_report(
         "level": min(own["level"] for own in segments) if solved else None,
         "lambda": (lambdas or segments[0]["lambda"]) if solved else None,
         "held_out_risk": _overall_risk(plan, trained, rule),
-        **held_out_figures(prepared, plan, trained, rule.thresholds),
+        **held_out_figures(prepared, plan, trained, None if plan.tracked else rule.thresholds),
         "segments": dict(zip(inputs.segments, segments, strict=False)),
         "targets": list(task.targets),
         "outputs": list(task.outputs),
@@ -71,6 +73,7 @@ def calibration_report(
         "ids": list(inputs.ids),
         "group": inputs.group,
         "segment": inputs.segment,
+        "time": prepared.roles.time,
         "seed": options.seed,
         "fingerprint": prepared.examples.fingerprint,
         "versions": dict(_versions()),
@@ -79,6 +82,13 @@ def calibration_report(
         ],
         **prepared.table.notes.as_report(),
     }
+
+
+def _weights(prepared: PreparedData) -> dict[str, float]:
+    """Those that differ from an unnamed output's."""
+    loss = prepared.loss
+    pairs = zip(prepared.task.outputs, loss.weights, strict=True)
+    return {name: own / loss.unseen_weight for name, own in pairs if own != loss.unseen_weight}
 
 
 def _is_plain(value: object) -> bool:
@@ -110,6 +120,12 @@ def _guarantee(prepared: PreparedData, plan: Plan) -> str:
         f" in each segment of {quoted(prepared.inputs.segment)}" if prepared.inputs.segment else ""
     )
     bound = f"{float(plan.risk_bound):.4g}"
+    if plan.tracked:
+        return (
+            f"Assuming nothing about the rows, the long-run average{each} of the "
+            f"{prepared.loss.meaning(prepared.task)} is at most {bound}, which says nothing "
+            "about the next batch."
+        )
     if plan.options.method == "cv-plus":
         bound += f", which is all that cv-plus proves for alpha = {float(plan.budget.alpha):.4g}"
     return (
@@ -120,6 +136,8 @@ def _guarantee(prepared: PreparedData, plan: Plan) -> str:
 
 def _conditions(prepared: PreparedData, plan: Plan) -> list[str]:
     """What the promise needs beyond exchangeable rows."""
+    if plan.tracked:
+        return ["That needs the labels to come back, through `cvcrc update`."]
     conditions = {
         f"The tight bound needs the {prepared.unit_noun}s to be independent.": plan.options.bound
         == "tight",
@@ -146,7 +164,7 @@ def _advise(prepared: PreparedData, plan: Plan, trained: Trained, rule: Rule) ->
             "Lambda has reached the largest score, so some sets will hold everything. "
             "More rows or folds, a larger --alpha or another --model would narrow them."
         )
-    if (plan.options.method, plan.options.bound) != ("cv", "paper"):
+    if plan.tracked or (plan.options.method, plan.options.bound) != ("cv", "paper"):
         return
     segment = int(np.argmax(plan.fold_sizes))
     level = plan.budget.tight_level(plan.count, plan.fold_sizes[segment])
@@ -175,7 +193,7 @@ def _chart(prepared: PreparedData, plan: Plan, trained: Trained, segment: int) -
     curve, scores = prepared.loss.curve(rows), rows.task.entry_scores(rows.truth, rows.forecast)
     thresholds = np.linspace(0, np.quantile(scores, 0.998, method="lower"), 60).tolist()
     budget, alphas = plan.budget, []
-    for multiple in _OTHER_ALPHAS if plan.options.method != "cv-plus" else ():
+    for multiple in _OTHER_ALPHAS if plan.options.method != "cv-plus" and not plan.tracked else ():
         alpha = budget.least + multiple * (budget.alpha - budget.least)
         level = replace(plan, budget=replace(budget, alpha=alpha)).level(segment)
         if alpha < budget.most and level >= budget.least:

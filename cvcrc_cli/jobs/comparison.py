@@ -47,6 +47,11 @@ def compare(
     """Each method's risk and set size on rows that it never saw, over repeated hold-outs."""
     if settings.columns.fold:
         raise OptionError("compare draws its own folds.", "Use --ignore in place of --fold-column.")
+    if settings.columns.time:
+        raise OptionError(
+            "compare draws rows at random, which would mix up their order in time.",
+            "Use `cvcrc backtest` with --time.",
+        )
     settings = checked_settings(settings)
     prepared = open_prepared(data, settings, read, compute)
     check_copies(prepared.examples, prepared.table.notes)

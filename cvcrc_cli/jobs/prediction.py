@@ -17,7 +17,7 @@ from cvcrc_cli.scoring.figures import figures
 from cvcrc_cli.scoring.presenting import Presenter, copied_columns
 from cvcrc_cli.scoring.scorer import Scorer
 from cvcrc_cli.scoring.tally import Tally
-from cvcrc_cli.tables.output.writing import output_format, table_writer
+from cvcrc_cli.tables.output.writing import holds_types, table_writer
 from cvcrc_cli.tables.sources.opening import Data
 from cvcrc_cli.tables.table import Table
 
@@ -82,7 +82,7 @@ class Prediction:
             return self.report(self.write(table, path, jobs), notes)
 
     def write(self, table: Table, path: Path | None, jobs: int | None) -> Tally:
-        typed = output_format(path, self.options.format) in ("parquet", "jsonl")
+        typed = holds_types(path, self.options.format)
         with table_writer(path, self.options, table.notes) as write:
             return self.stream(table, write, jobs, typed)
 

@@ -15,12 +15,16 @@ _VERDICTS: dict[str, Callable[[Report], str]] = {
     "calibrate": lambda report: report["guarantee"],
     "predict": wording.prediction_verdict,
     "evaluate": wording.evaluation_verdict,
+    "update": wording.update_verdict,
+    "backtest": wording.backtest_verdict,
     "compare": lambda report: report["recommendation"],
 }
 _FACTS = {
     "calibrate": wording.calibration_facts,
     "predict": wording.scoring_facts,
     "evaluate": wording.scoring_facts,
+    "update": wording.update_facts,
+    "backtest": wording.backtest_facts,
     "compare": wording.comparison_facts,
 }
 
@@ -31,6 +35,7 @@ def render_page(command: str, report: Report) -> str:
     page = environment.from_string(template).render(
         command=command,
         version=__version__,
+        tracked=report.get("method") == "tracked",
         verdict=_VERDICTS[command](report),
         failed=report.get("passed") is False,
         facts=_FACTS[command](report),

@@ -42,6 +42,22 @@ def evaluation_text(report: Report) -> str:
     )
 
 
+def update_text(report: Report) -> str:
+    return _paragraphs(
+        wording.update_verdict(report),
+        _facts(wording.update_facts(report)),
+        *map(_grid, wording.grids(report)),
+    )
+
+
+def backtest_text(report: Report) -> str:
+    return _paragraphs(
+        wording.backtest_verdict(report),
+        _facts(wording.backtest_facts(report)),
+        *map(_grid, wording.grids(report)),
+    )
+
+
 def comparison_text(report: Report) -> str:
     return _paragraphs(
         _facts(wording.comparison_facts(report)),

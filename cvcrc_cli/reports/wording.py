@@ -1,8 +1,10 @@
 """The sentences and tables that the terminal and the HTML page share."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
+from cvcrc_cli.conformal.tracking import WHOLE_RANGE
 from cvcrc_cli.errors import counted, listed, quoted, with_reasons
 from cvcrc_cli.monitoring.shortfalls import subset_name
 
@@ -23,6 +25,7 @@ _HEADINGS = {
     "inefficiency_spread": "spread",
     "risk_bound": "proved risk",
     "folds": "models",
+    "stretch": "stretch",
 }
 
 
@@ -60,6 +63,8 @@ def grids(report: Report) -> list[Grid]:
     titles["targets"] = {"events": "event", "labels": "label"}.get(report["task"], "target")
     if len(report["targets"]) == 1:
         del titles["targets"]
+    if "record" in report:
+        report = {**report, "segments": report["record"]["segments"]}
     return [
         Grid(title, report[key])
         for key, title in titles.items()
@@ -85,12 +90,18 @@ def calibration_facts(report: Report) -> dict[str, str]:
         "Method": _method(report),
         "Loss": f"{report['loss']}, {promised(report)}",
         "Lambda": _threshold(report),
+        **(record_facts(report) if "record" in report else {}),
     }
     return {title: fact for title, fact in facts.items() if fact}
 
 
 def _method(report: Report) -> str:
     held_out, spare = report["held_out_rows"], report["rows"] - report["held_out_rows"]
+    if report["method"] == "tracked":
+        blocks = "" if report["model"] == "given" else f", {report['folds']:,} blocks of time"
+        cycles = report["calendar"].get(report["time"])
+        seen = f"; of the date, the models see the {' and '.join(cycles)}" if cycles else ""
+        return f"tracked along {quoted(report['time'])}{blocks}{seen}"
     if report["method"] == "split":
         return f"split, with {counted(held_out, report['row_noun'])} validating"
     bound = f", {report['bound']} bound" if report["method"] == "cv" else ""
@@ -99,6 +110,8 @@ def _method(report: Report) -> str:
 
 
 def _threshold(report: Report) -> str:
+    if report["method"] == "tracked":
+        return ""  # It moves with every update.
     if report["lambda"] is None:
         return "none, as cv-plus weighs every held-out score"
     if report["segments"]:
@@ -178,4 +191,73 @@ def comparison_facts(report: Report) -> dict[str, str]:
         "Tests": f"{counted(report['repeats'], 'hold-out')} of {report['test_rows']:,} "
         f"from {counted(report['rows'], noun)}; a spread is the deviation between them",
         **{name: f"skipped. {reason}" for name, reason in report["skipped"].items()},
+    }
+
+
+def record_facts(report: Report) -> dict[str, str]:
+    record, recent = report["record"], counted(report["record"]["recent_rows"], "row")
+    if not record["rows"]:
+        return {"Record": "no updates yet"}
+    facts = {
+        "Record": f"{counted(record['rows'], 'row')}; {risk_and_size(record)}",
+        "Recently": f"{recent}; risk {number(record['recent_risk'])}",
+    }
+    if not record["segments"]:
+        facts["Stretch"] = f"{report['stretch']:.2f}"
+        if report["task"] == "intervals" and report["stretch"] < WHOLE_RANGE:
+            facts["Stretch"] += f", so sets are {math.exp(report['stretch']):.2f} times as wide"
+    return facts
+
+
+def risk_and_size(figures: Report) -> str:
+    text = f"risk {number(figures['risk'])}, mean set size {number(figures['inefficiency'])}"
+    unbounded = figures["unbounded_rows"]
+    return f"{text} (leaving out {counted(unbounded, 'unbounded set')})" if unbounded else text
+
+
+def update_verdict(report: Report) -> str:
+    if not report["rows"]:
+        return "There were no new labelled rows, so nothing has changed."
+    return (
+        f"Learned from {counted(report['rows'], 'new row')}. Their risk was "
+        f"{number(report['risk'])}, at alpha = {number(report['alpha'])}."
+    )
+
+
+def update_facts(report: Report) -> dict[str, str]:
+    reasons = {
+        "counted before": report["repeated_rows"],
+        "with no label yet": report["unlabelled_rows"],
+        "too old to tell": report["too_old_rows"],
+    }
+    passed_over = ", ".join(f"{count:,} {why}" for why, count in reasons.items() if count)
+    return ({"Left out": passed_over} if passed_over else {}) | record_facts(report)
+
+
+def backtest_verdict(report: Report) -> str:
+    if report["risk"] is None:
+        return "There were no labelled rows to replay."
+    return (
+        f"With updates, the risk on {counted(report['rows'], 'later row')} would have been "
+        f"{number(report['risk'])}, at alpha = {number(report['alpha'])}. "
+        f"Without them, {number(report['fixed']['risk'])}."
+    )
+
+
+def backtest_facts(report: Report) -> dict[str, str]:
+    def outcome(figures: Report) -> str:
+        worst = number(figures["worst_tenth_risk"])
+        return f"{risk_and_size(figures)}; in the worst tenth, risk {worst}"
+
+    batches = counted(report["batches"], "batch")
+    replay = f"calibrated on {counted(report['start'], 'row')}, then {batches}"
+    if report["delay"]:
+        replay += f", with labels {counted(report['delay'], 'batch')} late"
+    if report["refit"]:
+        replay += f", recalibrating after every {report['refit']:,}"
+    return {
+        "Task": f"{report['task']} for {listed(report['targets'], 6)}",
+        "Replay": f"along {quoted(report['time'])}; {replay}",
+        "Updated": outcome(report),
+        "Fixed": outcome(report["fixed"]),
     }

@@ -9,7 +9,10 @@ import numpy as np
 from cvcrc_cli.artifact.contents import Artifact
 from cvcrc_cli.basics.arrays import Bools, Ints
 from cvcrc_cli.basics.notes import Notes
+from cvcrc_cli.basics.threads import worker_count
+from cvcrc_cli.basics.usercode import names_code
 from cvcrc_cli.errors import DataError
+from cvcrc_cli.models.frozen.ensemble import Forecast
 from cvcrc_cli.models.frozen.preprocessing import widest_matrix
 from cvcrc_cli.options import ReadOptions
 from cvcrc_cli.schema import Features
@@ -46,6 +49,25 @@ class Chunk:
     features: Features
     segments: Ints
 
+    @classmethod
+    def of(cls, artifact: Artifact, rows: Rows) -> "Chunk":
+        """Of rows that are all usable."""
+        usable = np.ones(len(rows.batch), dtype=bool)
+        return cls(
+            rows.batch, usable, rows, _features(artifact, rows), _segments(artifact, rows.batch)
+        )
+
+    def take(self, usable: Ints | slice) -> "Chunk":
+        """Some of the usable rows, and no others."""
+        rows, segments = self.rows.take(usable), self.segments[usable]
+        return Chunk(
+            rows.batch,
+            np.ones(len(segments), dtype=bool),
+            rows,
+            self.features.take(usable),
+            segments,
+        )
+
 
 def open_for(
     artifact: Artifact, data: Data, options: ReadOptions, notes: Notes
@@ -67,6 +89,27 @@ def group_for_drift(artifact: Artifact, table: Table) -> str | None:
     return group if group and artifact.drift.of_groups and table.names.find(group) else None
 
 
+def rows_in_a_chunk(artifact: Artifact) -> int:
+    forecasts = len(artifact.models.models) * len(artifact.task.outputs)
+    width = max(widest_matrix(artifact.inputs.features), 1)
+    return max(min(_FORECAST_CELLS // forecasts, _MATRIX_CELLS // width, _MOST_ROWS), 16)
+
+
+def scoring_threads(artifact: Artifact, jobs: int | None) -> int:
+    """A user's code may not be safe to call from two threads."""
+    foreign = names_code(str(artifact.report.get("model"))) or names_code(artifact.loss.name)
+    return 1 if foreign else worker_count(jobs)
+
+
+def require_finite(forecast: Forecast, chunk: Chunk) -> None:
+    if (broken := forecast.broken_rows()).any():
+        place = chunk.rows.batch.locate(int(broken.argmax()))
+        raise DataError(
+            f"The models give no finite prediction for {place}.",
+            "Check that row for extreme values.",
+        )
+
+
 def read_chunks(artifact: Artifact, table: Table, request: Request) -> Iterator[Chunk]:
     """At least one chunk, which may be empty."""
     inputs, task = artifact.inputs, artifact.task
@@ -78,11 +121,7 @@ def read_chunks(artifact: Artifact, table: Table, request: Request) -> Iterator[
     ]
     if request.truth:
         wanted += [*task.targets, *filter(None, [inputs.group])]
-    size = min(
-        _FORECAST_CELLS // (len(artifact.models.models) * len(task.outputs)),
-        _MATRIX_CELLS // widest_matrix(inputs.features),
-        _MOST_ROWS,
-    )
+    size = rows_in_a_chunk(artifact)
     for rows in task.rows(table.batches(wanted), labelled=request.only_labelled):
         if request.truth and not request.only_labelled:
             rows = _with_truth_if_readable(artifact, rows)
@@ -90,7 +129,7 @@ def read_chunks(artifact: Artifact, table: Table, request: Request) -> Iterator[
         kept = rows if usable.all() else rows.take(usable)
         features, segments = _features(artifact, kept), _segments(artifact, kept.batch)
         # Equal pieces, so that no batch ends with a sliver.
-        pieces = max(-(-len(usable) // max(size, 16)), 1)
+        pieces = max(-(-len(usable) // size), 1)
         edges = np.arange(pieces + 1) * len(usable) // pieces
         kept_edges = np.append(0, np.cumsum(usable))[edges]
         for piece in range(pieces):

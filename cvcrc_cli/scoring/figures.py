@@ -59,7 +59,7 @@ def figures(artifact: Artifact, tally: Tally, notes: Notes, interval: bool) -> d
     )
     if report["risk"] is not None and drift.same_rows(summary, now):
         notes.warn("These look like the calibration rows, on which the risk comes out too low.")
-    _warn_of_drift(report["drift"], notes)
+    _warn_of_drift(report["drift"], notes, tracked=artifact.tracker is not None)
     report["dates_outside"] = warn_of_dates_outside(summary, tally.dates_outside, rows, notes)
     if tally.sample is not None:
         report["charts"] = _charts(tally.sample, task.entries)
@@ -91,7 +91,7 @@ def _risk_and_size(artifact: Artifact, means: Means, width: int, interval: bool)
     return result | {"inefficiency": _number(values[SIZE])}
 
 
-def _warn_of_drift(moved: list[dict[str, Any]], notes: Notes) -> None:
+def _warn_of_drift(moved: list[dict[str, Any]], notes: Notes, tracked: bool) -> None:
     if not moved:
         return
     changes = [
@@ -99,10 +99,11 @@ def _warn_of_drift(moved: list[dict[str, Any]], notes: Notes) -> None:
         for one in moved[:8]
     ]
     more = f" and {len(moved) - 8} more" if len(moved) > 8 else ""
-    notes.warn(
-        f"Inputs have moved since calibration, so the promise may not hold: "
-        f"{', '.join(changes)}{more}."
-    )
+    columns = f"{', '.join(changes)}{more}"
+    if tracked:
+        notes.assume(f"Inputs have moved since calibration, which tracking allows for: {columns}.")
+    else:
+        notes.warn(f"Inputs have moved since calibration, so the promise may not hold: {columns}.")
 
 
 def _charts(sample: Floats, entries: tuple[str, ...]) -> dict[str, Any]:

@@ -10,14 +10,19 @@ import pyarrow as pa
 from cvcrc_cli.artifact.contents import Artifact
 from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.hashing import mixed, word_hashes
-from cvcrc_cli.basics.threads import map_in_order, one_thread_each, worker_count
-from cvcrc_cli.basics.usercode import names_code
-from cvcrc_cli.errors import DataError
+from cvcrc_cli.basics.threads import map_in_order, one_thread_each
 from cvcrc_cli.models.frozen.ensemble import Forecast
 from cvcrc_cli.models.learners.base import Outcome
 from cvcrc_cli.monitoring import drift
 from cvcrc_cli.monitoring.dates import count_outside
-from cvcrc_cli.scoring.chunks import Chunk, Request, group_for_drift, read_chunks
+from cvcrc_cli.scoring.chunks import (
+    Chunk,
+    Request,
+    group_for_drift,
+    read_chunks,
+    require_finite,
+    scoring_threads,
+)
 from cvcrc_cli.scoring.means import Means
 from cvcrc_cli.scoring.tally import Tally, break_down, measure, sample_rows
 from cvcrc_cli.tables.cells.words import Categorical, read_names, read_words
@@ -38,11 +43,9 @@ class Scorer:
     def run(self, table: Table, jobs: int | None, total: Tally) -> Iterator[pa.Table]:
         """The output rows, if any are wanted. Everything else is added to `total`."""
         artifact = self.artifact
-        # A user's code may not be safe to call from two threads.
-        foreign = names_code(str(artifact.report.get("model"))) or names_code(artifact.loss.name)
         chunks = read_chunks(artifact, table, self.request)
         with one_thread_each():
-            threads = 1 if foreign else worker_count(jobs)
+            threads = scoring_threads(artifact, jobs)
             for output, tally in map_in_order(self._score, chunks, threads):
                 total.add(tally)
                 if output is not None:
@@ -52,9 +55,7 @@ class Scorer:
     def _score(self, chunk: Chunk) -> tuple[pa.Table | None, Tally]:
         artifact, task, rows = self.artifact, self.artifact.task, chunk.rows
         forecast = self._forecast(chunk)
-        sets = artifact.rule.sets(
-            task, forecast, artifact.inputs.segment_grid(task, chunk.segments)
-        )
+        sets = artifact.sets(forecast, chunk.segments)
         if self.request.never_empty:
             sets = task.never_empty(sets, forecast)
         measures = measure(task, artifact.loss, rows.truth, sets, rows.batch.locate)
@@ -69,13 +70,8 @@ class Scorer:
         models, outputs = self.artifact.models, len(self.artifact.task.outputs)
         if not len(chunk.features):  # Many estimators refuse an empty table.
             return Forecast(np.zeros((len(models.models), 0, outputs)), np.ones((1, 1, 1)))
-        forecast = models.forecast(chunk.features)
-        if (broken := forecast.broken_rows()).any():
-            place = chunk.rows.batch.locate(int(broken.argmax()))
-            raise DataError(
-                f"The models give no finite prediction for {place}.",
-                "Check that row for extreme values.",
-            )
+        forecast = self.artifact.forecast(chunk.features)
+        require_finite(forecast, chunk)
         return forecast
 
     def _tally(self, chunk: Chunk, measures: Floats) -> Tally:

@@ -27,12 +27,13 @@ class Roles:
     segment: str | None
     fold: str | None
     sequence: str | None
+    time: str | None
     left_out: dict[str, str]
     """With the reason for each."""
 
     @property
     def needed(self) -> list[str]:
-        singles = filter(None, (self.group, self.segment, self.fold, self.sequence))
+        singles = filter(None, (self.group, self.segment, self.fold, self.sequence, self.time))
         given = [column for _, column in self.predictions]
         return [*self.targets, *self.candidates, *given, *self.ids, *singles]
 
@@ -46,11 +47,11 @@ def assign_roles(table: Table, settings: Settings) -> Roles:
     events = settings.task == "events" or settings.events.sequence is not None
     sequence = names.one(settings.events.sequence or "sequence", "--sequence") if events else None
     group, fold = optional(options.group, "--group"), optional(options.fold, "--fold-column")
-    segment = optional(options.segment, "--segment")
+    segment, time = optional(options.segment, "--segment"), optional(options.time, "--time")
     ids, ignored = names.select(options.ids, "--id"), names.select(options.ignore, "--ignore")
     chosen = names.select(options.features, "--feature")
     predictions = prediction_pairs(options.predictions, names)
-    taken = {*ids, *ignored, *(column for _, column in predictions), group, fold, sequence}
+    taken = {*ids, *ignored, *(column for _, column in predictions), group, fold, sequence, time}
 
     targets = names.select(options.targets, "--target")
     # A pattern passes over columns that have another part. Naming one outright is a conflict.
@@ -63,7 +64,7 @@ def assign_roles(table: Table, settings: Settings) -> Roles:
             "Give each column one part.",
         )
     taken |= set(targets)
-    if clash := [name for name in map(names.find, options.features) if name and name in taken]:
+    if clash := [n for n in map(names.find, options.features) if n and n in taken - {time}]:
         raise OptionError(
             f"--feature names {quoted(clash[0])}, which is a target or has another part.",
             "Give each column one part.",
@@ -88,6 +89,7 @@ def assign_roles(table: Table, settings: Settings) -> Roles:
         segment=segment,
         fold=fold,
         sequence=sequence,
+        time=time,
         left_out=left_out,
     )
 

@@ -35,6 +35,10 @@ def output_format(path: Path | None, forced: str | None) -> str:
     return extension or "csv"
 
 
+def holds_types(path: Path | None, forced: str | None) -> bool:
+    return output_format(path, forced) in ("parquet", "jsonl")
+
+
 @contextmanager
 def table_writer(path: Path | None, options: OutputOptions, notes: Notes) -> Iterator[Write]:
     """With no path, standard output."""

@@ -1,0 +1,144 @@
+"""The job behind `cvcrc update`."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cvcrc_cli.artifact.contents import Artifact
+from cvcrc_cli.artifact.tracker import Tracker
+from cvcrc_cli.basics.arrays import Floats
+from cvcrc_cli.basics.notes import Notes
+from cvcrc_cli.basics.threads import map_in_order, one_thread_each
+from cvcrc_cli.errors import DataError, OptionError, counted, listed
+from cvcrc_cli.monitoring.ledger import RowKeys, Sieve
+from cvcrc_cli.monitoring.record import as_batch, figures_of
+from cvcrc_cli.monitoring.tracking import Lessons, Update
+from cvcrc_cli.options import Compute, ReadOptions, UpdateOptions, exact
+from cvcrc_cli.scoring.chunks import Chunk, Request, open_for, read_chunks, scoring_threads
+from cvcrc_cli.scoring.lessons import lessons_of, row_keys
+from cvcrc_cli.scoring.tally import LOSS, SIZE, measure
+from cvcrc_cli.tables.sources.opening import Data
+from cvcrc_cli.tables.table import Table
+
+
+@dataclass(frozen=True)
+class _NewRows:
+    chunk: Chunk
+    keys: RowKeys
+    issued: tuple[Any, Any] | None
+    """Which rows have their sets in the file, and those sets."""
+
+
+@dataclass
+class _Counts:
+    unlabelled: int = 0
+    issued: int = 0
+
+
+def update(
+    artifact: Artifact,
+    data: Data,
+    options: UpdateOptions = UpdateOptions(),
+    *,
+    read: ReadOptions = ReadOptions(),
+    compute: Compute = Compute(),
+) -> Artifact:
+    """A tracked artifact that has learned from these rows. `report["update"]` has the figures."""
+    if artifact.tracker is None:
+        raise OptionError(
+            "This artifact was calibrated without --time, so it has nothing to update.",
+            "Calibrate again with --time COL, or check it with `cvcrc evaluate`.",
+        )
+    limit = (
+        artifact.rule.alpha if options.max_risk is None else exact(options.max_risk, "--max-risk")
+    )
+    batch, notes, counts = Update(artifact), Notes(), _Counts()
+    with open_for(artifact, data, read, notes) as table, one_thread_each():
+        chunks = _new_rows(artifact, table, batch.sieve, counts)
+        threads = scoring_threads(artifact, compute.jobs)
+        for rows, measures in map_in_order(lambda new: _measured(artifact, new), chunks, threads):
+            batch.add(rows, measures[:, LOSS], measures[:, SIZE])
+        updated = batch.finish()
+    own = figures_of(as_batch(batch.totals))
+    record = updated.report["record"]
+    _explain(own["rows"], counts, batch.sieve, artifact.tracker, notes)
+    if record["advice"]:
+        notes.warn(record["advice"])
+    figures = {
+        **{key: artifact.report[key] for key in ("task", "targets", "method", "loss", "alpha")},
+        **{key: own[key] for key in ("rows", "risk", "inefficiency")},
+        "issued_rows": counts.issued,
+        "repeated_rows": batch.sieve.repeated_rows,
+        "too_old_rows": batch.sieve.too_old_rows,
+        "unlabelled_rows": counts.unlabelled,
+        "stretch": updated.report["stretch"],
+        "record": record,
+        "max_risk": float(limit),
+        "passed": record["recent_risk_low"] is None or record["recent_risk_low"] <= limit,
+        **notes.as_report(),
+    }
+    return replace(updated, report=updated.report | {"update": figures})
+
+
+def _new_rows(
+    artifact: Artifact, table: Table, sieve: Sieve, counts: _Counts
+) -> Iterator[_NewRows]:
+    inputs, task, set_columns = artifact.inputs, artifact.task, _set_columns(artifact, table)
+    assert inputs.time
+    request = Request(
+        truth=True, only_labelled=True, copied=[inputs.time.name, *inputs.ids, *set_columns]
+    )
+    for chunk in read_chunks(artifact, table, request):
+        counts.unlabelled += int(np.sum(~chunk.usable))
+        if not len(chunk.features):
+            continue
+        keys = row_keys(inputs, task, chunk.rows.batch, chunk.features, chunk.rows.truth)
+        if (new := sieve.new_rows(keys)).any():
+            chunk = chunk.take(np.flatnonzero(new))
+            issued = task.read_sets(chunk.batch) if set_columns else None
+            counts.issued += int(issued[0].sum()) if issued else 0
+            yield _NewRows(chunk, keys.take(new), issued)
+
+
+def _set_columns(artifact: Artifact, table: Table) -> list[str]:
+    """Those of `predict`'s columns that say what the sets were, if the table has them."""
+    wanted = artifact.task.set_columns
+    missing = table.names.missing(wanted)
+    if len(missing) == len(wanted) or set(wanted) & set(artifact.inputs.needed(artifact.task)):
+        return []
+    if missing:
+        raise DataError(
+            f"{table.label} has some of predict's columns, and lacks {listed(missing)}.",
+            "Keep them all, so that the sets can be read as they were issued, or none.",
+        )
+    return wanted
+
+
+@np.errstate(all="ignore")
+def _measured(artifact: Artifact, new: _NewRows) -> tuple[Lessons, Floats]:
+    task, chunk, rows = artifact.task, new.chunk, lessons_of(artifact, new.chunk, new.keys)
+    assert artifact.tracker
+    forecast = artifact.tracker.corrector.apply(rows.regressors, rows.forecast)
+    sets = artifact.sets(forecast, chunk.segments)
+    measures = measure(task, artifact.loss, rows.truth, sets, chunk.batch.locate)
+    if new.issued and len(present := np.flatnonzero(new.issued[0])):
+        locate, sets = chunk.batch.take(present).locate, new.issued[1].take(present)
+        measures[present] = measure(task, artifact.loss, rows.truth[present], sets, locate)
+    return rows, measures
+
+
+def _explain(rows: int, counts: _Counts, sieve: Sieve, before: Tracker, notes: Notes) -> None:
+    if rows > counts.issued:
+        notes.assume(
+            f"{counted(rows - counts.issued, 'row')} came without predict's columns. Their sets "
+            "were taken to be the present ones, which assumes that no update came between."
+        )
+    if not sieve.too_old_rows:
+        return
+    old = f"{counted(sieve.too_old_rows, 'row')} from before the oldest that the artifact remembers"
+    if not sieve.has_whole_history:
+        notes.assume(f"Left out {old}, since they may have been counted already.")
+    elif sieve.too_old_rows > before.ledger.late_rows:
+        notes.warn(f"Left out {old}. To learn from them, calibrate again with --resume.")

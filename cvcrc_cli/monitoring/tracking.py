@@ -1,0 +1,175 @@
+"""What a batch of labels does to a tracked artifact."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import reduce
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from cvcrc_cli.artifact.contents import Artifact
+from cvcrc_cli.artifact.tracker import Tracker, Window
+from cvcrc_cli.basics.arrays import Bools, Floats, Ints
+from cvcrc_cli.basics.hashing import occurrence_numbers
+from cvcrc_cli.conformal.levels import Budget
+from cvcrc_cli.conformal.threshold import smallest_threshold
+from cvcrc_cli.conformal.tracking import next_stretches, step_edges, stretched
+from cvcrc_cli.losses.base import HeldOutRows, Loss
+from cvcrc_cli.models.frozen.ensemble import Forecast
+from cvcrc_cli.models.online import Corrector
+from cvcrc_cli.monitoring.ledger import RowKeys, Sieve
+from cvcrc_cli.monitoring.record import record_figures, totals_by_segment, with_batch
+from cvcrc_cli.tasks.base import Task
+
+_WINDOW_ROWS, _ALL_WINDOWS_ROWS, _FEWEST_WINDOW_ROWS = 800, 4_000, 200
+"""A segment's window holds the first number of rows. Many segments share the second."""
+_MISSES_IN_A_WINDOW = 20
+"""A small alpha gets a longer window, which holds about this many."""
+_WINDOW_ROWS_OF_A_STEP = 24
+"""So that one busy day does not fill a window."""
+_LEARNED_ROWS, _ROWS_IN_A_STEP = 5_000, 50
+"""Of a long file, the latest rows are learned from, in steps. The record counts all of them."""
+
+
+@dataclass(frozen=True)
+class Lessons:
+    """Labelled rows, with the fixed models' mean forecast."""
+
+    keys: RowKeys
+    regressors: Floats
+    forecast: Forecast
+    truth: Floats
+    segments: Ints
+    """For a promise by class, the true class."""
+
+    def take(self, rows: Ints | Bools | slice) -> "Lessons":
+        return Lessons(
+            self.keys.take(rows),
+            self.regressors[rows],
+            self.forecast.take(rows),
+            self.truth[rows],
+            self.segments[rows],
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Lessons"]) -> "Lessons":
+        return cls(
+            reduce(RowKeys.joined, [own.keys for own in parts]),
+            np.vstack([own.regressors for own in parts]),
+            Forecast.joined([own.forecast for own in parts]),
+            np.vstack([own.truth for own in parts]),
+            np.concatenate([own.segments for own in parts]),
+        )
+
+    @property
+    def time_order(self) -> Ints:
+        """Rows of one time go by their content, so that their order in a file changes nothing."""
+        return np.lexsort([self.keys.labelled, self.keys.times])
+
+
+class Update:
+    """One batch of labels, which may arrive in chunks. Its memory does not grow with them."""
+
+    def __init__(self, artifact: Artifact) -> None:
+        assert artifact.tracker
+        self._artifact, self._tracker = artifact, artifact.tracker
+        self.sieve = Sieve(artifact.tracker.ledger)
+        self.totals: Floats = np.zeros((4, len(artifact.tracker.stretches) + 1))
+        self._latest: Lessons | None = None
+
+    def add(self, rows: Lessons, losses: Floats, sizes: Floats) -> None:
+        """Rows that passed the sieve, with the losses and sizes of their sets as issued."""
+        self.totals += totals_by_segment(losses, sizes, rows.segments, self.totals.shape[1])
+        rows = Lessons.joined([self._latest, rows]) if self._latest else rows
+        self._latest = rows.take(rows.time_order[-_LEARNED_ROWS:])
+
+    def finish(self) -> Artifact:
+        artifact, tracker, rows = self._artifact, self._tracker, self._latest
+        if rows is None or not len(rows.truth):
+            return artifact
+        task, loss, alpha = artifact.task, artifact.loss, artifact.rule.alpha
+        corrector, window, _ = learn(task, tracker.corrector, tracker.window, rows, _ROWS_IN_A_STEP)
+        counts, losses = self.totals[:2, :-1]
+        thresholds, changed = tracker.thresholds.copy(), np.flatnonzero(counts)
+        thresholds[changed] = window_thresholds(task, loss, alpha, window, changed)
+        budget = Budget(alpha, loss.least, loss.most)
+        stretches = next_stretches(tracker.stretches, counts, losses, budget)
+        tracker = replace(
+            tracker,
+            corrector=corrector,
+            window=window,
+            thresholds=thresholds,
+            stretches=stretches,
+            record=with_batch(tracker.record, self.totals, float(stretches.max())),
+            ledger=self.sieve.ledger(),
+        )
+        return with_tracker(artifact, tracker)
+
+
+def with_tracker(artifact: Artifact, tracker: Tracker) -> Artifact:
+    """The artifact whose rule and report are those of this state."""
+    thresholds = stretched(tracker.thresholds, tracker.stretches, artifact.task.outcome.numeric)
+    rule = replace(artifact.rule, thresholds=tuple(thresholds.tolist()))
+    artifact = replace(artifact, rule=rule, tracker=tracker)
+    return replace(artifact, report=artifact.report | record_figures(artifact))
+
+
+def empty_window(task: Task[Any], segments: int, budget: Budget) -> Window:
+    rows = int(np.clip(_ALL_WINDOWS_ROWS // segments, _FEWEST_WINDOW_ROWS, _WINDOW_ROWS))
+    rows = max(rows, min(_MISSES_IN_A_WINDOW * budget.fewest_blocks(), 10 * rows))
+    widths = (
+        len(task.entries),
+        len(task.outputs),
+        len(task.outputs) if task.outcome.numeric else 1,
+    )
+    return Window(*(np.full((segments, rows, width), np.nan) for width in widths))
+
+
+def learn(
+    task: Task[Any], corrector: Corrector, window: Window, rows: Lessons, step_rows: int
+) -> tuple[Corrector, Window, Forecast]:
+    """From rows in time order. Also returns what each row was forecast before its step."""
+    forecasts, sampled = [], []
+    for start, end in pairwise(step_edges(rows.keys.times, step_rows)):
+        step = rows.take(slice(start, end))
+        forecasts.append(corrector.apply(step.regressors, step.forecast))
+        targets = task.learning_targets(step.truth)
+        corrector = corrector.learned(step.regressors, step.forecast, targets)
+        shuffled = np.argsort(step.keys.unlabelled, kind="stable")
+        few = occurrence_numbers(step.segments[shuffled]) < _WINDOW_ROWS_OF_A_STEP
+        sampled.append(start + np.sort(shuffled[few]))
+    forecast, chosen = Forecast.joined(forecasts), np.concatenate(sampled)
+    return corrector, _slid(window, rows.take(chosen), forecast.take(chosen)), forecast
+
+
+def _slid(window: Window, rows: Lessons, forecast: Forecast) -> Window:
+    slid = Window(window.truth.copy(), window.centres.copy(), window.scales.copy())
+    scales = np.broadcast_to(forecast.scales[0], (len(forecast), window.scales.shape[2]))
+    for segment in np.unique(rows.segments[rows.segments < len(window.truth)]):
+        own = rows.segments == segment
+        for kept, new in zip(
+            vars(slid).values(), (rows.truth, forecast.centres[0], scales), strict=True
+        ):
+            kept[segment] = np.vstack([kept[segment], new[own]])[-kept.shape[1] :]
+    return slid
+
+
+def window_thresholds(
+    task: Task[Any], loss: Loss, alpha: Fraction, window: Window, segments: Ints
+) -> list[float]:
+    thresholds = []
+    for segment in segments:
+        filled = ~np.isnan(window.truth[segment, :, 0])
+        forecast = Forecast(
+            window.centres[None, segment, filled], window.scales[None, segment, filled]
+        )
+        sizes = np.ones(len(forecast), dtype=np.int64)
+        rows = HeldOutRows(task, window.truth[segment, filled], forecast, sizes, _a_recent_row)
+        thresholds.append(smallest_threshold(loss.curve(rows), alpha))
+    return thresholds
+
+
+def _a_recent_row(row: int) -> str:
+    return "a recent row"
