@@ -26,6 +26,7 @@ from cvcrc_cli.options import (
 if TYPE_CHECKING:
     from cvcrc_cli.artifact.contents import Artifact
     from cvcrc_cli.artifact.storage import load, save
+    from cvcrc_cli.jobs.backtesting import backtest
     from cvcrc_cli.jobs.calibration import calibrate
     from cvcrc_cli.jobs.comparison import compare
     from cvcrc_cli.jobs.evaluation import evaluate
@@ -53,6 +54,7 @@ __all__ = [
     "ReadOptions",
     "Settings",
     "UpdateOptions",
+    "backtest",
     "calibrate",
     "compare",
     "evaluate",
@@ -66,6 +68,7 @@ _HOMES = {
     "Artifact": "artifact.contents",
     "load": "artifact.storage",
     "save": "artifact.storage",
+    "backtest": "jobs.backtesting",
     "calibrate": "jobs.calibration",
     "compare": "jobs.comparison",
     "evaluate": "jobs.evaluation",

@@ -35,6 +35,7 @@ for command in (
     predict.predict,
     evaluate.evaluate,
     update.update,
+    backtest.backtest,
     compare.compare,
     inspect.inspect,
     simulate.simulate,

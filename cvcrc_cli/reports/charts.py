@@ -36,7 +36,8 @@ def draw_charts(command: str, report: Report) -> list[Chart]:
     charts = []
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The browser has fonts for scripts that matplotlib lacks.
-        for title, caption, figure in (_calibration if command == "calibrate" else _sets)(report):
+        draw = {"calibrate": _calibration, "backtest": _backtest}.get(command, _sets)
+        for title, caption, figure in draw(report):
             stream = io.BytesIO()
             figure.savefig(stream, format="svg", metadata={"Date": None, "Creator": None})
             charts.append(Chart(title, caption, base64.b64encode(stream.getvalue()).decode()))
@@ -63,6 +64,29 @@ def _calibration(report: Report) -> Iterator[_Drawn]:
                 f"The mean size of one model's set on held-out rows, with these folds.{union}",
                 plots.other_alphas(chart["other_alphas"], report["alpha"]),
             )
+
+
+def _backtest(report: Report) -> Iterator[_Drawn]:
+    from cvcrc_cli.reports import time_plots
+
+    charts = report["charts"]
+    if not report["rows"]:
+        return
+    if charts["intervals"]:
+        drawn = len(charts["interval_times"])
+        rows = "Every row" if drawn == report["rows"] else f"{drawn:,} evenly spaced rows"
+        yield (
+            "Sets against the truth",
+            f"{rows}, with the interval as it was issued, before the truth was known.",
+            time_plots.intervals(charts),
+        )
+    window = f"The mean over the last {counted(charts['window_rows'], 'row')}"
+    yield "Running risk", f"{window}.", time_plots.running(charts, "risk", report["alpha"])
+    yield (
+        "Running set size",
+        f"{window}, leaving out unbounded sets.",
+        time_plots.running(charts, "inefficiency", None),
+    )
 
 
 def _sets(report: Report) -> Iterator[_Drawn]:

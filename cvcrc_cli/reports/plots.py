@@ -20,11 +20,11 @@ STYLE: dict[Any, Any] = {
     "svg.hashsalt": "cvcrc",
     "text.parse_math": False,  # A $ in a column's name is not mathematics.
 }
-_WIDTH = 8.4
+WIDTH = 8.4
 
 
 def risk_curve(chart: Report, level: float | None, threshold: float | str | None) -> Figure:
-    figure, axes = _figure("lambda", "held-out risk")
+    figure, axes = new_figure("lambda", "held-out risk")
     axes.plot(chart["lambdas"], chart["held_out_risks"], color=BLUE)
     if level is not None and threshold is not None:
         axes.axhline(level, color=GREY, linestyle="--", label=f"level {number(level)}")
@@ -34,21 +34,21 @@ def risk_curve(chart: Report, level: float | None, threshold: float | str | None
 
 
 def other_alphas(alphas: list[Report], chosen: float) -> Figure:
-    figure, axes = _figure("alpha", "size of one model's set", height=2.6)
+    figure, axes = new_figure("alpha", "size of one model's set", height=2.6)
     colours = [BLUE if other["alpha"] == chosen else PALE for other in alphas]
-    heights = _finite([other["one_model_size"] for other in alphas])
+    heights = finite([other["one_model_size"] for other in alphas])
     bars = axes.bar([f"{other['alpha']:.6g}" for other in alphas], heights, color=colours)
     axes.bar_label(bars, [number(other["one_model_size"]) for other in alphas])
     return figure
 
 
 def intervals(by_entry: dict[str, Report]) -> Figure:
-    figure = Figure((_WIDTH, 0.7 + 2 * len(by_entry)), layout="constrained")
+    figure = Figure((WIDTH, 0.7 + 2 * len(by_entry)), layout="constrained")
     for index, (name, rows) in enumerate(by_entry.items()):
-        axes = figure.add_subplot(len(by_entry), 1, index + 1, ylabel=_label(name), xticks=[])
+        axes = figure.add_subplot(len(by_entry), 1, index + 1, ylabel=label_for(name), xticks=[])
         order = np.argsort(rows["prediction"])
         keys = ("truth", "lower", "prediction", "upper")
-        truth, lower, prediction, upper = (_finite(rows[key])[order] for key in keys)
+        truth, lower, prediction, upper = (finite(rows[key])[order] for key in keys)
         places, missed = np.arange(len(order)), (truth < lower) | (truth > upper)
         axes.vlines(places, lower, upper, color=PALE, linewidth=4, label="interval")
         axes.plot(places, prediction, "_", color=BLUE, markersize=4, label="prediction")
@@ -61,7 +61,7 @@ def intervals(by_entry: dict[str, Report]) -> Figure:
 
 
 def sizes(histogram: Report) -> Figure:
-    figure, axes = _figure("set size", "rows", height=2.6)
+    figure, axes = new_figure("set size", "rows", height=2.6)
     edges = np.array(histogram["edges"])
     axes.bar(edges[:-1], histogram["rows"], np.diff(edges), align="edge", color=PALE, ec="white")
     axes.locator_params(integer=True)
@@ -69,7 +69,7 @@ def sizes(histogram: Report) -> Figure:
 
 
 def risk_by_size(bins: list[Report], alpha: float) -> Figure:
-    figure, axes = _figure("set size", "risk", height=2.8)
+    figure, axes = new_figure("set size", "risk", height=2.8)
     spans = [dict.fromkeys([number(one["from"]), number(one["to"])]) for one in bins]
     labels = [
         f"{' to '.join(span)}\n({one['rows']:,})" for span, one in zip(spans, bins, strict=True)
@@ -84,9 +84,9 @@ def risk_by_size(bins: list[Report], alpha: float) -> Figure:
 
 def breakdown(parts: dict[str, Report], alpha: float) -> Figure:
     def values(key: str) -> Floats:
-        return _finite([part.get(key) for part in parts.values()])
+        return finite([part.get(key) for part in parts.values()])
 
-    figure = Figure((_WIDTH, 1.1 + 0.24 * len(parts)), layout="constrained")
+    figure = Figure((WIDTH, 1.1 + 0.24 * len(parts)), layout="constrained")
     risks, places = values("risk"), np.arange(len(parts))
     size_axes = figure.add_subplot(1, 2, 2, xlabel="set size", yticks=[])
     size_axes.barh(places, values("inefficiency"), xerr=values("inefficiency_spread"), color=PALE)
@@ -101,21 +101,21 @@ def breakdown(parts: dict[str, Report], alpha: float) -> Figure:
         panels[0].axvline(alpha, color=RED, linestyle="--")
     else:
         size_axes.set_subplotspec(figure.add_gridspec()[0])
-    panels[0].set_yticks(places, [_label(name) for name in parts])
+    panels[0].set_yticks(places, [label_for(name) for name in parts])
     for axes in panels:
         axes.set_ylim(len(parts) - 0.5, -0.5)
     return figure
 
 
-def _figure(x_label: str, y_label: str, height: float = 3.2) -> tuple[Figure, Axes]:
-    figure = Figure((_WIDTH, height), layout="constrained")
+def new_figure(x_label: str, y_label: str, height: float = 3.2) -> tuple[Figure, Axes]:
+    figure = Figure((WIDTH, height), layout="constrained")
     return figure, figure.add_subplot(xlabel=x_label, ylabel=y_label)
 
 
-def _finite(values: list[Any]) -> Floats:
+def finite(values: list[Any]) -> Floats:
     array = np.array(values, dtype=float)
     return np.where(np.isfinite(array), array, np.nan)
 
 
-def _label(name: str) -> str:
+def label_for(name: str) -> str:
     return quoted(name, 24)[1:-1] or "(blank)"

@@ -1,0 +1,114 @@
+"""The job behind `cvcrc backtest`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from cvcrc_cli.artifact.contents import Artifact
+from cvcrc_cli.basics.arrays import Floats
+from cvcrc_cli.basics.notes import Notes
+from cvcrc_cli.basics.threads import one_thread_each, worker_count
+from cvcrc_cli.errors import DataError, OptionError
+from cvcrc_cli.fitting.combinations import checked_settings
+from cvcrc_cli.fitting.preparing import prepare_rows, put_in_order
+from cvcrc_cli.fitting.resuming import resumed
+from cvcrc_cli.jobs.calibration import calibrate_prepared
+from cvcrc_cli.monitoring.schedule import batch_edges
+from cvcrc_cli.options import BacktestOptions, Compute, OutputOptions, ReadOptions, Settings
+from cvcrc_cli.schema import Kind
+from cvcrc_cli.scoring.presenting import Presenter
+from cvcrc_cli.scoring.replaying import Span, replay
+from cvcrc_cli.scoring.timeline import Timeline
+from cvcrc_cli.tables.cells.ordering import infer_time_column, read_required_times
+from cvcrc_cli.tables.roles import Roles, assign_roles
+from cvcrc_cli.tables.sources.opening import Data, open_table
+from cvcrc_cli.tables.table import Batch
+
+
+def backtest(
+    data: Data,
+    settings: Settings,
+    options: BacktestOptions = BacktestOptions(),
+    *,
+    read: ReadOptions = ReadOptions(),
+    compute: Compute = Compute(),
+) -> dict[str, Any]:
+    """What the loop of `predict` and `update` would have done on this history."""
+    return run_backtest(data, settings, options, read, compute, Notes())
+
+
+def run_backtest(
+    data: Data,
+    settings: Settings,
+    options: BacktestOptions,
+    read: ReadOptions,
+    compute: Compute,
+    notes: Notes,
+    write: Callable[[pa.Table], None] | None = None,
+    typed: bool = False,
+) -> dict[str, Any]:
+    """`write` gets the issued sets."""
+    settings = checked_settings(settings)
+    history, times, roles, kept = _read_in_order(data, settings, options, read, notes)
+    assert roles.time
+    are_dates = infer_time_column(history, roles.time).kind is Kind.TIME
+    edges = batch_edges(times, are_dates, options)
+
+    def calibrated(rows: int) -> Artifact:
+        prepared = prepare_rows(history.take(slice(rows)), roles, settings)
+        ordered = put_in_order(prepared, worker_count(compute.jobs), settings.drop_duplicates)
+        return calibrate_prepared(ordered, settings, compute)
+
+    def recalibrated(old: Artifact, rows: int) -> Artifact:
+        assert old.tracker
+        history.table.notes = Notes()  # The first calibration has said it all.
+        return resumed(calibrated(rows), old.report, old.tracker)
+
+    first = last = calibrated(edges[0])
+    copied = list(dict.fromkeys([*roles.ids, roles.time, *roles.targets, *kept]))
+    tracked, fixed = (Timeline(first, times[edges[0] :], are_dates) for _ in range(2))
+    with one_thread_each():
+        whole = Span.of(first, history, edges[0], edges[-1], compute.jobs)
+        fixed.add(whole.issue(first, edges[0], edges[-1]), first)
+        steps = replay(first, whole, history, edges, options, recalibrated, compute.jobs)
+        for issued, last in steps:
+            tracked.add(issued, last)
+            if write:
+                present = Presenter(last, copied, OutputOptions(), typed)
+                write(present(issued.chunk, issued.forecast, issued.sets))
+    if advice := last.report["record"]["advice"]:
+        notes.assume(f"At the end: {advice} --refit tries that.")
+    shared = ("task", "targets", "method", "loss", "alpha", "model", "time", "guarantee")
+    return {
+        **{key: first.report[key] for key in shared},
+        **tracked.figures(),
+        "fixed": fixed.figures(),
+        "start": edges[0],
+        "batches": len(edges) - 1,
+        "delay": options.delay,
+        "refit": options.refit,
+        "stretch": last.report["stretch"],
+        **({"charts": tracked.charts(fixed)} if options.charts else {}),
+        **notes.as_report(),
+    }
+
+
+def _read_in_order(
+    data: Data, settings: Settings, options: BacktestOptions, read: ReadOptions, notes: Notes
+) -> tuple[Batch, Floats, Roles, list[str]]:
+    """The rows, their times, the columns' roles, and the columns to copy."""
+    if not settings.columns.time:
+        raise OptionError(
+            "backtest replays rows in time order.", "Name their times with --time COL."
+        )
+    with open_table(data, read, notes) as table:
+        roles, kept = assign_roles(table, settings), table.names.select(options.keep, "--keep")
+        history = table.whole([*roles.needed, *kept])
+    if not len(history):
+        raise DataError(f"{table.label} has no rows.", "A backtest needs labelled rows.")
+    assert roles.time
+    times = read_required_times(history, infer_time_column(history, roles.time))
+    order = np.argsort(times, kind="stable")
+    return history.take(order), times[order], roles, kept

@@ -1,0 +1,103 @@
+"""Running the loop of predict and update over rows that are already in memory."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from cvcrc_cli.artifact.contents import Artifact
+from cvcrc_cli.basics.arrays import Floats
+from cvcrc_cli.basics.threads import map_in_order
+from cvcrc_cli.models.frozen.ensemble import Forecast
+from cvcrc_cli.monitoring.tracking import Lessons, Update
+from cvcrc_cli.options import BacktestOptions
+from cvcrc_cli.scoring.chunks import Chunk, rows_in_a_chunk, scoring_threads
+from cvcrc_cli.scoring.lessons import lessons_of, row_keys
+from cvcrc_cli.scoring.tally import LOSS, SIZE, measure
+from cvcrc_cli.tables.table import Batch
+from cvcrc_cli.tasks.base import Rows
+
+
+@dataclass(frozen=True)
+class Issued:
+    """The sets of some rows."""
+
+    chunk: Chunk
+    forecast: Forecast
+    sets: Any
+    measures: Floats
+
+
+@dataclass(frozen=True)
+class Span:
+    """Rows that one set of models will see. Those do not change, so all are forecast at once."""
+
+    first: int
+    chunk: Chunk
+    lessons: Lessons
+
+    @classmethod
+    def of(
+        cls, artifact: Artifact, history: Batch, first: int, end: int, jobs: int | None
+    ) -> "Span":
+        batch = history.take(slice(first, end))
+        chunk = Chunk.of(artifact, Rows(batch, artifact.task.read_truth(batch)))
+        keys = row_keys(artifact.inputs, artifact.task, batch, chunk.features, chunk.rows.truth)
+        size = rows_in_a_chunk(artifact)
+        parts = map_in_order(
+            lambda rows: lessons_of(artifact, chunk.take(rows), keys.take(rows)),
+            [slice(start, start + size) for start in range(0, len(batch), size)],
+            scoring_threads(artifact, jobs),
+        )
+        return cls(first, chunk, Lessons.joined(list(parts)))
+
+    @np.errstate(all="ignore")
+    def issue(self, artifact: Artifact, start: int, end: int) -> Issued:
+        """What `predict` gives."""
+        assert artifact.tracker
+        rows = slice(start - self.first, end - self.first)
+        chunk, lessons = self.chunk.take(rows), self.lessons.take(rows)
+        forecast = artifact.tracker.corrector.apply(lessons.regressors, lessons.forecast)
+        sets = artifact.sets(forecast, chunk.segments)
+        measures = measure(artifact.task, artifact.loss, lessons.truth, sets, chunk.batch.locate)
+        return Issued(chunk, forecast, sets, measures)
+
+    def update(self, artifact: Artifact, start: int, measures: Floats) -> Artifact:
+        """What `update` does, given the rows with their sets as issued."""
+        labelled = np.flatnonzero(~np.isnan(measures[:, LOSS]))
+        rows, batch = self.lessons.take(start - self.first + labelled), Update(artifact)
+        new = batch.sieve.new_rows(rows.keys)
+        batch.add(rows.take(new), measures[labelled[new], LOSS], measures[labelled[new], SIZE])
+        return batch.finish()
+
+
+def replay(
+    artifact: Artifact,
+    span: Span,
+    history: Batch,
+    edges: Sequence[int],
+    options: BacktestOptions,
+    recalibrate: Callable[[Artifact, int], Artifact],
+    jobs: int | None,
+) -> Iterator[tuple[Issued, Artifact]]:
+    """Each batch's sets, and the artifact once the labels that follow them have arrived.
+
+    `span` is of the first artifact. `recalibrate` gets the number of rows whose labels are known.
+    """
+    waiting: deque[tuple[int, Floats]] = deque()
+    batches, length = list(pairwise(edges)), options.refit or len(edges)
+    for first in range(0, len(batches), length):
+        run = batches[first : first + length]
+        if first:
+            known = waiting[0][0] if waiting else run[0][0]
+            artifact = recalibrate(artifact, known)
+            span = Span.of(artifact, history, known, run[-1][1], jobs)
+        for start, end in run:
+            issued = span.issue(artifact, start, end)
+            waiting.append((start, issued.measures))
+            if len(waiting) > options.delay:
+                artifact = span.update(artifact, *waiting.popleft())
+            yield issued, artifact

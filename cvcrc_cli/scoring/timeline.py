@@ -1,0 +1,98 @@
+"""How a backtest's sets did, overall and over time."""
+
+from typing import Any
+
+import numpy as np
+
+from cvcrc_cli.artifact.contents import Artifact
+from cvcrc_cli.basics.arrays import Floats, Ints
+from cvcrc_cli.monitoring.record import as_batch, figures_of, totals_by_segment
+from cvcrc_cli.scoring.replaying import Issued
+from cvcrc_cli.scoring.tally import DRAWN_ENTRIES, LOSS, SIZE
+
+_PERIODS = 10
+_DRAWN_ROWS, _POINTS_OF_A_LINE = 1_500, 300
+
+
+class Timeline:
+    def __init__(self, artifact: Artifact, times: Floats, are_dates: bool) -> None:
+        self._entries, self._times, self._are_dates = artifact.task.entries, times, are_dates
+        self._measures: list[Floats] = []
+        self._segments: list[Any] = []
+        self._bands: list[Floats] = []
+
+    def add(self, issued: Issued, artifact: Artifact) -> None:
+        """The next rows in time."""
+        chunk, inputs, task = issued.chunk, artifact.inputs, artifact.task
+        self._measures.append(issued.measures[:, [LOSS, SIZE]])
+        if inputs.segment:
+            codes = chunk.segments
+            if inputs.segments_by_class(task):
+                codes = np.nan_to_num(chunk.rows.truth[:, 0]).astype(int)
+            self._segments.append(np.array([*inputs.segments, ""], dtype=object)[codes])
+        if (bands := task.bands(issued.forecast, issued.sets)) is not None:
+            self._bands.append(np.dstack([chunk.rows.truth, bands])[:, :DRAWN_ENTRIES])
+
+    def figures(self) -> dict[str, Any]:
+        measures = np.vstack(self._measures)
+        labelled = ~np.isnan(measures[:, LOSS])
+        periods = np.array_split(measures[labelled, LOSS], _PERIODS)
+        figures = _means(measures[labelled])
+        figures["worst_tenth_risk"] = max(
+            (float(p.mean()) for p in periods if len(p)), default=None
+        )
+        if self._segments:
+            names = np.concatenate(self._segments)
+            figures["segments"] = {
+                name: _means(measures[labelled & (names == name)])
+                for name in sorted(set(names[labelled]))
+            }
+        return figures
+
+    def charts(self, fixed: "Timeline") -> dict[str, Any]:
+        rows = np.flatnonzero(~np.isnan(np.vstack(self._measures)[:, LOSS]))
+        window = max(len(rows) // _PERIODS, 1)
+        ends = _evenly(np.arange(window, len(rows) + 1), _POINTS_OF_A_LINE)
+        charts: dict[str, Any] = {
+            "window_rows": window,
+            "times": self._written(rows[ends - 1]),
+            "tracked": self._running(rows, ends, window),
+            "fixed": fixed._running(rows, ends, window),
+            "intervals": {},
+        }
+        if self._bands:
+            drawn = _evenly(rows, _DRAWN_ROWS)
+            keys = ("truth", "lower", "prediction", "upper")
+            for name, own in zip(
+                self._entries, np.vstack(self._bands)[drawn].swapaxes(0, 1), strict=False
+            ):
+                charts["intervals"][name] = dict(zip(keys, own.T.tolist(), strict=True))
+            charts["interval_times"] = self._written(drawn)
+        return charts
+
+    def _running(self, rows: Ints, ends: Ints, window: int) -> dict[str, list[float | None]]:
+        measures = np.vstack(self._measures)[rows]
+        means = [_means(measures[end - window : end]) for end in ends]
+        return {key: [own[key] for own in means] for key in ("risk", "inefficiency")}
+
+    def _written(self, rows: Ints) -> list[Any]:
+        times = self._times[rows]
+        if not self._are_dates:
+            return list(times.tolist())
+        return list(
+            np.datetime_as_string(times.astype(np.int64).astype("datetime64[us]"), "s").tolist()
+        )
+
+
+def _means(measures: Floats) -> dict[str, Any]:
+    together = np.zeros(len(measures), dtype=np.int64)
+    figures = figures_of(
+        as_batch(totals_by_segment(measures[:, LOSS], measures[:, SIZE], together, 1))
+    )
+    del figures["weighted_risk"]
+    return figures
+
+
+def _evenly(values: Ints, most: int) -> Ints:
+    places = np.linspace(0, len(values) - 1, min(most, len(values)))
+    return values.take(places.round().astype(np.int64))

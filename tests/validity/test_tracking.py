@@ -1,0 +1,112 @@
+"""The tracked promise, through the whole product."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+
+import cvcrc_cli as cv
+from tests.support import SERIAL, calibrate, class_table, in_time, label_table, linear_table
+from tests.support import settings as make_settings
+
+
+@settings(max_examples=5, phases=[Phase.generate])
+@given(st.integers(0, 2**32), st.sampled_from([linear_table, class_table]), st.integers(0, 6))
+def test_labels_chosen_to_fall_outside_their_sets_cannot_beat_the_bound(seed, table, delay):
+    random, model = np.random.default_rng(seed), "ridge" if table is linear_table else "logistic"
+    history = table(40).assign(t=range(40))
+    artifact = calibrate(history, model=model, targets=["y"], time="t", folds=2, alpha=0.3)
+    waiting, weight, loss, most_waiting = [], 0, 0.0, 0
+    for now in range(70):
+        rows = linear_table(random.integers(5, 30), now).drop(columns="y").assign(t=100 + now)
+        rows = cv.predict(artifact, rows, cv.OutputOptions(keep_all=True), compute=SERIAL)
+        if table is linear_table:
+            missed = np.isfinite(rows.y_upper)
+            rows["y"] = (rows.y_upper + 1).where(missed, 0)
+        else:
+            missed, rows["y"] = ~rows.y_any, f"new {now}"
+        waiting.append((now + random.integers(delay + 1), rows, missed.mean()))
+        most_waiting = max(most_waiting, sum(min(len(own[1]), 10) for own in waiting))
+        for _, rows, mean in [own for own in waiting if own[0] == now]:
+            artifact = cv.update(artifact, rows, compute=SERIAL)
+            weight, loss = weight + min(len(rows), 10), loss + min(len(rows), 10) * mean
+        waiting = [own for own in waiting if own[0] > now]
+    assert artifact.report["record"]["weighted_risk"] == pytest.approx(loss / weight)
+    assert 0 < loss / weight <= 0.3 + (math.log(1000) / 0.05 + most_waiting) / weight < 0.7
+
+
+def shifting(table, rows=1500):
+    """After the first rows, two features swap their meanings."""
+    table = in_time(table(rows, 0))
+    later = table.index >= 300
+    return table.assign(a=table.a.mask(later, table.b), b=table.b.mask(later, table.a))
+
+
+def two_targets(rows, seed):
+    return linear_table(rows, seed, targets=2)
+
+
+def guessed(rows, seed):
+    return linear_table(rows, seed).assign(guess=lambda t: t.a - 2 * t.b + 9 * (t.index >= 300))
+
+
+CHOICES = {"model": "logistic"}
+CASES = {
+    "auto": (linear_table, {"model": "auto"}),
+    "weights": (two_targets, {"weights": {"y1": 3}}),
+    "miscoverage": (two_targets, {"loss": "miscoverage", "score": "scaled"}),
+    "distance": (linear_table, {"loss": "distance", "maximum": 2}),
+    "own loss": (two_targets, {"loss": "tests.user_code:both_missed"}),
+    "own model": (linear_table, {"model": "sklearn.linear_model:Ridge"}),
+    "given": (guessed, {"model": "given", "predictions": ["guess"]}),
+    "classes": (class_table, CHOICES),
+    "cumulative": (class_table, {"model": "auto", "score": "cumulative"}),
+    "labels": (label_table, CHOICES),
+    "all labels": (label_table, {**CHOICES, "loss": "miscoverage"}),
+}
+
+
+def backtest(table, every=10, **options):
+    chosen = make_settings(targets=["y*"], time="day", folds=3, **options)
+    return cv.backtest(table, chosen, cv.BacktestOptions(start=300, every=every), compute=SERIAL)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_tracking_restores_the_promise_after_a_change_that_breaks_a_fixed_artifact(case):
+    table, options = CASES[case]
+    slow = case == "own loss"
+    report = backtest(shifting(table, 700 if slow else 1500), **options)
+    assert 0.06 < report["risk"] < (0.2 if slow else 0.13)
+    assert report["fixed"]["risk"] > 0.3 and report["unbounded_rows"] == 0
+
+
+def test_each_segment_keeps_its_own_promise():
+    table = in_time(linear_table(2400)).assign(shop=np.where(np.arange(2400) % 5, "big", "small"))
+    noise = np.random.default_rng(1).normal(size=2400) * table.index / 300
+    table["y"] += noise * (table.shop == "small")
+    segments = backtest(table, 20, segment="shop", score="residual")["segments"]
+    assert [own["risk"] for own in segments.values()] == pytest.approx([0.1, 0.1], abs=0.035)
+    assert segments["small"]["inefficiency"] > 2 * segments["big"]["inefficiency"]
+
+
+def test_so_does_each_class():
+    segments = backtest(shifting(class_table), 30, segment="y", **CHOICES)["segments"]
+    assert len(segments) == 3 and max(own["risk"] for own in segments.values()) < 0.17
+
+
+def test_many_series_that_share_their_times_are_each_followed():
+    random = np.random.default_rng(0)
+    walks = random.normal(size=(100, 10)).cumsum(axis=0)
+    table = in_time(pd.DataFrame({"shop": list("abcdefghij") * 100, "y": walks.ravel()}))
+    report = backtest(table, "1d", model="ridge")
+    assert report["risk"] < 0.13 and report["inefficiency"] < 2 * table.y.std()
+
+
+@pytest.mark.parametrize("kind", ["dates", "numbers"])
+def test_a_table_of_times_and_targets_alone_is_enough(kind):
+    table = in_time(pd.DataFrame({"y": np.arange(900) / 10 + linear_table(900).a}), 1)
+    report = backtest(table if kind == "dates" else table.assign(day=range(900)), 5, model="auto")
+    assert report["risk"] < 0.13 and report["inefficiency"] < 7
