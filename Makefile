@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 DEMO := build/demo
 
-.PHONY: demo test lint bench width alarms reproduce
+.PHONY: demo test lint bench width tracking alarms reproduce
 
 demo: $(VENV)/.base
 	mkdir -p $(DEMO)
@@ -25,6 +25,9 @@ bench: $(VENV)/.bench
 width: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.width $(ARGS)
 	$(BIN)/python -m benchmarks.set_size
+
+tracking: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.tracking $(ARGS)
 
 alarms: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.alarms
