@@ -1,19 +1,39 @@
-"""Draw the README's picture: python -m benchmarks.picture"""
+"""Draw the manual's pictures: python -m benchmarks.picture"""
 
 from pathlib import Path
 
 import matplotlib
 
 import cvcrc_cli as cv
-from cvcrc_cli.reports import plots
+from cvcrc_cli.reports import plots, time_plots
 
 ROOT = Path(__file__).parent.parent
 
-if __name__ == "__main__":
+
+def intervals():
     artifact = cv.calibrate(ROOT / "sample_data" / "concrete.csv")
     options = cv.EvaluateOptions(charts=True)
     report = cv.evaluate(artifact, ROOT / "sample_data" / "concrete_test.csv", options)
+    figure = plots.intervals(report["charts"]["intervals"])
+    figure.axes[0].set(xlabel="new mixes, in the order of their predictions")
+    return figure
+
+
+def tracking():
+    settings = cv.Settings(columns=cv.ColumnOptions(targets=["sales"], time="day"))
+    options = cv.BacktestOptions(charts=True)
+    report = cv.backtest(ROOT / "sample_data" / "sales.csv", settings, options)
+    figure = time_plots.intervals(report["charts"])
+    grid = figure.add_gridspec(2, 1, height_ratios=[3, 2])
+    figure.axes[0].set_subplotspec(grid[0])
+    below = figure.add_subplot(grid[1], sharex=figure.axes[0], ylabel="running risk")
+    time_plots.draw_running(below, report["charts"], "risk", report["alpha"])
+    figure.axes[0].tick_params(labelbottom=False)
+    figure.set_figheight(4.2)
+    return figure
+
+
+if __name__ == "__main__":
     with matplotlib.rc_context(plots.STYLE):
-        figure = plots.intervals(report["charts"]["intervals"])
-        figure.axes[0].set(xlabel="new mixes, in the order of their predictions")
-        figure.savefig(ROOT / "docs" / "images" / "intervals.png", dpi=100)
+        for draw in (intervals, tracking):
+            draw().savefig(ROOT / "docs" / "images" / f"{draw.__name__}.png", dpi=100)

@@ -12,7 +12,7 @@ import typer
 
 import cvcrc_cli as cv
 from cvcrc_cli.commands.app import app
-from tests.support import ROOT, linear_table
+from tests.support import ROOT, in_time, linear_table
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 COMMANDS = typer.main.get_command(app).commands
@@ -33,7 +33,7 @@ def checkout(cvcrc, monkeypatch):
     return cvcrc
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/tasks.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/tasks.md", "docs/cron.md"])
 def test_the_commands_on_a_page_run(checkout, page):
     for source in blocks(page, "python"):
         Path(source.split()[1]).write_text(source)  # Each starts with a comment that names it.
@@ -56,22 +56,24 @@ def test_the_python_example_runs_and_every_public_name_is_documented(checkout):
     assert all(getattr(cv, name).__doc__ for name in cv.__all__)
 
 
-def test_the_cron_script_works(tmp_path):
+def test_the_cron_script_works_for_several_days(tmp_path):
     (script,) = blocks("docs/cron.md", "sh")
-    for name, table in [("history", linear_table(20)), ("today", linear_table(9, seed=1))]:
-        table.to_csv(tmp_path / f"{name}.csv", index=False)
+    stream = in_time(linear_table(200), 20)
     environment = {**os.environ, "CVCRC": str(Path(sys.executable).with_name("cvcrc"))}
 
-    def night():
+    def night(known):
+        stream[:known].to_csv(tmp_path / "history.csv", index=False)
+        stream[known : known + 20].drop(columns="y").to_csv(tmp_path / "today.csv", index=False)
         done = subprocess.run(
             ["sh", "-c", script, "nightly", tmp_path], env=environment, capture_output=True
         )
-        return done.returncode, done.stdout + done.stderr
+        assert len((tmp_path / "sets.csv").read_text().splitlines()) == 21
+        counted = cv.load(tmp_path / "model.cvcrc").report["record"]["rows"]
+        return done.returncode, done.stdout + done.stderr, counted
 
-    assert night() == (0, b"")
-    assert len((tmp_path / "sets.csv").read_text().splitlines()) == 10
-    linear_table(30, seed=2).assign(y=100).to_csv(tmp_path / "labelled.csv", index=False)
-    assert night()[0] == 5
+    assert [night(known) for known in (60, 80, 80, 100)] == [(0, b"", n) for n in (0, 20, 20, 40)]
+    stream.loc[100:, "y"] += 100
+    assert night(180)[::2] == (5, 120)
 
 
 @pytest.mark.parametrize("name", COMMANDS)
