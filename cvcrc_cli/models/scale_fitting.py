@@ -15,7 +15,7 @@ from cvcrc_cli.models.learners.base import TrainingSet
 
 _FLOOR = 0.15
 """The share of the scale that is the same for every row, so that none can shrink to nothing."""
-_LARGEST_RESIDUAL = 5.0
+_LARGEST_RESIDUAL = 3.0
 """In mean residuals. One wild row would otherwise set the width of all its neighbours."""
 _TREND_PENALTY = 10.0
 """Shrinks the trend's slope as this many rows with no trend would."""

@@ -42,7 +42,7 @@ as this power of their number."""
 _SMOOTH_CELLS, _MOST_SMOOTH_ROWS, _FEWEST_SMOOTH_ROWS = 400_000, 20_000, 1_000
 """To bound their time, the smooth models and the blend's weights use only a sample of a large
 table: this many targets in all, within these numbers of rows."""
-_MOST_ROWS_FOR_A_FOREST = 3_000
+_MOST_ROWS_FOR_A_FOREST = 1_000
 """Beyond this, boosting is both better and smaller."""
 _LOG_OFFSET = 0.05
 """This share of a column's mean is added before taking its logarithm, so that 0 has one."""

@@ -14,7 +14,7 @@ _PENALTIES = np.logspace(-6, 2, 17)
 _PENALTY_SHARPNESS = 20.0
 """A penalty's weight is its error to the power of minus this. Neighbouring penalties have nearly
 equal errors, so it takes a high power to tell them apart."""
-_KERNEL_SHARPNESS = 6.0
+_KERNEL_SHARPNESS = 8.0
 """The same for the kernels. It is lower because unlike models gain from being averaged."""
 _KNOTS, _STEP_WIDTH = np.linspace(-1.75, 1.75, 8), 0.4
 """Where each column's soft steps stand, and how soft they are, in deviations from its mean."""
@@ -28,7 +28,7 @@ _MOST_SUPPORT_CELLS, _MOST_SUPPORT_ROWS = 32_768, 256
 """A radial kernel stores some training rows. These bound their size, and a prediction's cost."""
 _FEWEST_SUPPORT_ROWS = 64
 """A table too wide to store this many rows of gets no radial kernel."""
-_RELEVANCE_FLOOR, _RELEVANCE_POWER = 0.05, 0.25
+_RELEVANCE_FLOOR, _RELEVANCE_POWER = 0.015, 0.45
 """A column counts as this power of its squared linear weight plus this floor. Both soften the
 first fit, which may have missed a column that matters in some other way."""
 
