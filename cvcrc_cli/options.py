@@ -15,6 +15,13 @@ MethodName = Literal["cv", "split", "cv-plus"]
 BoundName = Literal["paper", "tight"]
 
 
+class _Default(str):
+    """A default that can be told from the same value, given."""
+
+
+USUAL_SHARE = _Default("0.5")
+
+
 def exact(value: Number, option: str) -> Fraction:
     """0.1 as exactly one tenth, so that a level of exactly 0 is not lost to rounding."""
     try:
@@ -91,7 +98,7 @@ class MethodOptions:
     method: MethodName = "cv"
     bound: BoundName = "paper"
     folds: int | Literal["auto", "loo"] = "auto"
-    validation_share: Number = "0.5"
+    validation_share: Number = USUAL_SHARE
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -102,7 +109,8 @@ class MethodOptions:
             require_choice(self.folds, ("auto", "loo"), "--folds")
         else:
             _require_range(self.folds, 2, MOST_FOLDS, "--folds")
-        _require_share(self.validation_share, "--validation-share")
+        if self.validation_share != "auto":
+            _require_share(self.validation_share, "--validation-share")
         _require_range(self.seed, 0, 2**32 - 1, "--seed")
         if self.bound == "tight" and self.method != "cv":
             raise OptionError(

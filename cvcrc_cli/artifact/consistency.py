@@ -10,7 +10,7 @@ def check_consistent(artifact: Artifact) -> None:
     """Raises whatever using the artifact would."""
     inputs, task, loss, rule = artifact.inputs, artifact.task, artifact.loss, artifact.rule
     held, models, segments = rule.held_out, artifact.models, max(len(inputs.segments), 1)
-    rows, folds = len(held.folds), len(models.models)
+    rows, folds = len(held.folds), models.count
     lowest = -np.inf if artifact.tracker and not task.outcome.numeric else 0.0
     sound = {
         "score": task.score in task.scores,

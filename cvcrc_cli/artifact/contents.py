@@ -151,7 +151,7 @@ class Artifact:
         assert self.tracker
         features = self.tracker.calendar.expand(features)
         forecast = self.models.forecast(features).averaged()
-        return self.tracker.regressors.matrix(features, forecast), forecast
+        return self.tracker.regressors.matrix(features, forecast.centres[0]), forecast
 
     def sets(self, forecast: Forecast, row_segments: Ints) -> Any:
         return self.rule.sets(

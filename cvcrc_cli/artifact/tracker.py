@@ -6,7 +6,8 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.models.frozen.calendar import Calendar
-from cvcrc_cli.models.online import Corrector, Regressors
+from cvcrc_cli.models.frozen.corrections import Regressors
+from cvcrc_cli.models.online import Corrector
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import typer
 from cvcrc_cli.commands.declaring import From, option
 from cvcrc_cli.errors import OptionError, quoted
 from cvcrc_cli.options import (
+    USUAL_SHARE,
     ColumnOptions,
     EventOptions,
     LossOptions,
@@ -67,6 +68,7 @@ def _columns(
 
 
 def _method(
+    context: typer.Context,
     alpha: Annotated[
         str, option(_PROMISE, metavar="A", help="The risk to stay under; 1/6 works.")
     ] = "0.1",
@@ -76,7 +78,13 @@ def _method(
         str, option(_PROMISE, metavar="NAME", help="paper, or tight for independent rows.")
     ] = "paper",
     validation_share: Annotated[
-        str, option(_PROMISE, metavar="F", help="The share that split holds out.")
+        str,
+        option(
+            _PROMISE,
+            metavar="F",
+            help="The share that split holds out, or auto. [default: 0.5; for compare, auto]",
+            show_default=False,
+        ),
     ] = "0.5",
     seed: Annotated[int, option(_PROMISE, metavar="N", help="Seeds folds and models.")] = 0,
 ) -> MethodOptions:
@@ -90,7 +98,7 @@ def _method(
         method=cast(Any, method),
         bound=cast(Any, bound),
         folds=int(folds) if folds.isdigit() else cast(Any, folds),
-        validation_share=validation_share,
+        validation_share=validation_share if _given(context, "validation_share") else USUAL_SHARE,
         seed=seed,
     )
 
@@ -181,7 +189,7 @@ def _settings(
 ) -> Settings:
     # Even their defaults have no meaning there, and only the command line can tell those apart.
     for name in ("method", "bound", "validation_share") if columns.time else ():
-        if getattr(context.get_parameter_source(name), "name", None) == "COMMANDLINE":
+        if _given(context, name):
             flag = "--" + name.replace("_", "-")
             raise OptionError(
                 f"--time has a promise of its own, so it takes no {flag}.", f"Drop {flag}."
@@ -195,6 +203,11 @@ def _settings(
         events=events,
         drop_duplicates=drop_duplicates,
     )
+
+
+def _given(context: typer.Context, name: str) -> bool:
+    source = context.get_parameter_source(name)
+    return source is not None and source.name == "COMMANDLINE"
 
 
 def _pair(parts: tuple[str, str, str], flag: str) -> tuple[str, str]:

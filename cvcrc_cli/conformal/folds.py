@@ -1,5 +1,6 @@
 """Equal folds, drawn at random. A unit is a row, or a whole group of rows."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,6 +13,12 @@ TRAIN_ONLY = -1
 _FOLDS_BY_ROWS = ((200, 200), (2_000, 100), (20_000, 45))
 """Up to this many rows, about this many folds."""
 _FOLDS_FOR_LARGE_TABLES = 30
+_VALIDATION_SHARE, _VALIDATION_ROOTS, _MOST_VALIDATION = 0.3, 5.0, 999
+"""Validation takes at most this share, this many square roots, and this many units."""
+_MOST_SHARE_IN_FOLDS, _MOST_SHARE_OF_A_SEGMENT = 0.35, 0.5
+"""A small alpha, or a small segment, may ask for more. Beyond these the trunk is given up."""
+_FOLDS_FOR_SEGMENTS = 4
+"""In multiples of the fewest feasible. It leaves three quarters of alpha to spend."""
 
 
 def draw_folds(
@@ -41,6 +48,28 @@ def automatic_folds(rows: int, segment_sizes: Sequence[int], budget: Budget) -> 
         return spare_share + 0.1 * abs(folds - wanted) / wanted
 
     return min(range(wanted * 3 // 4, min(most, wanted * 5 // 4) + 1), key=waste)
+
+
+def validation_units(units: int, budget: Budget) -> int:
+    """How many of these to keep from one model's training, to find its threshold on.
+
+    Too few make the threshold noisy, which costs as one over their number. Too many starve the
+    model. The two balance at about a square root.
+    """
+    wanted = min(_VALIDATION_SHARE * units, _VALIDATION_ROOTS * math.sqrt(units), _MOST_VALIDATION)
+    return max(budget.without_waste(int(wanted)), budget.fewest_blocks())
+
+
+def shared_folds(segment_sizes: Sequence[int], budget: Budget) -> tuple[int, list[int]] | None:
+    """K and each segment's units in a fold, beside a trunk. None where that would starve."""
+    smallest, wanted = min(segment_sizes), validation_units(sum(segment_sizes), budget)
+    if len(segment_sizes) == 1:
+        return (wanted, [1]) if 2 <= wanted <= _MOST_SHARE_IN_FOLDS * smallest else None
+    folds = budget.without_waste(min(wanted, int(_MOST_SHARE_OF_A_SEGMENT * smallest)))
+    # A large segment has several units in a fold, so few folds would waste much of its level.
+    if folds < _FOLDS_FOR_SEGMENTS * budget.fewest_blocks():
+        return None
+    return folds, [max(validation_units(size, budget) // folds, 1) for size in segment_sizes]
 
 
 def rows_by_fold(assignment: Ints) -> list[Ints]:

@@ -31,6 +31,12 @@ class Unions:
     @classmethod
     def around(cls, centres: Floats, scales: Floats, thresholds: Floats) -> "Unions":
         """Every value whose score under some model is at most the threshold."""
+        if len(scales) == 1 and len(centres) > 2:
+            # Intervals of one width leave no gap if the outermost two meet, and those then suffice.
+            outermost = np.stack([centres.min(axis=0), centres.max(axis=0)])
+            centres = (
+                outermost if np.all(np.ptp(outermost, axis=0) <= scales * thresholds) else centres
+            )
         half_widths = np.abs(centres)
         half_widths *= _ROUNDING
         half_widths += scales * (thresholds * (0.5 + _ROUNDING))

@@ -28,5 +28,10 @@ class Budget:
         """The smallest K or V whose paper level can be reached."""
         return max(1, math.ceil((self.most - self.alpha) / (self.alpha - self.least)))
 
+    def without_waste(self, blocks: int) -> int:
+        """The fewest single rows that allow as many misses as this many do."""
+        share = (self.alpha - self.least) / (self.most - self.least)
+        return math.ceil(math.floor((blocks + 1) * share) / share) - 1
+
     def cv_plus_bound(self, folds: int, fold_size: int) -> Fraction:
         return 2 * self.alpha + (1 - Fraction(1, fold_size)) / (folds + 1)

@@ -9,11 +9,23 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Ints
 from cvcrc_cli.basics.limits import MOST_FOLDS
-from cvcrc_cli.conformal.folds import TRAIN_ONLY, automatic_folds, draw_folds
+from cvcrc_cli.conformal.folds import (
+    TRAIN_ONLY,
+    automatic_folds,
+    draw_folds,
+    shared_folds,
+    validation_units,
+)
 from cvcrc_cli.conformal.levels import Budget
 from cvcrc_cli.errors import DataError, OptionError, counted, quoted
 from cvcrc_cli.fitting.preparing import PreparedData
+from cvcrc_cli.models.learners.base import Outcome
 from cvcrc_cli.options import MethodOptions, exact
+
+_UNITS_FOR_A_TRUNK = 64
+"""On smaller tables, refitting the whole model for each row gave smaller sets."""
+_ROWS_OF_A_CLASS, _ROWS_FOR_ANY_CLASSES = 15, 200
+"""So it did with fewer rows than this for each class, in tables of less than this many."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +40,8 @@ class Plan:
     """Each row's fold."""
     tracked: bool = False
     """The folds are blocks of time, and `fold_sizes` are whole segments."""
+    shared: bool = False
+    """Most rows are in no fold, and train a trunk that all folds' models share."""
 
     def level(self, segment: int) -> Fraction:
         if self.tracked:
@@ -56,11 +70,12 @@ def make_budget(prepared: PreparedData, options: MethodOptions) -> Budget:
     return budget
 
 
-def make_plan(prepared: PreparedData, options: MethodOptions) -> Plan:
+def make_plan(prepared: PreparedData, options: MethodOptions, model: str) -> Plan:
     """The folds. `require_feasible` says whether a method can use them."""
     examples, budget = prepared.examples, make_budget(prepared, options)
     segments, sizes = examples.segments[examples.unit_starts], segment_sizes(prepared)
     folds: Ints
+    shared = None
     if prepared.inputs.given:
         count, fold_sizes, folds = 1, sizes, np.zeros(len(segments), dtype=np.int32)
     elif examples.folds is not None:
@@ -69,13 +84,37 @@ def make_plan(prepared: PreparedData, options: MethodOptions) -> Plan:
         count, fold_sizes = _check_own_folds(prepared, options, folds, segments)
     else:
         if options.method == "split":
-            share = exact(options.validation_share, "--validation-share")
-            count, fold_sizes = 1, [math.floor(share * size) for size in sizes]
+            count, fold_sizes = 1, [_validating(size, options, budget) for size in sizes]
+        elif shared := _shared_folds(prepared, options, model, budget):
+            count, fold_sizes = shared
         else:
             count = _fold_count(prepared, options, budget)
             fold_sizes = [size // count for size in sizes]
         folds = draw_folds(segments, count, fold_sizes, examples.random(options.seed))
-    return Plan(options, budget, count, fold_sizes, np.repeat(folds, examples.unit_sizes))
+    assignment = np.repeat(folds, examples.unit_sizes)
+    return Plan(options, budget, count, fold_sizes, assignment, shared=shared is not None)
+
+
+def _validating(units: int, options: MethodOptions, budget: Budget) -> int:
+    if options.validation_share == "auto":
+        return max(min(validation_units(units, budget), units - 1), 0)
+    return math.floor(exact(options.validation_share, "--validation-share") * units)
+
+
+def _shared_folds(
+    prepared: PreparedData, options: MethodOptions, model: str, budget: Budget
+) -> tuple[int, list[int]] | None:
+    """cv-plus takes no union, so it gains from every refit and is left to make them."""
+    task, sizes = prepared.task, segment_sizes(prepared)
+    if (model, options.folds, options.method) != ("auto", "auto", "cv"):
+        return None
+    if task.outcome is Outcome.EVENTS or sum(sizes) < _UNITS_FOR_A_TRUNK:
+        return None
+    enough = min(_ROWS_OF_A_CLASS * len(task.outputs), _ROWS_FOR_ANY_CLASSES)
+    if task.outcome is Outcome.CLASSES and len(prepared.examples) < enough:
+        return None
+    shared = shared_folds(sizes, budget)
+    return shared if shared and shared[0] <= MOST_FOLDS else None
 
 
 def segment_sizes(prepared: PreparedData) -> list[int]:

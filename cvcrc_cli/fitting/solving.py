@@ -19,7 +19,7 @@ from cvcrc_cli.losses.base import HeldOutRows, Loss
 from cvcrc_cli.models.frozen.ensemble import FoldModels
 from cvcrc_cli.models.frozen.preprocessing import widest_matrix
 from cvcrc_cli.models.learners import make_learner
-from cvcrc_cli.models.training import train_folds
+from cvcrc_cli.models.training import train_folds, train_shared
 from cvcrc_cli.options import Compute, ModelOptions
 
 _COPIES_IN_A_FIT = 3
@@ -55,10 +55,11 @@ def train(prepared: PreparedData, plan: Plan, options: ModelOptions, compute: Co
         forecast = models.forecast(examples.features)
     else:
         learner = make_learner(options, task.outcome, plan.options.seed)
-        _require_memory(prepared, min(worker_count(compute.jobs), plan.count))
+        _require_memory(prepared, 1 if plan.shared else min(worker_count(compute.jobs), plan.count))
         data = examples.training_set(task.learning_targets(examples.truth), task.outcome)
         name = learner.name
-        models, forecast = train_folds(learner, task.score, data, plan.assignment, compute)
+        fit = train_shared if plan.shared else train_folds
+        models, forecast = fit(learner, task.score, data, plan.assignment, compute)
 
     rows = np.flatnonzero(plan.assignment != TRAIN_ONLY)
     held_out = HeldOutRows(

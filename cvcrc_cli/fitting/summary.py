@@ -59,6 +59,7 @@ def calibration_report(
         "row_noun": task.row_noun,
         "groups": sum(segment_sizes(prepared)) if inputs.group else None,
         "folds": plan.count,
+        "shared_trunk": plan.shared,
         "level": min(own["level"] for own in segments) if solved else None,
         "lambda": (lambdas or segments[0]["lambda"]) if solved else None,
         "held_out_risk": _overall_risk(plan, trained, rule),

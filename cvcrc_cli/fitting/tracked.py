@@ -13,7 +13,8 @@ from cvcrc_cli.fitting.planning import Plan, make_budget, segment_sizes
 from cvcrc_cli.fitting.preparing import PreparedData
 from cvcrc_cli.fitting.solving import Trained, train
 from cvcrc_cli.models.frozen.calendar import Calendar
-from cvcrc_cli.models.online import Corrector, Regressors
+from cvcrc_cli.models.frozen.corrections import Regressors
+from cvcrc_cli.models.online import MOST_REGRESSORS, Corrector
 from cvcrc_cli.monitoring.ledger import RowKeys
 from cvcrc_cli.monitoring.record import empty_record
 from cvcrc_cli.monitoring.tracking import Lessons, empty_window, learn, window_thresholds
@@ -64,7 +65,7 @@ def train_tracked(
         replace(prepared, examples=replace(examples, features=features)), plan, model, compute
     )
     forecast, segments = trained.held_out.forecast, len(plan.fold_sizes)
-    regressors = Regressors.fit(features, forecast)
+    regressors = Regressors.fit(features, forecast.centres[0], MOST_REGRESSORS)
     corrector = Corrector.start(
         task.outcome,
         task.score == "adaptive",
@@ -74,7 +75,11 @@ def train_tracked(
     )
     keys = RowKeys(examples.times, examples.seeds, examples.seeds)
     rows = Lessons(
-        keys, regressors.matrix(features, forecast), forecast, examples.truth, examples.segments
+        keys,
+        regressors.matrix(features, forecast.centres[0]),
+        forecast,
+        examples.truth,
+        examples.segments,
     )
     order, window = rows.time_order, empty_window(task, segments, plan.budget)
     with one_thread_each():

@@ -64,7 +64,7 @@ def calibrate_prepared(prepared: PreparedData, settings: Settings, compute: Comp
     if prepared.inputs.time:
         return _calibrate_tracked(prepared, settings, compute)
     rows_per_copy = check_copies(prepared.examples, prepared.table.notes)
-    plan = make_plan(prepared, settings.method)
+    plan = make_plan(prepared, settings.method, settings.model.name)
     require_feasible(prepared, plan)
     trained = train(prepared, plan, settings.model, compute)
     rule = solve(trained, plan)

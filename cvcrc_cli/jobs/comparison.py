@@ -1,6 +1,7 @@
 """The job behind `cvcrc compare`."""
 
 import math
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +19,15 @@ from cvcrc_cli.fitting.preparing import PreparedData
 from cvcrc_cli.fitting.repeats import check_copies
 from cvcrc_cli.fitting.solving import Trained, solve, train
 from cvcrc_cli.jobs.calibration import open_prepared
-from cvcrc_cli.options import CompareOptions, Compute, MethodOptions, ReadOptions, Settings, exact
+from cvcrc_cli.options import (
+    USUAL_SHARE,
+    CompareOptions,
+    Compute,
+    MethodOptions,
+    ReadOptions,
+    Settings,
+    exact,
+)
 from cvcrc_cli.scoring.means import Means
 from cvcrc_cli.scoring.tally import measure
 from cvcrc_cli.tables.cells.words import Categorical
@@ -53,6 +62,8 @@ def compare(
             "Use `cvcrc backtest` with --time.",
         )
     settings = checked_settings(settings)
+    if settings.method.validation_share is USUAL_SHARE:
+        settings = replace(settings, method=replace(settings.method, validation_share="auto"))
     prepared = open_prepared(data, settings, read, compute)
     check_copies(prepared.examples, prepared.table.notes)
     alpha = float(make_budget(prepared, settings.method).alpha)
@@ -107,29 +118,27 @@ def try_methods(
 ) -> dict[str, Floats | OptionError]:
     """For each method its risk, size, proved bound and folds, or why it cannot run."""
     results: dict[str, Floats | OptionError] = {}
-    # The methods with folds all draw the same ones, so they share their models and forecasts.
-    for names in (["split"], ["cv", "cv-tight", "cv-plus"]):
-        plans = {}
-        for name in names:
-            try:
-                plans[name] = _plan(prepared, replace(settings.method, **METHODS[name]))
-            except OptionError as error:
-                results[name] = error
-        if plans:
-            trained = train(prepared, next(iter(plans.values())), settings.model, compute)
-            rules = [solve(trained, plan) for plan in plans.values()]
-            for (name, plan), means in zip(
-                plans.items(), _test(prepared, trained, rules, test), strict=True
-            ):
-                results[name] = np.array([*means.result(2)[0], float(plan.risk_bound), plan.count])
+    alike: dict[tuple[bool, bool], dict[str, Plan]] = defaultdict(dict)
+    for name, method in METHODS.items():
+        try:
+            plan = _plan(prepared, replace(settings.method, **method), settings.model.name)
+        except OptionError as error:
+            results[name] = error
+        else:  # Methods that draw the same folds share their models and forecasts.
+            alike[name == "split", plan.shared][name] = plan
+    for plans in alike.values():
+        trained = train(prepared, next(iter(plans.values())), settings.model, compute)
+        tests = _test(prepared, trained, [solve(trained, plan) for plan in plans.values()], test)
+        for (name, plan), means in zip(plans.items(), tests, strict=True):
+            results[name] = np.array([*means.result(2)[0], float(plan.risk_bound), plan.count])
     return results
 
 
-def _plan(prepared: PreparedData, options: MethodOptions) -> Plan:
+def _plan(prepared: PreparedData, options: MethodOptions, model: str) -> Plan:
     if prepared.inputs.given and options.method != "split":
         raise OptionError("Given predictions have no models to train on folds.")
     require_proved(prepared, options)
-    plan = make_plan(prepared, options)
+    plan = make_plan(prepared, options, model)
     require_feasible(prepared, plan)
     return plan
 
@@ -138,7 +147,7 @@ def _test(
     prepared: PreparedData, trained: Trained, rules: list[Rule], test: Examples
 ) -> list[Means]:
     task, totals = prepared.task, [Means() for _ in rules]
-    size = max(_FORECAST_CELLS // (len(trained.models.models) * len(task.outputs)), 16)
+    size = max(_FORECAST_CELLS // (trained.models.count * len(task.outputs)), 16)
     for start in range(0, len(test), size):
         rows = test.take(np.arange(start, min(start + size, len(test))))
         with one_thread_each():

@@ -9,12 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Floats, Ints
+from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.conformal.tracking import MOST_WEIGHT
 from cvcrc_cli.models.frozen.ensemble import Forecast
-from cvcrc_cli.models.frozen.preprocessing import Preprocessor
 from cvcrc_cli.models.learners.base import Outcome, soft_weights
-from cvcrc_cli.schema import Features
 
 _MEMORIES = np.array([10.0, 30.0, 150.0, 800.0])
 _MEAN_ONLY = 1e12
@@ -37,41 +35,9 @@ _LARGEST_LOG_SCALE = 2.0
 _LARGEST_RELATIVE_SIZE = 5.0
 _WILDEST_RESIDUAL = 20.0
 """In recent mean errors. One mistyped label would otherwise be remembered for months."""
-_MOST_COLUMNS, _MOST_PREDICTIONS = 150, 8
+MOST_REGRESSORS = 160
 """Each update solves systems of this size."""
-_FARTHEST = 8.0
-"""In deviations. The regressions are not followed beyond it."""
 _LEAST_PROBABILITY = 1e-6
-
-
-@dataclass(frozen=True)
-class Regressors:
-    """What the corrections are linear in: a constant, the predictions and the features."""
-
-    preprocessor: Preprocessor
-    columns: Ints
-    centre: Floats
-    spread: Floats
-    """These two standardise the first few predictions."""
-
-    @classmethod
-    def fit(cls, features: Features, forecast: Forecast) -> "Regressors":
-        preprocessor = Preprocessor.fit_without_outliers(features)
-        numbers_first = np.argsort(preprocessor.layout.indicators, kind="stable")
-        predictions = forecast.centres[0, :, :_MOST_PREDICTIONS]
-        centre, spread = predictions.mean(axis=0), predictions.std(axis=0)
-        spread = np.where(spread > 1e-9 * np.abs(centre), spread, np.inf)
-        return cls(preprocessor, numbers_first[:_MOST_COLUMNS], centre, spread)
-
-    @property
-    def width(self) -> int:
-        return 1 + len(self.centre) + len(self.columns)
-
-    def matrix(self, features: Features, forecast: Forecast) -> Floats:
-        predictions = (forecast.centres[0, :, : len(self.centre)] - self.centre) / self.spread
-        columns = self.preprocessor.transform(features)[:, self.columns]
-        matrix = np.column_stack([np.ones(len(features)), predictions, columns])
-        return np.clip(matrix, -_FARTHEST, _FARTHEST)
 
 
 @dataclass(frozen=True)

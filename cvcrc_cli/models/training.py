@@ -14,6 +14,7 @@ from cvcrc_cli.models.frozen.ensemble import FoldModels, Forecast
 from cvcrc_cli.models.frozen.scales import Scale
 from cvcrc_cli.models.learners.base import SCALE_ROWS, Fit, Learner, TrainingSet
 from cvcrc_cli.models.scale_fitting import SCALES
+from cvcrc_cli.models.sharing import train_with_trunk
 from cvcrc_cli.options import Compute
 
 _BLOCK_ROWS = 4_096
@@ -100,3 +101,19 @@ def train_folds(
     )
     held_out = folds != TRAIN_ONLY
     return models, Forecast(centres[None, held_out], scales[None, held_out])
+
+
+def train_shared(
+    learner: Learner, score: str, data: TrainingSet, folds: Ints, compute: Compute
+) -> tuple[FoldModels, Forecast]:
+    """The same, for fold models that share a trunk. That is one task."""
+    work = _Work(learner, score, data, folds)
+    with one_thread_each():
+        if compute.scheduler:
+            return run_tasks(_fit_shared, work, [0], compute, True, _TITLE)[0]
+        return _fit_shared(work, 0)
+
+
+def _fit_shared(work: _Work, _task: int) -> tuple[FoldModels, Forecast]:
+    with np.errstate(all="ignore"):
+        return train_with_trunk(work.learner, work.score, work.data, work.folds)

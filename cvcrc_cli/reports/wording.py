@@ -104,6 +104,11 @@ def _method(report: Report) -> str:
         return f"tracked along {quoted(report['time'])}{blocks}{seen}"
     if report["method"] == "split":
         return f"split, with {counted(held_out, report['row_noun'])} validating"
+    if report["shared_trunk"]:
+        return (
+            f"cv, {report['folds']:,} folds of {counted(held_out, report['row_noun'])} in all; the "
+            f"other {spare:,} train one model, which each fold adjusts"
+        )
     bound = f", {report['bound']} bound" if report["method"] == "cv" else ""
     spares = f"; {counted(spare, 'spare ' + report['row_noun'])} in every model" if spare else ""
     return f"{report['method']}, {report['folds']:,} folds{bound}{spares}"

@@ -90,7 +90,7 @@ def group_for_drift(artifact: Artifact, table: Table) -> str | None:
 
 
 def rows_in_a_chunk(artifact: Artifact) -> int:
-    forecasts = len(artifact.models.models) * len(artifact.task.outputs)
+    forecasts = artifact.models.count * len(artifact.task.outputs)
     width = max(widest_matrix(artifact.inputs.features), 1)
     return max(min(_FORECAST_CELLS // forecasts, _MATRIX_CELLS // width, _MOST_ROWS), 16)
 

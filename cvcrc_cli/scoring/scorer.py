@@ -69,7 +69,7 @@ class Scorer:
     def _forecast(self, chunk: Chunk) -> Forecast:
         models, outputs = self.artifact.models, len(self.artifact.task.outputs)
         if not len(chunk.features):  # Many estimators refuse an empty table.
-            return Forecast(np.zeros((len(models.models), 0, outputs)), np.ones((1, 1, 1)))
+            return Forecast(np.zeros((models.count, 0, outputs)), np.ones((1, 1, 1)))
         forecast = self.artifact.forecast(chunk.features)
         require_finite(forecast, chunk)
         return forecast

@@ -37,6 +37,8 @@ class ChoosingTask(Task[ChoiceSets]):
         return _SCORES[self.score](forecast.centres)
 
     def sets(self, forecast: Forecast, thresholds: Floats) -> ChoiceSets:
+        if self.score == "probability":  # The union needs only each one's highest.
+            forecast = Forecast(forecast.centres.max(axis=0, keepdims=True), forecast.scales)
         return ChoiceSets.below(self.output_scores(forecast), thresholds)
 
     def cv_plus_sets(

@@ -8,6 +8,7 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.models.frozen.base import Model
+from cvcrc_cli.models.frozen.corrections import Heads
 from cvcrc_cli.models.frozen.preprocessing import Layout, Pipeline, Preprocessor
 from cvcrc_cli.models.frozen.scales import Scale
 from cvcrc_cli.models.frozen.stages import Affine
@@ -53,8 +54,20 @@ class FoldModels:
     models: tuple[Model, ...]
     scales: tuple[Scale, ...]
     """Empty for scores that fit no scale."""
+    heads: Heads | None = None
+    """If set, there is one model and at most one scale, and the folds differ only in these."""
+
+    @property
+    def count(self) -> int:
+        return len(self.heads.weights) if self.heads else len(self.models)
 
     def forecast(self, features: Features) -> Forecast:
+        own = self._without_heads(features)
+        if self.heads is None:
+            return own
+        return Forecast(self.heads.predict(features, own.centres[0], own.scales[0]), own.scales)
+
+    def _without_heads(self, features: Features) -> Forecast:
         load_kernel_if_worthwhile(len(features) * self._tree_steps)
         if self._linear:
             centres = self._linear.predict(features)
