@@ -18,11 +18,6 @@ from cvcrc_cli.tables.cells.features import read_features
 from cvcrc_cli.tables.sources.opening import open_table
 
 SERIAL = cv.Compute(jobs=1)
-FOLDED = {
-    "cv": {"method": "cv"},
-    "cv tight": {"method": "cv", "bound": "tight"},
-    "cv-plus": {"method": "cv-plus"},
-}
 
 
 def public_table(package: str, name: str, drop: Sequence[str] = ()) -> pd.DataFrame:
@@ -50,7 +45,8 @@ def run_methods(
     """
     prepared = open_prepared(known, settings, cv.ReadOptions(), SERIAL)
     plans = {
-        name: make_plan(prepared, replace(settings.method, **own)) for name, own in methods.items()
+        name: make_plan(prepared, replace(settings.method, **own), settings.model.name)
+        for name, own in methods.items()
     }
     trained, task = (
         train(prepared, next(iter(plans.values())), settings.model, SERIAL),

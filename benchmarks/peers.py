@@ -13,12 +13,9 @@ CHUNK_ROWS = 5_000
 """MAPIE builds a training-rows by new-rows matrix, so it needs new rows in chunks."""
 
 
-def forest_cv_plus(features, target, new) -> np.ndarray:
-    peer = CrossConformalRegressor(
-        RandomForestRegressor(random_state=0), 0.9, cv=10, random_state=0
-    )
-    peer.fit_conformalize(features, target)
-    return intervals(peer, new)
+def cv_plus(learner, features, target) -> CrossConformalRegressor:
+    peer = CrossConformalRegressor(learner, 0.9, cv=10, random_state=0)
+    return peer.fit_conformalize(features, target)
 
 
 def intervals(peer, new) -> np.ndarray:
@@ -26,10 +23,11 @@ def intervals(peer, new) -> np.ndarray:
     return np.vstack([peer.predict_interval(chunk)[1][:, :, 0] for chunk in chunks])
 
 
-def forest(data: str, new: str) -> None:
-    known, rows = pd.read_parquet(data), pd.read_parquet(new)
-    features = pd.get_dummies(pd.concat([known, rows]).drop(columns="y"), dtype=float)
-    forest_cv_plus(features[: len(known)], known.y, features[len(known) :])
+def calibrate_forest(data: str, saved: str) -> None:
+    table = pd.read_parquet(data)
+    features = pd.get_dummies(table.drop(columns="y"), dtype=float).to_numpy()
+    peer = cv_plus(RandomForestRegressor(random_state=0), features, table.y)
+    Path(saved).write_bytes(pickle.dumps(peer))
 
 
 def calibrate_boosting(data: str, saved: str) -> None:
@@ -43,8 +41,12 @@ def calibrate_boosting(data: str, saved: str) -> None:
 
 def predict(saved: str, new: str, output: str) -> None:
     peer, rows = pickle.loads(Path(saved).read_bytes()), pd.read_parquet(new).drop(columns="y")
-    pd.DataFrame(intervals(peer, rows.to_numpy()), columns=["lower", "upper"]).to_parquet(output)
+    pd.DataFrame(
+        intervals(peer, pd.get_dummies(rows, dtype=float).to_numpy()), columns=["lower", "upper"]
+    ).to_parquet(output)
 
 
 if __name__ == "__main__":
-    {job.__name__: job for job in (forest, calibrate_boosting, predict)}[sys.argv[1]](*sys.argv[2:])
+    {job.__name__: job for job in (calibrate_forest, calibrate_boosting, predict)}[sys.argv[1]](
+        *sys.argv[2:]
+    )

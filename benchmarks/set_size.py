@@ -78,7 +78,8 @@ def one_split(table: pd.DataFrame, task: str, seed: int) -> dict[str, tuple[floa
     peer = peer_classes if task == "classes" else peer_labels
     results = {name: peer(learner(), *arrays) for name, learner in LEARNERS.items()}
     settings = cv.Settings(task=task, columns=cv.ColumnOptions(targets=targets))
-    results |= run_methods(known, new, settings, OURS)
+    for name, method in OURS.items():
+        results |= run_methods(known, new, settings, {name: method})
     if task == "classes":
         cumulative = cv.Settings(
             task=task, columns=settings.columns, model=cv.ModelOptions(score="cumulative")

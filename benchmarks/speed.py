@@ -135,7 +135,7 @@ def fit_ridge(data: pa.Table, folds: int | str, score: str, repeats: int) -> Cos
 
     def fit() -> None:
         prepared = put_in_order(unordered, worker_count(None))
-        plan = make_plan(prepared, settings.method)
+        plan = make_plan(prepared, settings.method, model.name)
         solve(train(prepared, plan, model, cv.Compute()), plan)
 
     return timed(fit, repeats)
@@ -195,26 +195,34 @@ def memory() -> Iterator[Line]:
 
 def defaults() -> Iterator[Line]:
     diamonds = public_table("ggplot2", "diamonds").rename(columns={"price": "y", "y": "width"})
-    for rows in (100, 1_000, 10_000):
-        for part, name in zip(split_rows(diamonds, rows, 300, 0), ("known", "new"), strict=True):
-            part.to_parquet(name)
-        steps = [ours("calibrate known -t y -o auto"), ours("predict auto new")]
-        own = Cost(sum(step.seconds for step in steps), max(step.megabytes for step in steps))
-        work = (
-            f"defaults on {rows:,} diamonds, {megabytes('auto')} artifact, against MAPIE's forest"
+    diamonds = diamonds.astype(dict.fromkeys(["cut", "color", "clarity"], "category"))
+    diamonds.sample(50_000, random_state=1).to_parquet("new", index=False)
+    for rows in (200, 2_000, 20_000):
+        split_rows(diamonds, rows, 0, 0)[0].to_parquet("known")
+        fit, peer_fit = (
+            ours("calibrate known -t y -o auto", 3),
+            process([*PEER, "calibrate_forest", "known", "peer"]),
         )
-        yield relative(work, own, process([*PEER, "forest", "known", "new"]))
+        yield relative(
+            f"calibrate on {rows:,} diamonds ({megabytes('auto')}), against MAPIE", fit, peer_fit
+        )
+        predict = ours("predict auto new -o sets.parquet", 3)
+        peer_predict = process([*PEER, "predict", "peer", "new", "peer.parquet"])
+        yield relative("then predict 50,000, against MAPIE", predict, peer_predict)
+        ours("calibrate known -t y -o one --method split --validation-share auto")
+        yield relative(
+            "the same, against our own split", predict, ours("predict one new -o sets.parquet", 3)
+        )
 
 
 def artifact() -> Iterator[Line]:
-    for rows in (2_000, 20_000, 100_000):
-        cost = ours(f"calibrate {file(rows)} -o auto")
-        yield [
-            f"defaults on {rows:,} rows of 20 features",
-            str(cost),
-            "",
-            f"{megabytes('auto')} artifact",
-        ]
+    cost = ours(f"calibrate {file(100_000)} -o auto")
+    yield [
+        "calibrate on 100,000 rows of 20 features",
+        str(cost),
+        "",
+        f"{megabytes('auto')} artifact",
+    ]
 
 
 def network() -> Iterator[Line]:
@@ -231,7 +239,7 @@ def network() -> Iterator[Line]:
 
 
 def megabytes(folder: str) -> str:
-    return f"{sum(path.stat().st_size for path in Path(folder).iterdir()) / 1e6:.0f} MB"
+    return f"{sum(path.stat().st_size for path in Path(folder).iterdir()) / 1e6:.1f} MB"
 
 
 PARTS = {

@@ -35,7 +35,11 @@ REPORTED = {
     "VietNamH": ("Ecdat", ["lntotal"], ["lnrlfood", "lnexp12m"]),
     "deliveries": ("modeldata", ["time_to_delivery"], []),
     "CPS1988": ("AER", ["wage"], []),
-    "hotel_rates": ("modeldata", ["avg_price_per_room"], ["arrival_date", "agent", "company", "country"]),
+    "hotel_rates": (
+        "modeldata",
+        ["avg_price_per_room"],
+        ["arrival_date", "agent", "company", "country"],
+    ),
 }
 """No setting of the default model was chosen on these."""
 

@@ -1,128 +1,125 @@
-"""How wide our intervals are beside MAPIE's, on public tables."""
+"""How wide the default's intervals are beside the strongest peers', at alpha 0.1."""
 
 import argparse
+import warnings
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from sklearn.ensemble import RandomForestRegressor
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
+from sklearn.linear_model import RidgeCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 import cvcrc_cli as cv
-from benchmarks.common import (
-    FOLDED,
-    geometric_mean,
-    print_table,
-    public_table,
-    run_methods,
-    split_rows,
-)
-from benchmarks.peers import forest_cv_plus
+from benchmarks.common import print_table, run_methods, split_rows
+from benchmarks.peers import cv_plus, intervals
+from benchmarks.tables import REPORTED, TUNING, load
 
-TABLES = {
-    "concrete": ("modeldata", ["compressive_strength"], []),
-    "meats": ("modeldata", ["water", "fat", "protein"], []),
-    "Auto": ("ISLR", ["mpg"], ["name"]),
-    "Hitters": ("ISLR", ["Salary"], []),
-    "cpus": ("MASS", ["perf"], ["name", "estperf"]),
-    "Sacramento": ("modeldata", ["price"], ["zip"]),
-    "Credit": ("ISLR", ["Balance"], ["ID"]),
-    "diamonds": ("ggplot2", ["price"], []),
-}
-"""Name: R package, targets, columns to drop."""
-
-UNTUNED_TABLES = {
-    "CASchools": ("AER", ["read"], ["district", "school", "math"]),
-    "Fatalities": ("AER", ["fatal"], ["nfatal", "sfatal", "afatal", "state"]),
-    "mpg": ("ggplot2", ["hwy"], ["cty"]),
-    "birthwt": ("MASS", ["bwt"], ["low"]),
-    "Computers": ("Ecdat", ["price"], []),
-    "ais": ("DAAG", ["pcBfat"], ["lbm"]),
-}
-"""No setting of the defaults was chosen on these."""
-
-SPLIT_SEEDS = 5
-"""A split is noisy and cheap, so each training set is split this many ways."""
-METHODS = ["MAPIE", *FOLDED, "split"]
+SPLITS = {100: 6, 400: 2, 2_000: 2}
+"""By the number of training rows."""
+TEST_ROWS = 300
+SEEDS = 5
+"""Our own methods hold out few rows and are cheap, so each is averaged over this many draws."""
+SHARES = ["auto", "0.2", "0.3", "0.5"]
+MOST_ROWS_FOR_A_PROCESS = 400
+"""Eleven Gaussian processes on more rows take too long."""
+PEERS = ["forest", "RidgeCV", "Gaussian process", "CatBoost"]
 
 
-def one_split(table, targets, rows, test_rows, seed, score, peer) -> dict[str, tuple[float, float]]:
-    known, new = split_rows(table, rows, test_rows, seed)
-    units = table[targets].std().to_numpy()
+def learner(name: str, columns: int):
+    from catboost import CatBoostRegressor
 
-    def settings(**method) -> cv.Settings:
-        return cv.Settings(
-            columns=cv.ColumnOptions(targets=targets),
-            model=cv.ModelOptions(score=score),
-            method=cv.MethodOptions(**method),
+    kernel = ConstantKernel() * RBF(columns**0.5) + WhiteKernel(0.1)
+    return {
+        "forest": RandomForestRegressor(random_state=0),
+        "RidgeCV": make_pipeline(StandardScaler(), RidgeCV(np.logspace(-3, 3, 13))),
+        "Gaussian process": make_pipeline(
+            StandardScaler(), GaussianProcessRegressor(kernel, normalize_y=True)
+        ),
+        "CatBoost": CatBoostRegressor(verbose=0, thread_count=1, allow_writing_files=False),
+    }[name]
+
+
+def peer(name: str, known: pd.DataFrame, new: pd.DataFrame, units: pd.Series):
+    """MAPIE's CV+ with 10 folds, once for each target."""
+    if name == "Gaussian process" and len(known) > MOST_ROWS_FOR_A_PROCESS:
+        return np.nan, np.nan
+    features = pd.get_dummies(pd.concat([known, new]).drop(columns=units.index), dtype=float)
+    features, figures = features.fillna(features[: len(known)].mean()).to_numpy(), []
+    for target, unit in units.items():
+        fitted = cv_plus(learner(name, features.shape[1]), features[: len(known)], known[target])
+        lower, upper = intervals(fitted, features[len(known) :]).T
+        figures.append(
+            (np.mean(upper - lower) / unit, 1 - new[target].between(lower, upper).mean())
         )
-
-    results = run_methods(known, new, settings(), FOLDED, units)
-    splits = [
-        run_methods(known, new, settings(method="split", seed=own), {"split": {}}, units)["split"]
-        for own in range(SPLIT_SEEDS)
-    ]
-    results["split"] = tuple(np.mean(splits, axis=0))
-    if peer:
-        features = pd.get_dummies(pd.concat([known, new]).drop(columns=targets), dtype=float)
-        figures = []
-        for target, unit in zip(targets, units, strict=True):
-            lower, upper = forest_cv_plus(features[:rows], known[target], features[rows:]).T
-            figures.append(
-                (np.mean(upper - lower) / unit, 1 - new[target].between(lower, upper).mean())
-            )
-        results["MAPIE"] = tuple(np.mean(figures, axis=0))
-    return results
+    return np.mean(figures, axis=0)
 
 
-def measure(tables, rows, splits, test_rows=300, score=None, peer=True):
-    """For each table and method, the mean width in deviations of the target, and the mean risk."""
-    means = {}
-    for name, (package, targets, drop) in tables.items():
-        table = public_table(package, name, drop).dropna(subset=targets)
-        if len(table) >= rows + 80:
-            runs = Parallel(-1)(
-                delayed(one_split)(table, targets, rows, test_rows, seed, score, peer)
-                for seed in range(1000, 1000 + splits)
-            )
-            means[name] = {m: np.mean([run[m] for run in runs], axis=0) for m in runs[0]}
-    return means
+def one_split(name: str, rows: int, seed: int) -> list:
+    """Width and risk: of the default, of our split at each share, and of each peer."""
+    warnings.simplefilter("ignore")
+    table, targets = load(name)
+    (known, new), units = split_rows(table, rows, TEST_ROWS, seed), table[targets].std()
+
+    def ours(**method):
+        columns, runs = cv.ColumnOptions(targets=targets), []
+        for own in range(SEEDS):
+            options = cv.MethodOptions(seed=own, **method)
+            settings = cv.Settings(task="intervals", columns=columns, method=options)
+            runs.append(run_methods(known, new, settings, {"": {}}, units.to_numpy())[""])
+        return np.mean(runs, axis=0)
+
+    splits = [ours(method="split", validation_share=share) for share in SHARES]
+    return [ours(), *splits, *(peer(own, known, new, units) for own in PEERS)]
 
 
-def show(title: str, means) -> None:
-    def ratio(method: str, other: str) -> float:
-        return geometric_mean(own[method][0] / own[other][0] for own in means.values())
+def ratio(own: np.ndarray, other: np.ndarray) -> str:
+    """Of widths by table and split: the geometric mean over tables, and its standard error."""
+    relative = own / own.mean(axis=1, keepdims=True) - other / other.mean(axis=1, keepdims=True)
+    error = np.sqrt(relative.var(axis=1, ddof=1).sum() / own.shape[1]) / len(own)
+    mean = np.exp(np.log(own.mean(axis=1) / other.mean(axis=1)).mean())
+    return f"{mean:.3f} ± {mean * error:.3f}"
 
-    def risk(method: str) -> float:
-        return float(np.mean([own[method][1] for own in means.values()]))
 
+def narrowest(runs: np.ndarray) -> np.ndarray:
+    """For each table, the runs of the method whose mean width is least."""
+    return runs[np.arange(len(runs)), :, np.nanargmin(runs[..., 0].mean(axis=1), axis=1)]
+
+
+def show(tables, rows: int, jobs: int) -> None:
+    names = [name for name in tables if len(load(name)[0]) >= rows + 80]
+    tasks = (delayed(one_split)(n, rows, 1000 + s) for n in names for s in range(SPLITS[rows]))
+    runs = np.reshape(Parallel(jobs)(tasks), (len(names), SPLITS[rows], -1, 2))
+    default, splits, peers = runs[:, :, 0], runs[:, :, 1 : -len(PEERS)], runs[:, :, -len(PEERS) :]
+    columns = {
+        "default": default,
+        **{name: peers[:, :, index] for index, name in enumerate(PEERS)},
+        "best MAPIE": narrowest(peers),
+        "best split": narrowest(splits),
+        "best of all": narrowest(runs[:, :, 1:]),
+    }
     lines = [
-        [name, *(f"{own[m][0]:.2f} / {own[m][1]:.3f}" for m in METHODS)]
-        for name, own in means.items()
+        [name, *("{:.2f} / {:.3f}".format(*own[index].mean(axis=0)) for own in columns.values())]
+        for index, name in enumerate(names)
     ]
-    lines.append(["over MAPIE", *(f"{ratio(m, 'MAPIE'):.3f} / {risk(m):.3f}" for m in METHODS)])
-    lines.append(["over split", *(f"{ratio(m, 'split'):.3f}" for m in METHODS)])
-    print_table(f"{title} (width / risk)", ["table", *METHODS], lines)
+    lines.append(
+        ["default over it", *(ratio(default[..., 0], c[..., 0]) for c in columns.values())]
+    )
+    lines.append(["mean risk", *(f"{own[..., 1].mean():.3f}" for own in columns.values())])
+    title = f"{rows:,} rows, {SPLITS[rows]} splits (width in deviations / risk)"
+    print_table(title, ["table", *columns], lines)
 
-
-def scores(splits: int) -> None:
-    lines = []
-    for score in ("residual", "scaled", "adaptive"):
-        means = measure(TABLES, 100, splits, score=score, peer=False).values()
-        lines.append([score, f"{geometric_mean(own['cv'][0] for own in means):.3f}"])
-    print_table(f"Scores, 100 rows, {splits} splits", ["score", "width of cv"], lines)
-
-
-PARTS = {
-    "100": lambda: show("100 rows, 20 splits", measure(TABLES, 100, 20)),
-    "untuned": lambda: show("Other tables, 100 rows, 10 splits", measure(UNTUNED_TABLES, 100, 10)),
-    "400": lambda: show("400 rows, 10 splits", measure(TABLES, 400, 10)),
-    "10000": lambda: show(
-        "10,000 rows, 2 splits", measure({"diamonds": TABLES["diamonds"]}, 10_000, 2, 5_000)
-    ),
-    "scores": lambda: scores(4),
-}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(PARTS), help=f"any of {list(PARTS)}")
-    for part in parser.parse_args().parts:
-        PARTS[part]()
+    parser.add_argument(
+        "rows", nargs="*", type=int, default=list(SPLITS), help=f"any of {list(SPLITS)}"
+    )
+    parser.add_argument("--tuning", action="store_true", help="use the tables that were tuned on")
+    parser.add_argument("--jobs", type=int, default=-1)
+    arguments = parser.parse_args()
+    for rows in arguments.rows:
+        show(TUNING if arguments.tuning else REPORTED, rows, arguments.jobs)
