@@ -1,8 +1,11 @@
 """The level that the mean held-out loss must reach, and what each method then proves."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+
+from cvcrc_cli.conformal.confidence import highest_safe_mean
 
 
 @dataclass(frozen=True)
@@ -12,6 +15,11 @@ class Budget:
     alpha: Fraction
     least: Fraction = Fraction(0)
     most: Fraction = Fraction(1)
+
+    @property
+    def share(self) -> Fraction:
+        """Alpha for the loss rescaled to [0, 1]."""
+        return (self.alpha - self.least) / (self.most - self.least)
 
     def paper_level(self, blocks: int) -> Fraction:
         """For K folds or V validation rows: one unseen block more is charged the worst loss."""
@@ -30,8 +38,45 @@ class Budget:
 
     def without_waste(self, blocks: int) -> int:
         """The fewest single rows that allow as many misses as this many do."""
-        share = (self.alpha - self.least) / (self.most - self.least)
-        return math.ceil(math.floor((blocks + 1) * share) / share) - 1
+        return math.ceil(math.floor((blocks + 1) * self.share) / self.share) - 1
 
     def cv_plus_bound(self, folds: int, fold_size: int) -> Fraction:
         return 2 * self.alpha + (1 - Fraction(1, fold_size)) / (folds + 1)
+
+
+@dataclass(frozen=True)
+class Design:
+    """What decides a level besides alpha."""
+
+    method: str
+    bound: str
+    folds: int
+    """K, or 1 for a split."""
+    fold_sizes: Sequence[int]
+    """For each segment, its units in one fold."""
+    confidence: Fraction | None = None
+    binary: bool = False
+    """A unit's loss is either the least or the most."""
+
+    def level(self, budget: Budget, segment: int) -> Fraction:
+        """Below the least loss where no threshold will do."""
+        size, span = self.fold_sizes[segment], budget.most - budget.least
+        if self.method == "tracked":
+            return budget.alpha
+        if self.confidence:
+            tail = float(1 - self.confidence)
+            mean = highest_safe_mean(float(budget.share), size, self.binary, tail)
+            return budget.least + span * (-1 if mean is None else mean)
+        if self.bound == "tight":
+            return budget.tight_level(self.folds, size)
+        blocks = {"cv": self.folds, "split": size, "cv-plus": self.folds * size}
+        return budget.paper_level(blocks[self.method])
+
+    def reaches(self, budget: Budget) -> bool:
+        smallest = min(range(len(self.fold_sizes)), key=self.fold_sizes.__getitem__)
+        return self.fold_sizes[smallest] > 0 and self.level(budget, smallest) >= budget.least
+
+    def risk_bound(self, budget: Budget) -> Fraction:
+        if self.method != "cv-plus":
+            return budget.alpha
+        return min(budget.cv_plus_bound(self.folds, max(self.fold_sizes)), budget.most)

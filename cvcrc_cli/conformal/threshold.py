@@ -2,7 +2,6 @@
 
 import math
 import struct
-from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -27,6 +26,8 @@ class RiskCurve:
     at: Callable[[float], Fraction]
     steps: Floats | None = None
     """The only thresholds at which it can fall, where those are known."""
+    signed: bool = False
+    """Scores, and so thresholds, can be negative."""
 
 
 def smallest_threshold(curve: RiskCurve, level: Fraction) -> float:
@@ -35,13 +36,19 @@ def smallest_threshold(curve: RiskCurve, level: Fraction) -> float:
     A finite result has itself been tested against the level. Infinity means the whole range.
     """
     if curve.steps is None:
-        # Floats that are not negative sort as their bits do, so bisection can visit every one.
-        count, candidate = _INFINITY_BITS, _float_with_bits
+        # Floats of one sign sort as their bits do, so bisection can visit every one.
+        indices, candidate = range(-_LOWEST_BITS if curve.signed else 0, _INFINITY_BITS), _float_at
     else:
-        steps = np.sort(np.append(curve.steps, 0.0))
-        count, candidate = len(steps), lambda index: float(steps[index])
-    first = bisect_left(range(count), True, key=lambda index: curve.at(candidate(index)) <= level)
-    return candidate(first) if first < count else math.inf
+        steps = (
+            curve.steps[np.isfinite(curve.steps)] if curve.signed else np.maximum(curve.steps, 0.0)
+        )
+        steps = np.sort(np.append(steps, 0.0))
+        indices, candidate = range(len(steps)), lambda index: float(steps[index])
+    low, high = indices.start, indices.stop
+    while low < high:  # The range can be too long for the bisect module.
+        middle = (low + high) // 2
+        low, high = (low, middle) if curve.at(candidate(middle)) <= level else (middle + 1, high)
+    return candidate(low) if low < indices.stop else math.inf
 
 
 def exact_mean(denominators: Ints, units: int) -> Callable[[Floats | Ints], Fraction]:
@@ -58,17 +65,22 @@ def exact_mean(denominators: Ints, units: int) -> Callable[[Floats | Ints], Frac
     return mean
 
 
-def missed_share_curve(scores: Floats, loss_weights: LossWeights, units: int) -> RiskCurve:
+def missed_share_curve(
+    scores: Floats, loss_weights: LossWeights, units: int, signed: bool = False
+) -> RiskCurve:
     """An entry is missed when its score is above the threshold. A tie is covered."""
     mean = exact_mean(loss_weights.totals, units)
     return RiskCurve(
         lambda threshold: mean(np.einsum("il,il->i", loss_weights.shares, scores > threshold)),
         steps=scores[loss_weights.shares > 0],
+        signed=signed,
     )
 
 
 _INFINITY_BITS = 0x7FF0_0000_0000_0000
+_LOWEST_BITS = 0x6000_0000_0000_0000
+"""Of about 1e154, which is beyond any target and still far from overflowing."""
 
 
-def _float_with_bits(index: int) -> float:
-    return float(struct.unpack("<d", struct.pack("<q", index))[0])
+def _float_at(index: int) -> float:
+    return math.copysign(struct.unpack("<d", struct.pack("<q", abs(index)))[0], index)

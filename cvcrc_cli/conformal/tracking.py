@@ -27,10 +27,16 @@ def next_stretches(stretches: Floats, rows: Floats, loss_sums: Floats, budget: B
     return np.asarray(np.maximum(stretches + RATE * batch_weights(rows) * excess, FLOOR))
 
 
-def stretched(thresholds: Floats, stretches: Floats, numeric: bool) -> Floats:
-    """Intervals grow by e to the stretch. For classes, the least probability shrinks by as much."""
+def stretched(thresholds: Floats, stretches: Floats, numeric: bool, unit: float = 0.0) -> Floats:
+    """Intervals grow by e to the stretch. For classes, the least probability shrinks by as much.
+
+    A threshold that can be 0 or negative moves as one of at least `unit` would.
+    """
     factors = np.exp(np.minimum(stretches, WHOLE_RANGE))
     moved = thresholds * factors if numeric else 1 - (1 - thresholds) / factors
+    if unit:
+        finite = np.nan_to_num(thresholds, posinf=0.0)
+        moved = thresholds + (factors - 1) * np.maximum(np.abs(finite), unit)
     return np.where(stretches < WHOLE_RANGE, moved, np.inf)
 
 
