@@ -13,6 +13,7 @@ Number = float | str | Fraction
 
 MethodName = Literal["cv", "split", "cv-plus"]
 BoundName = Literal["paper", "tight"]
+Side = Literal["both", "upper", "lower"]
 
 
 class _Default(str):
@@ -34,6 +35,11 @@ def exact(value: Number, option: str) -> Fraction:
     raise OptionError(
         f"{option} needs a finite number, and got {quoted(value)}.", "Write it like 0.1 or 1/6."
     )
+
+
+def several(value: Any) -> list[Any]:
+    """An option that can repeat may be given as one value too."""
+    return [value] if isinstance(value, str | float | int | Fraction) else list(value)
 
 
 def require_choice(value: str, choices: Sequence[str], option: str) -> None:
@@ -83,6 +89,9 @@ class ColumnOptions:
     ignore: Sequence[str] = ()
     ids: Sequence[str] = ()
     predictions: Sequence[str] = ()
+    lower: Sequence[str] = ()
+    upper: Sequence[str] = ()
+    """With the model `given`, the ends of another tool's intervals."""
     group: str | None = None
     segment: str | None = None
     fold: str | None = None
@@ -100,6 +109,7 @@ class MethodOptions:
     folds: int | Literal["auto", "loo"] = "auto"
     validation_share: Number = USUAL_SHARE
     seed: int = 0
+    confidence: Number | None = None
 
     def __post_init__(self) -> None:
         require_choice(self.method, get_args(MethodName), "--method")
@@ -111,6 +121,8 @@ class MethodOptions:
             _require_range(self.folds, 2, MOST_FOLDS, "--folds")
         if self.validation_share != "auto":
             _require_share(self.validation_share, "--validation-share")
+        if self.confidence is not None:
+            _require_share(self.confidence, "--confidence")
         _require_range(self.seed, 0, 2**32 - 1, "--seed")
         if self.bound == "tight" and self.method != "cv":
             raise OptionError(
@@ -136,6 +148,19 @@ class LossOptions:
     minimum: Number = 0
     maximum: Number = 1
     weights: Mapping[str, Number] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class IntervalOptions:
+    """The values that a numeric target can take, and the side on which to bound it."""
+
+    range: str | Sequence[str] = ()
+    """Such as `0:`, or `price=0:100` for one target."""
+    whole: bool = False
+    side: Side = "both"
+
+    def __post_init__(self) -> None:
+        require_choice(self.side, get_args(Side), "--side")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -167,7 +192,12 @@ class Settings:
     model: ModelOptions = field(default_factory=ModelOptions)
     loss: LossOptions = field(default_factory=LossOptions)
     events: EventOptions = EventOptions()
+    intervals: IntervalOptions = IntervalOptions()
     drop_duplicates: bool = False
+
+    @property
+    def asks_for_intervals(self) -> bool:
+        return bool(self.intervals != IntervalOptions() or self.columns.lower or self.columns.upper)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -197,6 +227,13 @@ class OutputOptions:
     """Add the figures behind the report's charts."""
     keep_index: bool = False
     """Give the result the index of the input DataFrame."""
+    alpha: Number | Sequence[Number] = ()
+    """In place of calibration's. With several, the columns of each end in it."""
+    probabilities: bool = False
+    digits: int | None = None
+
+    def __post_init__(self) -> None:
+        _require_range(self.digits or 0, 0, 15, "--digits")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -207,6 +244,7 @@ class EvaluateOptions:
     max_risk: Number | None = None
     never_empty: bool = False
     charts: bool = False
+    alpha: Number | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -27,6 +27,7 @@ def settings(model="least-squares", score=None, task=None, loss=None, params=Non
         model=cv.ModelOptions(name=model, score=score, params=params or {}),
         loss=build(cv.LossOptions, name=loss),
         events=build(cv.EventOptions),
+        intervals=build(cv.IntervalOptions),
         drop_duplicates=flat.pop("drop_duplicates", False),
     )
     assert not flat

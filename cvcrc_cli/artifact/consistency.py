@@ -11,7 +11,7 @@ def check_consistent(artifact: Artifact) -> None:
     inputs, task, loss, rule = artifact.inputs, artifact.task, artifact.loss, artifact.rule
     held, models, segments = rule.held_out, artifact.models, max(len(inputs.segments), 1)
     rows, folds = len(held.folds), models.count
-    lowest = -np.inf if artifact.tracker and not task.outcome.numeric else 0.0
+    lowest = -np.inf if task.signed or (artifact.tracker and not task.outcome.numeric) else 0.0
     sound = {
         "score": task.score in task.scores,
         "loss": loss.least < rule.alpha < loss.most and len(loss.weights) == len(task.outputs),
@@ -24,7 +24,7 @@ def check_consistent(artifact: Artifact) -> None:
         and held.scores.shape == held.shares.shape == (rows, len(task.entries))
         and held.folds.shape == held.totals.shape == held.segments.shape == (rows,)
         and held.shares.dtype == held.totals.dtype == np.int64
-        and np.all(held.scores >= 0)
+        and np.all(held.scores >= lowest)
         and np.all(held.totals > 0)
         and np.array_equal(np.unique(held.folds), np.arange(folds))
         and np.array_equal(np.unique(held.segments), np.arange(segments)),

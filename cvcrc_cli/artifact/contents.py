@@ -67,6 +67,13 @@ class HeldOutScores:
     totals: Ints
     folds: Ints
     segments: Ints
+    unit_sizes: Ints | None = None
+    """The rows in each row's group, where there are groups."""
+    truth: Floats | None = None
+    centres: Floats | None = None
+    scales: Floats | None = None
+    offsets: Floats | None = None
+    """The truth and the forecast are kept for a loss that the scores do not decide."""
 
 
 @dataclass(frozen=True)

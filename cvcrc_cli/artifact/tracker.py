@@ -20,6 +20,8 @@ class Window:
     truth: Floats
     centres: Floats
     scales: Floats
+    offsets: Floats
+    """No wider than 0, unless intervals are given."""
 
 
 @dataclass(frozen=True)

@@ -41,13 +41,18 @@ def _from_format_1(documents: Documents) -> None:
             part["preprocessor"]["limits"] = None
         if part.get("type") in _TYPES_RENAMED_IN_2:
             part["type"] = _TYPES_RENAMED_IN_2[part["type"]]
-    documents["models.json"]["heads"] = None
+    documents["models.json"] |= {"heads": None, "offsets": None}
     manifest = documents["manifest.json"]
     _gather_spellings(manifest["inputs"], manifest["task"])
     manifest["inputs"]["time"] = None
+    if manifest["task"]["type"] in ("intervals", "events"):
+        manifest["task"] |= {"ranges": None, "side": "both", "given_ends": False}
     manifest["loss"]["unseen_weight"] = max(manifest["loss"]["weights"])
-    unmeasured = dict.fromkeys(("time", "held_out_size", "held_out_error", "no_features"))
+    unmeasured = dict.fromkeys(
+        ("time", "confidence", "held_out_size", "held_out_error", "no_features")
+    )
     documents["report.json"] |= {**unmeasured, "above_alpha": [], "shared_trunk": False}
+    documents["report.json"] |= {"side": "both", "ranges": {}, "whole": False}
     drift = documents["drift.json"]
     drift["marks"] = [{"values": values, "spikes": []} for values in drift["marks"]]
     drift["of_rows"] = {"rows": drift.pop("rows"), "counts": drift.pop("counts")}

@@ -82,6 +82,7 @@ def _read_options(
 
 
 def _printer(
+    context: typer.Context,
     as_json: Annotated[
         bool, option("Messages", "--json", help="Print the figures as one JSON object.")
     ] = False,
@@ -92,7 +93,14 @@ def _printer(
         bool, option("Messages", "--debug", help="Show a traceback on errors.")
     ] = False,
 ) -> Printer:
-    return Printer(as_json, quiet)
+    alpha, warnings = context.params.get("alpha"), []
+    times = sum(word.partition("=")[0] == "--alpha" for word in context.meta["words"])
+    if isinstance(alpha, str) and times > 1:
+        warnings.append(
+            f"--alpha was given {times} times, and only the last, {alpha}, counts here. "
+            "`cvcrc predict` takes several."
+        )
+    return Printer(as_json, quiet, warnings)
 
 
 def _compute(

@@ -64,6 +64,10 @@ def _call(function: Function, values: dict[str, Any]) -> Any:
 
 
 class _SectionedCommand(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        ctx.meta["words"] = list(args)  # The parser keeps only the last of a repeated option.
+        return super().parse_args(ctx, args)
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):

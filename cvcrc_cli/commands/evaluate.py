@@ -23,6 +23,10 @@ def evaluate(
     by: Annotated[
         str | None, option("Output", metavar="COL", help="Break the figures down by a column.")
     ] = None,
+    alpha: Annotated[
+        str | None,
+        option("Output", metavar="A", help="Another risk to stay under, with no training."),
+    ] = None,
     never_empty: NeverEmpty = False,
     report: Report = None,
     fail_on_risk: Annotated[
@@ -46,7 +50,7 @@ def evaluate(
 
     check_report(report, [data, artifact])
     options = EvaluateOptions(
-        by=by, max_risk=max_risk, never_empty=never_empty, charts=bool(report)
+        by=by, max_risk=max_risk, never_empty=never_empty, charts=bool(report), alpha=alpha
     )
     loaded = load(artifact, trust=trust)
     figures = evaluation.evaluate(loaded, data, options, read=read, compute=Compute(jobs=jobs))

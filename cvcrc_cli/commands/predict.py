@@ -31,6 +31,18 @@ def _output_options(
     verbatim: Annotated[
         bool, option("Output", "--verbatim", help="Do not escape text that looks like a formula.")
     ] = False,
+    alpha: Annotated[
+        list[str] | None,
+        option(
+            "Output", metavar="A", help="Another risk to stay under, with no training. Repeatable."
+        ),
+    ] = None,
+    probabilities: Annotated[
+        bool, option("Output", "--probabilities", help="Add each class's or label's probability.")
+    ] = False,
+    digits: Annotated[
+        int | None, option("Output", metavar="N", help="Round to N decimals; bounds go outwards.")
+    ] = None,
 ) -> OutputOptions:
     return OutputOptions(
         keep=keep or (),
@@ -39,6 +51,9 @@ def _output_options(
         never_empty=never_empty,
         format=output_format,
         verbatim=verbatim,
+        alpha=alpha or (),
+        probabilities=probabilities,
+        digits=digits,
     )
 
 

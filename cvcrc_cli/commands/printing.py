@@ -1,7 +1,7 @@
 """Results go to standard output. Notes and warnings go to standard error."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TextIO
 
@@ -15,6 +15,8 @@ Report = dict[str, Any]
 class Printer:
     as_json: bool
     quiet: bool
+    warnings: Sequence[str]
+    """About the command line itself."""
 
     def show(
         self,
@@ -25,6 +27,8 @@ class Printer:
         renders_notes: bool = False,
     ) -> None:
         """`aside` is for a command whose standard output already holds its result."""
+        if self.warnings:
+            report = {**report, "warnings": [*self.warnings, *report["warnings"]]}
         for warning in report.get("warnings", ()):
             _print(f"Warning: {warning}", sys.stderr)
         if self.as_json:

@@ -11,6 +11,7 @@ from cvcrc_cli.options import (
     USUAL_SHARE,
     ColumnOptions,
     EventOptions,
+    IntervalOptions,
     LossOptions,
     MethodOptions,
     ModelOptions,
@@ -20,6 +21,7 @@ from cvcrc_cli.options import (
 _COLUMNS = "Columns (the first four repeat, and take patterns such as 'y_*')"
 _PROMISE, _MODEL, _LOSS, _EVENTS = "The promise", "The model", "The loss", "Events"
 
+_INTERVALS = "Intervals"
 _Many = list[str] | None
 
 
@@ -49,6 +51,13 @@ def _columns(
         _Many,
         option(_COLUMNS, metavar="COL", help="With given: one for each target, or CLASS=COL."),
     ] = None,
+    lower: Annotated[
+        _Many,
+        option(
+            _COLUMNS, metavar="COL", help="With given: the lower ends of intervals to calibrate."
+        ),
+    ] = None,
+    upper: Annotated[_Many, option(_COLUMNS, metavar="COL", help="And their upper ends.")] = None,
     time: Annotated[
         str | None,
         option(_COLUMNS, metavar="COL", help="The rows are in this order in time. See update."),
@@ -60,6 +69,8 @@ def _columns(
         ignore=ignore or (),
         ids=ids or (),
         predictions=prediction or (),
+        lower=lower or (),
+        upper=upper or (),
         group=group,
         segment=segment,
         fold=fold_column,
@@ -87,6 +98,14 @@ def _method(
         ),
     ] = "0.5",
     seed: Annotated[int, option(_PROMISE, metavar="N", help="Seeds folds and models.")] = 0,
+    confidence: Annotated[
+        str | None,
+        option(
+            _PROMISE,
+            metavar="C",
+            help="With split or given: be this sure (0.95) that this very artifact keeps alpha.",
+        ),
+    ] = None,
 ) -> MethodOptions:
     if not (folds.isascii() and folds.isdigit() and len(folds) < 10) and folds not in (
         "auto",
@@ -100,6 +119,7 @@ def _method(
         folds=int(folds) if folds.isdigit() else cast(Any, folds),
         validation_share=validation_share if _given(context, "validation_share") else USUAL_SHARE,
         seed=seed,
+        confidence=confidence,
     )
 
 
@@ -155,6 +175,26 @@ def _loss(
     return LossOptions(name=loss, minimum=loss_min, maximum=loss_max, weights=weights)
 
 
+def _intervals(
+    ranges: Annotated[
+        _Many,
+        option(
+            _INTERVALS,
+            "--range",
+            metavar="[T=]LOW:HIGH",
+            help="The values that can occur. An end may be blank, as in 0:",
+        ),
+    ] = None,
+    whole: Annotated[
+        bool, option(_INTERVALS, "--whole", help="The targets are whole numbers.")
+    ] = False,
+    side: Annotated[
+        str, option(_INTERVALS, metavar="NAME", help="both, or only an upper or a lower bound.")
+    ] = "both",
+) -> IntervalOptions:
+    return IntervalOptions(range=ranges or (), whole=whole, side=cast(Any, side))
+
+
 def _events(
     sequence: Annotated[
         str | None, option(_EVENTS, metavar="COL", help="Names each event's sequence.")
@@ -172,6 +212,7 @@ def _settings(
     context: typer.Context,
     columns: Annotated[ColumnOptions, From(_columns)],
     method: Annotated[MethodOptions, From(_method)],
+    intervals: Annotated[IntervalOptions, From(_intervals)],
     model: Annotated[ModelOptions, From(_model)],
     loss: Annotated[LossOptions, From(_loss)],
     events: Annotated[EventOptions, From(_events)],
@@ -201,6 +242,7 @@ def _settings(
         model=model,
         loss=loss,
         events=events,
+        intervals=intervals,
         drop_duplicates=drop_duplicates,
     )
 

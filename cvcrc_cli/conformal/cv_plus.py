@@ -50,8 +50,11 @@ class ScorePool:
             rivals += tails[np.searchsorted(scores, candidates)]
         return rivals > self.allowance
 
-    def ends(self, centres: Floats, scales: Floats) -> tuple[Floats, Floats]:
-        """The range of the set for each row and target."""
+    def end(self, centres: Floats, scales: Floats, side: int) -> Floats:
+        """For each row and target, the set's upper end for a side of 1, or its lower for -1.
+
+        A score times a scale is the distance from a centre.
+        """
         from cvcrc_cli.conformal.cv_plus_kernel import upper_ends
 
         if len(centres) != len(self.scores):
@@ -61,7 +64,6 @@ class ScorePool:
             spread = np.broadcast_to(array, centres.shape)
             return np.array(spread.reshape(len(centres), -1).T, dtype=np.float64, order="C")
 
-        cells, reach = by_cell(centres), by_cell(scales / 2)
-        lower = -upper_ends(-cells, reach, self.scores, self.tails, self.allowance)
-        upper = upper_ends(cells, reach, self.scores, self.tails, self.allowance)
-        return lower.reshape(centres.shape[1:]), upper.reshape(centres.shape[1:])
+        cells = side * by_cell(centres)
+        ends = upper_ends(cells, by_cell(scales), self.scores, self.tails, self.allowance)
+        return side * ends.reshape(centres.shape[1:])

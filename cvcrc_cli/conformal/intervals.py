@@ -1,6 +1,6 @@
 """Scores for numbers, and the union of the models' closed intervals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,13 @@ def residual_scores(truth: Floats, centres: Floats, scales: Floats) -> Floats:
     return np.asarray(2 * np.abs(truth - centres) / scales)
 
 
+def rounded(values: Floats, digits: int, direction: int) -> Floats:
+    """Down for a direction of -1, up for 1, and to the nearest for 0."""
+    nearest = np.round(values, digits)
+    wrong_way = direction * nearest < direction * values if direction else False
+    return np.where(wrong_way, np.round(nearest + direction * 10.0**-digits, digits), nearest) + 0.0
+
+
 @dataclass(frozen=True)
 class Unions:
     """For each row and target, a union of intervals. The arrays are models by rows by targets.
@@ -27,6 +34,11 @@ class Unions:
 
     lowers: Floats
     uppers: Floats
+    """Below the lower ends for an empty set, which only a single model can give."""
+    whole: bool = False
+    """Only whole numbers are members, so there is no gap between 2 and 3."""
+    reach: Floats | None = None
+    """For one-sided sets, whose size says little: how far the bound lies from the prediction."""
 
     @classmethod
     def around(cls, centres: Floats, scales: Floats, thresholds: Floats) -> "Unions":
@@ -43,17 +55,41 @@ class Unions:
         return cls(centres - half_widths, centres + half_widths)
 
     @classmethod
-    def between(cls, lower: Floats, upper: Floats) -> "Unions":
-        """One interval for each row and target. Ends that cross are put in order."""
-        lower, upper = np.minimum(lower, upper), np.maximum(lower, upper)
-        margin = _ROUNDING * np.maximum(np.abs(lower), np.abs(upper))
-        return cls((lower - margin)[None], (upper + margin)[None])
+    def between(cls, lower: Floats, upper: Floats, noise: Floats | None = None) -> "Unions":
+        """One interval for each row and target. `noise` is the size of what the ends came from."""
+        if noise is None:
+            noise = np.maximum(*(np.nan_to_num(np.abs(end), posinf=0.0) for end in (lower, upper)))
+        return cls((lower - _ROUNDING * noise)[None], (upper + _ROUNDING * noise)[None])
 
     def take(self, rows: Ints) -> "Unions":
-        return Unions(self.lowers[:, rows], self.uppers[:, rows])
+        reach = None if self.reach is None else self.reach[rows]
+        return Unions(self.lowers[:, rows], self.uppers[:, rows], self.whole, reach)
 
-    def cut_below(self, floor: float) -> "Unions":
-        return Unions(np.maximum(self.lowers, floor), np.maximum(self.uppers, floor))
+    def cut(self, lowest: Floats | float, highest: Floats | float) -> "Unions":
+        """An interval that lies beyond an end becomes that end, and not nothing."""
+        lowers, uppers = (np.clip(ends, lowest, highest) for ends in (self.lowers, self.uppers))
+        return replace(self, lowers=lowers, uppers=uppers)
+
+    def of_whole_numbers(self) -> "Unions":
+        """An interval that holds none becomes the nearest, which is the first to enter it."""
+        lowers, uppers = np.ceil(self.lowers), np.floor(self.uppers)
+        between = (lowers > uppers) & (self.lowers <= self.uppers)
+        lowers[between] = uppers[between] = np.rint(
+            (self.lowers[between] + self.uppers[between]) / 2
+        )
+        return Unions(lowers + 0.0, uppers + 0.0, True, self.reach)  # Adding 0 turns -0 into 0.
+
+    def rounded(self, digits: int) -> "Unions":
+        lowers, uppers = rounded(self.lowers, digits, -1), rounded(self.uppers, digits, 1)
+        return replace(self, lowers=lowers, uppers=uppers)
+
+    def with_point_where_empty(self, points: Floats) -> "Unions":
+        lowers, uppers = (np.where(self.empty, points, ends) for ends in (self.lowers, self.uppers))
+        return replace(self, lowers=lowers, uppers=uppers)
+
+    @property
+    def empty(self) -> Bools:
+        return self.lower > self.upper
 
     @cached_property
     def lower(self) -> Floats:
@@ -66,33 +102,39 @@ class Unions:
     @cached_property
     def sizes(self) -> Floats:
         """The length of each union, without its gaps."""
-        sizes = self.upper - self.lower
+        sizes = np.maximum(self.upper - self.lower, 0.0)
         spread_out, lowers, uppers = self._spread_out
-        sizes[spread_out] -= np.maximum(lowers[:, 1:] - uppers[:, :-1], 0).sum(axis=1)
+        gaps = lowers[:, 1:] - uppers[:, :-1]
+        sizes[spread_out] -= np.where(gaps > self._step, gaps, 0.0).sum(axis=1)
         return sizes
 
     def holds(self, truth: Floats) -> Bools:
-        return np.asarray(((self.lowers <= truth) & (truth <= self.uppers)).any(axis=0))
+        inside = np.asarray(((self.lowers <= truth) & (truth <= self.uppers)).any(axis=0))
+        return inside & (truth % 1 == 0) if self.whole else inside
 
     def distances(self, truth: Floats) -> Floats:
         outside = np.maximum(self.lowers - truth, truth - self.uppers)
-        return np.asarray(np.maximum(outside.min(axis=0), 0))
+        return np.where(self.empty, np.inf, np.maximum(outside.min(axis=0), 0))
 
     def pieces(self, target: int) -> list[list[tuple[float, float]]]:
         """For each row, the disjoint intervals of one target's union, in order."""
         hulls = zip(self.lower[:, target].tolist(), self.upper[:, target].tolist(), strict=True)
-        pieces = [[hull] for hull in hulls]
+        pieces = [[(low, high)] if low <= high else [] for low, high in hulls]
         spread_out, lowers, uppers = self._spread_out
         rows, targets = np.nonzero(spread_out)
         for index in np.flatnonzero(targets == target):
             low, high = lowers[index], uppers[index]
-            gap = low[1:] > high[:-1]
+            gap = low[1:] > high[:-1] + self._step
             starts, ends = low[np.append(True, gap)], high[np.append(gap, True)]
             pieces[rows[index]] = list(zip(starts.tolist(), ends.tolist(), strict=True))
         return pieces
 
+    @property
+    def _step(self) -> float:
+        return 1.0 if self.whole else 0.0
+
     @cached_property
     def _spread_out(self) -> tuple[Bools, Floats, Floats]:
         """Intervals with a point in common leave no gap, so only the others need sorting."""
-        mask = self.lowers.max(axis=0) > self.uppers.min(axis=0)
+        mask = (self.lowers.max(axis=0) > self.uppers.min(axis=0)) & ~self.empty
         return mask, np.sort(self.lowers[:, mask].T), np.sort(self.uppers[:, mask].T)

@@ -18,12 +18,20 @@ def checked_settings(settings: Settings) -> Settings:
     columns, method = settings.columns, settings.method
     events = settings.task == "events" or settings.events.sequence is not None
     given = settings.model.name == GIVEN
+    ends, side = columns.lower or columns.upper, settings.intervals.side
+    enough_ends = (columns.lower or side == "upper") and (columns.upper or side == "lower")
+    given_columns = columns.predictions or ends
     conflicts = {
         "--sequence is for --task events.": events and settings.task not in (None, "events"),
         "--task events learns from the gaps alone, so it takes no --feature.": events
         and columns.features,
-        "--prediction goes with --model given.": columns.predictions and not given,
-        "--model given needs --prediction COL.": given and not columns.predictions,
+        "--prediction, --lower and --upper go with --model given.": given_columns and not given,
+        "--model given needs --prediction COL, or --lower and --upper.": given
+        and not given_columns,
+        "--lower and --upper go together, unless --side names the one.": ends and not enough_ends,
+        "--confidence is proved only for --method split and for --model given.": method.confidence
+        is not None
+        and not (given or method.method == "split"),
         "--model given cannot predict events; calibrate each time as a target.": given and events,
         "--model given cannot use --bound tight, which is for cv.": given
         and method.bound == "tight",
@@ -36,8 +44,8 @@ def checked_settings(settings: Settings) -> Settings:
     }
     if columns.time:
         conflicts |= {
-            "--time has a promise of its own, so it takes no --method, --bound or "
-            "--validation-share.": replace(method, alpha=0, folds="auto", seed=0)
+            "--time has a promise of its own, so it takes no --method, --bound, "
+            "--confidence or --validation-share.": replace(method, alpha=0, folds="auto", seed=0)
             != MethodOptions(alpha=0),
             "--time is for rows in order. Events have their times as the target.": events,
             "--time makes its folds of blocks of time, so it takes no --fold-column or "

@@ -20,8 +20,8 @@ def choose_features(
     batch = rows.batch
     if rows.features is not None:
         return rows.features, {}
-    if roles.predictions:
-        columns = tuple(Column(name, Kind.NUMBER) for _, name in roles.predictions)
+    if roles.given:
+        columns = tuple(Column(name, Kind.NUMBER) for name in roles.given_columns)
         return read_predictions(batch, columns, not task.outcome.numeric), {}
     candidates = [
         (as_category if name in roles.categorical else infer_column)(batch, name)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.errors import OptionError, counted, listed, quoted
 from cvcrc_cli.fitting.preparing import PreparedData
 from cvcrc_cli.models.frozen.ensemble import FoldModels
@@ -12,26 +13,48 @@ from cvcrc_cli.tables.names import Names
 
 
 def given_model(prepared: PreparedData) -> FoldModels:
-    outputs, places = prepared.task.outputs, _places(prepared)
-    weights, intercept = np.eye(len(outputs))[places], np.zeros(len(outputs))
-    if prepared.task.outcome is not Outcome.CLASSES:
-        if len(places) != len(outputs):
-            raise OptionError(
-                f"There are {counted(len(outputs), 'target')} and "
-                f"{counted(len(places), '--prediction column')}.",
-                "Give one for each target, in order or as TARGET=COL.",
-            )
-    elif (len(places), len(outputs)) == (1, 2):
-        weights[0, 1 - places[0]], intercept[1 - places[0]] = -1.0, 1.0
-    elif unnamed := [name for index, name in enumerate(outputs) if index not in places]:
-        prepared.table.notes.warn(f"No --prediction names {listed(unnamed)}: its probability is 0.")
-    return FoldModels((OnRawFeatures(Affine(weights, intercept)),), ())
+    chosen = {option: _choosing(prepared, option) for option in prepared.roles.given}
+    predicted, intercept = chosen.get("--prediction"), np.zeros(len(prepared.task.outputs))
+    ends = [chosen[option] for option in ("--lower", "--upper") if option in chosen]
+    if predicted is None:
+        predicted = np.mean(ends, axis=0)
+    elif prepared.task.outcome is Outcome.CLASSES:
+        _fill_in_classes(prepared, predicted, intercept)
+    offsets = None
+    if ends:
+        weights = np.hstack([ends[0] - predicted, ends[-1] - predicted])
+        offsets = OnRawFeatures(Affine(weights, np.zeros(weights.shape[1])))
+    return FoldModels((OnRawFeatures(Affine(predicted, intercept)),), (), offsets=offsets)
 
 
-def _places(prepared: PreparedData) -> list[int]:
-    """Which output each prediction column is for."""
+def _choosing(prepared: PreparedData, option: str) -> Floats:
+    """Features by outputs: 1 where the option names that column for that output."""
+    outputs, columns = prepared.task.outputs, prepared.roles.given_columns
+    places = _places(prepared, option)
+    if prepared.task.outcome is not Outcome.CLASSES and len(places) != len(outputs):
+        raise OptionError(
+            f"There are {counted(len(outputs), 'target')} and "
+            f"{counted(len(places), f'{option} column')}.",
+            "Give one for each target, in order or as TARGET=COL.",
+        )
+    weights = np.zeros((len(columns), len(outputs)))
+    weights[[columns.index(column) for _, column in prepared.roles.given[option]], places] = 1.0
+    return weights
+
+
+def _fill_in_classes(prepared: PreparedData, weights: Floats, intercept: Floats) -> None:
+    outputs, unnamed = prepared.task.outputs, np.flatnonzero(~weights.any(axis=0))
+    if (len(unnamed), len(outputs)) == (1, 2):
+        weights[:, unnamed[0]], intercept[unnamed[0]] = -weights.sum(axis=1), 1.0
+    elif len(unnamed):
+        names = listed(outputs[index] for index in unnamed)
+        prepared.table.notes.warn(f"No --prediction names {names}: its probability is 0.")
+
+
+def _places(prepared: PreparedData, option: str) -> list[int]:
+    """Which output each of an option's columns is for."""
     outputs, places = prepared.task.outputs, []
-    for index, (name, column) in enumerate(prepared.roles.predictions):
+    for index, (name, column) in enumerate(prepared.roles.given[option]):
         if name is None and prepared.task.outcome is Outcome.CLASSES:
             raise OptionError(
                 f"--prediction {quoted(column)} does not say which class it is the probability of.",
@@ -43,7 +66,7 @@ def _places(prepared: PreparedData) -> list[int]:
             place = int(match_words([Names(outputs).find(name) or name], outputs)[0])
         if place == len(outputs) or place in places:
             raise OptionError(
-                f"--prediction {quoted(column)} is for no target, or for one that has a column.",
+                f"{option} {quoted(column)} is for no target, or for one that has a column.",
                 f"Give one column for each of {listed(outputs)}.",
             )
         places.append(place)

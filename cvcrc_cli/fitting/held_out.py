@@ -9,6 +9,7 @@ import numpy as np
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.conformal.folds import TRAIN_ONLY
 from cvcrc_cli.conformal.threshold import smallest_threshold
+from cvcrc_cli.errors import quoted
 from cvcrc_cli.fitting.planning import Plan
 from cvcrc_cli.fitting.preparing import PreparedData
 from cvcrc_cli.fitting.solving import Trained
@@ -24,6 +25,7 @@ _SAMPLED_ROWS = 20_000
 _SAMPLED_ROWS_OF_A_SMOOTH_LOSS = 1_000
 """A loss that does not fall in steps costs far more to evaluate."""
 _ENTRIES_CHECKED_FOR_TIME = 5
+_NOTICEABLY_NEGATIVE = 0.05
 
 
 def sample_of(trained: Trained, rows: HeldOutRows) -> Ints:
@@ -42,15 +44,16 @@ def held_out_figures(
     sample = sample_of(trained, trained.held_out)
     rows, segments = trained.held_out.take(sample), trained.segments[sample]
 
-    def measured(own: HeldOutRows, thresholds: Sequence[float] | None) -> Floats:
+    def sets_of(own: HeldOutRows, thresholds: Sequence[float] | None) -> Any:
         thresholds = thresholds or _thresholds(prepared, plan, own, segments)
         grid = np.array(thresholds)[prepared.inputs.segment_grid(task, segments)]
-        return measure(task, prepared.loss, own.truth, task.sets(own.forecast, grid), own.locate)
+        return task.sets(own.forecast, grid)
 
-    measures, featureless = measured(rows, thresholds), _without_features(rows)
+    sets, featureless = sets_of(rows, thresholds), _without_features(rows)
+    measures = measure(task, prepared.loss, rows.truth, sets, rows.locate)
     size, baseline = (
-        float(np.average(own[:, SIZE], weights=1 / rows.unit_sizes))
-        for own in (measures, measured(featureless, None))
+        float(np.average(own, weights=1 / rows.unit_sizes))
+        for own in (measures[:, SIZE], task.sizes(sets_of(featureless, None))[0])
     )
     check = SubsetCheck(prepared.inputs, task, prepared.loss)
     above = check.clearly_above(_subsets(check, rows, measures), float(plan.budget.alpha))
@@ -62,12 +65,26 @@ def held_out_figures(
     }
     check.warn(above, notes, held_out=True)
     warn_if_featureless(task, size, figures, notes)
+    if task.outcome is Outcome.VALUES:
+        _suggest_range(prepared, sets.lower)
     if not plan.tracked:
         starts = _unit_starts(rows)
         places = np.flatnonzero(plan.assignment != TRAIN_ONLY)[sample[starts]]
         errors = _signed_errors_and_scores(rows.take(starts))
         warn_of_correlated_errors(prepared.examples.features.take(places), errors, notes)
     return figures
+
+
+def _suggest_range(prepared: PreparedData, lower_ends: Floats) -> None:
+    shares = np.mean((lower_ends < 0) & np.isfinite(lower_ends), axis=0)
+    never_negative = prepared.examples.truth.min(axis=0) >= 0
+    for target in np.flatnonzero(never_negative & (shares >= _NOTICEABLY_NEGATIVE))[:1]:
+        name = prepared.task.targets[target]
+        option = "0:" if never_negative.all() else quoted(f"{name}=0:")
+        prepared.table.notes.assume(
+            f"{quoted(name)} is never negative, but {shares[target]:.0%} of held-out sets "
+            f"reach below 0. If it cannot be, --range {option} narrows them at no cost."
+        )
 
 
 def _thresholds(

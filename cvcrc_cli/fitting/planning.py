@@ -9,6 +9,7 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Ints
 from cvcrc_cli.basics.limits import MOST_FOLDS
+from cvcrc_cli.conformal.confidence import fewest_for_confidence
 from cvcrc_cli.conformal.folds import (
     TRAIN_ONLY,
     automatic_folds,
@@ -16,7 +17,7 @@ from cvcrc_cli.conformal.folds import (
     shared_folds,
     validation_units,
 )
-from cvcrc_cli.conformal.levels import Budget
+from cvcrc_cli.conformal.levels import Budget, Design
 from cvcrc_cli.errors import DataError, OptionError, counted, quoted
 from cvcrc_cli.fitting.preparing import PreparedData
 from cvcrc_cli.models.learners.base import Outcome
@@ -43,36 +44,29 @@ class Plan:
     shared: bool = False
     """Most rows are in no fold, and train a trunk that all folds' models share."""
 
+    binary: bool = False
+    """A unit's loss is 0 or 1."""
+
+    @property
+    def design(self) -> Design:
+        options = self.options
+        confidence = (
+            None if options.confidence is None else exact(options.confidence, "--confidence")
+        )
+        method = "tracked" if self.tracked else options.method
+        return Design(method, options.bound, self.count, self.fold_sizes, confidence, self.binary)
+
     def level(self, segment: int) -> Fraction:
-        if self.tracked:
-            return self.budget.alpha
-        size = self.fold_sizes[segment]
-        if self.options.bound == "tight":
-            return self.budget.tight_level(self.count, size)
-        blocks = {"cv": self.count, "split": size, "cv-plus": self.count * size}
-        return self.budget.paper_level(blocks[self.options.method])
+        return self.design.level(self.budget, segment)
 
     @property
     def risk_bound(self) -> Fraction:
-        if self.options.method != "cv-plus":
-            return self.budget.alpha
-        return min(self.budget.cv_plus_bound(self.count, max(self.fold_sizes)), self.budget.most)
-
-
-def make_budget(prepared: PreparedData, options: MethodOptions) -> Budget:
-    budget = Budget(exact(options.alpha, "--alpha"), prepared.loss.least, prepared.loss.most)
-    if not budget.least < budget.alpha < budget.most:
-        raise OptionError(
-            f"--alpha must lie strictly between the loss's bounds, {float(budget.least):g} and "
-            f"{float(budget.most):g}, and got {options.alpha}.",
-            "For 90% coverage use --alpha 0.1. For a loss with other bounds set --loss-max.",
-        )
-    return budget
+        return self.design.risk_bound(self.budget)
 
 
 def make_plan(prepared: PreparedData, options: MethodOptions, model: str) -> Plan:
     """The folds. `require_feasible` says whether a method can use them."""
-    examples, budget = prepared.examples, make_budget(prepared, options)
+    examples, budget = prepared.examples, prepared.loss.budget(options.alpha)
     segments, sizes = examples.segments[examples.unit_starts], segment_sizes(prepared)
     folds: Ints
     shared = None
@@ -91,11 +85,16 @@ def make_plan(prepared: PreparedData, options: MethodOptions, model: str) -> Pla
             count = _fold_count(prepared, options, budget)
             fold_sizes = [size // count for size in sizes]
         folds = draw_folds(segments, count, fold_sizes, examples.random(options.seed))
+    binary = prepared.loss.is_binary(prepared.task) and not prepared.inputs.group
     assignment = np.repeat(folds, examples.unit_sizes)
-    return Plan(options, budget, count, fold_sizes, assignment, shared=shared is not None)
+    return Plan(
+        options, budget, count, fold_sizes, assignment, shared=shared is not None, binary=binary
+    )
 
 
 def _validating(units: int, options: MethodOptions, budget: Budget) -> int:
+    if options.validation_share == "auto" and options.confidence is not None:
+        return units // 2  # Its margin shrinks only as the root of their number.
     if options.validation_share == "auto":
         return max(min(validation_units(units, budget), units - 1), 0)
     return math.floor(exact(options.validation_share, "--validation-share") * units)
@@ -126,8 +125,10 @@ def segment_sizes(prepared: PreparedData) -> list[int]:
 def require_feasible(prepared: PreparedData, plan: Plan) -> None:
     budget, options = plan.budget, plan.options
     segment = int(np.argmin(plan.fold_sizes))
-    if plan.fold_sizes[segment] and plan.level(segment) >= budget.least:
+    if plan.design.reaches(budget):
         return
+    if plan.design.confidence:
+        raise _too_few_for_confidence(prepared, plan, segment, plan.design.confidence)
     units, fewest, noun = (
         segment_sizes(prepared)[segment],
         budget.fewest_blocks(),
@@ -162,6 +163,19 @@ def require_feasible(prepared: PreparedData, plan: Plan) -> None:
         + (
             f", or --bound tight if the {noun}s are independent." if helps else ", or --folds auto."
         ),
+    )
+
+
+def _too_few_for_confidence(
+    prepared: PreparedData, plan: Plan, segment: int, confidence: Fraction
+) -> OptionError:
+    needed = fewest_for_confidence(float(plan.budget.share), float(1 - confidence))
+    noun, options = prepared.unit_noun, plan.options
+    raised = "--alpha" if prepared.inputs.given else "--validation-share or --alpha"
+    return OptionError(
+        f"{_holder(prepared, segment)} has {counted(plan.fold_sizes[segment], noun)} held out, and "
+        f"alpha = {options.alpha} with confidence {options.confidence} needs at least {needed:,}.",
+        f"Add {noun}s, raise {raised}, or lower --confidence.",
     )
 
 

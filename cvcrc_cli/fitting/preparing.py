@@ -65,6 +65,7 @@ def prepare_rows(batch: Batch, roles: Roles, settings: Settings) -> PreparedData
     task = prepare_task(batch, roles, settings)
     (every,) = task.rows([batch], labelled=True)
     rows = _labelled(every, task)
+    task.require_possible(rows)
     if task.outcome is Outcome.VALUES:
         for name, values in zip(task.targets, rows.truth.T, strict=True):
             note_wild_cells(rows.batch, name, values)
@@ -90,7 +91,7 @@ def prepare_rows(batch: Batch, roles: Roles, settings: Settings) -> PreparedData
         _require_whole_groups(rows.batch, examples.groups, roles.fold, examples.folds, "folds")
     inputs = Inputs(
         features=features.columns,
-        given=bool(roles.predictions),
+        given=bool(roles.given),
         ids=roles.ids,
         group=roles.group,
         segment=roles.segment,

@@ -20,6 +20,7 @@ _MUST_STAY = {
     "loss": "--loss",
     "loss_range": "--loss-min and --loss-max",
     "weights": "--weight",
+    "side": "--side",
     "time": "--time",
     "segment": "--segment",
 }

@@ -1,6 +1,6 @@
 """Training a plan's models, and finding the rule from their held-out scores."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -90,6 +90,10 @@ def solve(trained: Trained, plan: Plan) -> Rule:
     kept = HeldOutScores(
         scores, loss_weights.shares, loss_weights.totals, trained.folds, trained.segments
     )
+    if np.any(held_out.unit_sizes > 1):
+        kept = replace(kept, unit_sizes=held_out.unit_sizes)
+    if not (trained.loss.counts_misses or plan.tracked):
+        kept = replace(kept, truth=held_out.truth, **vars(held_out.forecast))
     return Rule(plan.budget.alpha, thresholds, kept)
 
 

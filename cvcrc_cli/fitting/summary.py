@@ -51,6 +51,8 @@ def calibration_report(
         },
         "alpha": float(plan.budget.alpha),
         "risk_bound": float(plan.risk_bound),
+        "confidence": float(plan.design.confidence) if plan.design.confidence else None,
+        **task.description(),
         "guarantee": _guarantee(prepared, plan),
         "conditions": _conditions(prepared, plan),
         "rows": len(prepared.examples),
@@ -127,6 +129,12 @@ def _guarantee(prepared: PreparedData, plan: Plan) -> str:
             f"{prepared.loss.meaning(prepared.task)} is at most {bound}, which says nothing "
             "about the next batch."
         )
+    if plan.design.confidence:
+        sure, meaning = float(100 * plan.design.confidence), prepared.loss.meaning(prepared.task)
+        return (
+            f"With {sure:.10g}% confidence, for this very artifact and new {prepared.unit_noun}s "
+            f"like these{each}, the {meaning} is at most {bound}."
+        )
     if plan.options.method == "cv-plus":
         bound += f", which is all that cv-plus proves for alpha = {float(plan.budget.alpha):.4g}"
     return (
@@ -140,6 +148,7 @@ def _conditions(prepared: PreparedData, plan: Plan) -> list[str]:
     if plan.tracked:
         return ["That needs the labels to come back, through `cvcrc update`."]
     conditions = {
+        f"That needs the {prepared.unit_noun}s to be independent.": plan.design.confidence,
         f"The tight bound needs the {prepared.unit_noun}s to be independent.": plan.options.bound
         == "tight",
         "The model behind the given predictions must not have been trained on these rows.": (
@@ -192,13 +201,14 @@ def _chart(prepared: PreparedData, plan: Plan, trained: Trained, segment: int) -
     """Held-out figures for one model's set. The union that `predict` gives is wider."""
     rows = _sample(trained, segment)
     curve, scores = prepared.loss.curve(rows), rows.task.entry_scores(rows.truth, rows.forecast)
-    thresholds = np.linspace(0, np.quantile(scores, 0.998, method="lower"), 60).tolist()
+    lowest, highest = np.quantile(scores, [0.02, 0.998], method="lower")
+    thresholds = np.linspace(lowest if rows.task.signed else 0, highest, 60).tolist()
     budget, alphas = plan.budget, []
     for multiple in _OTHER_ALPHAS if plan.options.method != "cv-plus" and not plan.tracked else ():
         alpha = budget.least + multiple * (budget.alpha - budget.least)
-        level = replace(plan, budget=replace(budget, alpha=alpha)).level(segment)
-        if alpha < budget.most and level >= budget.least:
-            threshold = smallest_threshold(curve, level)
+        other = replace(budget, alpha=alpha)
+        if alpha < budget.most and plan.design.reaches(other):
+            threshold = smallest_threshold(curve, plan.design.level(other, segment))
             size = _mean_size(rows, threshold)
             alphas.append({"alpha": float(alpha), "lambda": threshold, "one_model_size": size})
     return {

@@ -9,7 +9,7 @@ from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.threads import one_thread_each
 from cvcrc_cli.conformal.tracking import MOST_WEIGHT
 from cvcrc_cli.errors import DataError, OptionError, quoted
-from cvcrc_cli.fitting.planning import Plan, make_budget, segment_sizes
+from cvcrc_cli.fitting.planning import Plan, segment_sizes
 from cvcrc_cli.fitting.preparing import PreparedData
 from cvcrc_cli.fitting.solving import Trained, train
 from cvcrc_cli.models.frozen.calendar import Calendar
@@ -46,8 +46,10 @@ def plan_blocks(prepared: PreparedData, options: MethodOptions) -> Plan:
     if prepared.inputs.given:
         blocks = np.zeros_like(blocks)
     blocks = np.unique(blocks, return_inverse=True)[1]
-    budget = make_budget(prepared, options)
-    return Plan(options, budget, int(blocks.max()) + 1, sizes, blocks.astype(np.int32), True)
+    budget = prepared.loss.budget(options.alpha)
+    return Plan(
+        options, budget, int(blocks.max()) + 1, sizes, blocks.astype(np.int32), tracked=True
+    )
 
 
 def train_tracked(
@@ -81,7 +83,7 @@ def train_tracked(
         examples.truth,
         examples.segments,
     )
-    order, window = rows.time_order, empty_window(task, segments, plan.budget)
+    order, window = rows.time_order, empty_window(task, segments, plan.budget, forecast)
     with one_thread_each():
         step = _step_rows(prepared, examples.times)
         corrector, window, replayed = learn(task, corrector, window, rows.take(order), step)

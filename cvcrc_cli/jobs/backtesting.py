@@ -77,10 +77,10 @@ def run_backtest(
             tracked.add(issued, last)
             if write:
                 present = Presenter(last, copied, OutputOptions(), typed)
-                write(present(issued.chunk, issued.forecast, issued.sets))
+                write(present(issued.chunk, issued.forecast, [issued.sets]))
     if advice := last.report["record"]["advice"]:
         notes.assume(f"At the end: {advice} --refit tries that.")
-    shared = ("task", "targets", "method", "loss", "alpha", "model", "time", "guarantee")
+    shared = ("task", "targets", "method", "loss", "alpha", "model", "time", "side", "guarantee")
     return {
         **{key: first.report[key] for key in shared},
         **tracked.figures(),

@@ -14,7 +14,7 @@ from cvcrc_cli.conformal.folds import TRAIN_ONLY, draw_folds
 from cvcrc_cli.errors import OptionError
 from cvcrc_cli.fitting.combinations import checked_settings, require_proved
 from cvcrc_cli.fitting.examples import Examples
-from cvcrc_cli.fitting.planning import Plan, make_budget, make_plan, require_feasible, segment_sizes
+from cvcrc_cli.fitting.planning import Plan, make_plan, require_feasible, segment_sizes
 from cvcrc_cli.fitting.preparing import PreparedData
 from cvcrc_cli.fitting.repeats import check_copies
 from cvcrc_cli.fitting.solving import Trained, solve, train
@@ -66,7 +66,7 @@ def compare(
         settings = replace(settings, method=replace(settings.method, validation_share="auto"))
     prepared = open_prepared(data, settings, read, compute)
     check_copies(prepared.examples, prepared.table.notes)
-    alpha = float(make_budget(prepared, settings.method).alpha)
+    alpha = float(prepared.loss.budget(settings.method.alpha).alpha)
     share = exact(options.test_share, "--test-share")
     test_sizes = [
         min(math.ceil(share * size), _MOST_TEST_UNITS) for size in segment_sizes(prepared)
@@ -88,7 +88,7 @@ def compare(
             else:
                 runs[name].append(result)
         if not any(runs.values()):
-            refusal = refusals["split" if prepared.inputs.given else "cv"]
+            refusal = refusals["split" if settings.method.method == "split" else "cv"]
             raise OptionError(f"Once test rows are set aside: {refusal.cause}", refusal.fix)
 
     methods = {name: _summarise(name, np.array(own)) for name, own in runs.items() if own}
@@ -137,6 +137,8 @@ def try_methods(
 def _plan(prepared: PreparedData, options: MethodOptions, model: str) -> Plan:
     if prepared.inputs.given and options.method != "split":
         raise OptionError("Given predictions have no models to train on folds.")
+    if options.confidence is not None and options.method != "split":
+        raise OptionError("--confidence is proved only for a split.")
     require_proved(prepared, options)
     plan = make_plan(prepared, options, model)
     require_feasible(prepared, plan)

@@ -7,6 +7,7 @@ from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.errors import counted
 from cvcrc_cli.monitoring.shortfalls import Subset, SubsetCheck, warn_if_featureless
 from cvcrc_cli.options import Compute, EvaluateOptions, ReadOptions, exact
+from cvcrc_cli.scoring.alphas import at_alpha
 from cvcrc_cli.scoring.chunks import Request, open_for
 from cvcrc_cli.scoring.figures import figures
 from cvcrc_cli.scoring.scorer import Scorer
@@ -25,6 +26,7 @@ def evaluate(
     compute: Compute = Compute(),
 ) -> dict[str, Any]:
     """Risk and set size on labelled rows that calibration never saw."""
+    artifact = artifact if options.alpha is None else at_alpha(artifact, options.alpha)
     notes, tally, task = Notes(), Tally(), artifact.task
     limit = (
         artifact.rule.alpha if options.max_risk is None else exact(options.max_risk, "--max-risk")

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,9 +12,10 @@ import pyarrow as pa
 from cvcrc_cli.artifact.contents import Artifact
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.errors import OptionError, counted
-from cvcrc_cli.options import Compute, OutputOptions, ReadOptions
+from cvcrc_cli.options import Compute, OutputOptions, ReadOptions, exact, several
+from cvcrc_cli.scoring.alphas import at_alpha
 from cvcrc_cli.scoring.chunks import Request, open_for
-from cvcrc_cli.scoring.figures import figures
+from cvcrc_cli.scoring.figures import figures, risk_and_size
 from cvcrc_cli.scoring.presenting import Presenter, copied_columns
 from cvcrc_cli.scoring.scorer import Scorer
 from cvcrc_cli.scoring.tally import Tally
@@ -75,6 +77,20 @@ class Prediction:
     options: OutputOptions
     read: ReadOptions
 
+    def __post_init__(self) -> None:
+        task, alphas = self.artifact.task, several(self.options.alpha)
+        if self.options.probabilities and task.outcome.numeric:
+            raise OptionError(
+                f"--probabilities is for classes and labels, and not for {task.outcome}.",
+                "Drop it.",
+            )
+        if len({exact(alpha, "--alpha") for alpha in alphas}) < len(alphas):
+            raise OptionError("--alpha has the same value twice.", "Give each once.")
+
+    @cached_property
+    def by_alpha(self) -> list[Artifact]:
+        return [at_alpha(self.artifact, a) for a in several(self.options.alpha)] or [self.artifact]
+
     def to_file(self, data: Data, path: Path | None, jobs: int | None) -> dict[str, Any]:
         """With no path, to standard output. Returns the report."""
         notes = Notes()
@@ -89,16 +105,15 @@ class Prediction:
     def stream(
         self, table: Table, write: Callable[[pa.Table], None], jobs: int | None, typed: bool
     ) -> Tally:
-        artifact, task, tally = self.artifact, self.artifact.task, Tally()
+        (artifact, *others), task, tally = self.by_alpha, self.artifact.task, Tally()
         copied = copied_columns(artifact, table, self.options)
         for_risk = [*task.targets, *filter(None, [artifact.inputs.group])]
         # The times that `events` reads are its history, not its truth.
         truth = not task.always_read and not table.names.missing(for_risk)
         request = Request(truth, copied=copied, never_empty=self.options.never_empty)
         presenter = Presenter(artifact, copied, self.options, typed)
-        for rows in Scorer(artifact, request, presenter, self.options.charts).run(
-            table, jobs, tally
-        ):
+        scorer = Scorer(artifact, request, presenter, self.options.charts, others)
+        for rows in scorer.run(table, jobs, tally):
             write(rows)
         return tally
 
@@ -108,6 +123,19 @@ class Prediction:
             notes.warn(
                 f"{counted(tally.skipped, task.row_noun)} {task.unlabelled} got empty bounds."
             )
-        report = figures(self.artifact, tally, notes, interval=False)
+        report = figures(self.by_alpha[0], tally, notes, interval=False)
+        if tally.other_alphas:
+            means = [tally.other_alphas[index] for index in sorted(tally.other_alphas)]
+            parts = [report, *(risk_and_size(self.artifact, own, 2, False) for own in means)]
+            report["alphas"] = {
+                str(alpha): {
+                    "risk_bound": own.report["risk_bound"],
+                    "risk": part["risk"],
+                    "inefficiency": part["inefficiency"],
+                }
+                for alpha, own, part in zip(
+                    several(self.options.alpha), self.by_alpha, parts, strict=True
+                )
+            }
         rows = {"rows": report["rows"] + tally.skipped, "unscored_rows": tally.skipped}
         return report | rows | notes.as_report()

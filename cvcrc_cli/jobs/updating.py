@@ -17,6 +17,7 @@ from cvcrc_cli.monitoring.record import as_batch, figures_of
 from cvcrc_cli.monitoring.tracking import Lessons, Update
 from cvcrc_cli.options import Compute, ReadOptions, UpdateOptions, exact
 from cvcrc_cli.scoring.chunks import Chunk, Request, open_for, read_chunks, scoring_threads
+from cvcrc_cli.scoring.figures import warn_of_impossible
 from cvcrc_cli.scoring.lessons import lessons_of, row_keys
 from cvcrc_cli.scoring.tally import LOSS, SIZE, measure
 from cvcrc_cli.tables.sources.opening import Data
@@ -35,6 +36,7 @@ class _NewRows:
 class _Counts:
     unlabelled: int = 0
     issued: int = 0
+    impossible: int = 0
 
 
 def update(
@@ -67,7 +69,10 @@ def update(
     if record["advice"]:
         notes.warn(record["advice"])
     figures = {
-        **{key: artifact.report[key] for key in ("task", "targets", "method", "loss", "alpha")},
+        **{
+            key: artifact.report[key]
+            for key in ("task", "targets", "method", "loss", "alpha", "side")
+        },
         **{key: own[key] for key in ("rows", "risk", "inefficiency")},
         "issued_rows": counts.issued,
         "repeated_rows": batch.sieve.repeated_rows,
@@ -97,6 +102,7 @@ def _new_rows(
         keys = row_keys(inputs, task, chunk.rows.batch, chunk.features, chunk.rows.truth)
         if (new := sieve.new_rows(keys)).any():
             chunk = chunk.take(np.flatnonzero(new))
+            counts.impossible += int(task.impossible(chunk.rows.truth).any(axis=1).sum())
             issued = task.read_sets(chunk.batch) if set_columns else None
             counts.issued += int(issued[0].sum()) if issued else 0
             yield _NewRows(chunk, keys.take(new), issued)
@@ -130,6 +136,7 @@ def _measured(artifact: Artifact, new: _NewRows) -> tuple[Lessons, Floats]:
 
 
 def _explain(rows: int, counts: _Counts, sieve: Sieve, before: Tracker, notes: Notes) -> None:
+    warn_of_impossible(counts.impossible, notes)
     if rows > counts.issued:
         notes.assume(
             f"{counted(rows - counts.issued, 'row')} came without predict's columns. Their sets "

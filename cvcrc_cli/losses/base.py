@@ -9,11 +9,19 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
+from cvcrc_cli.conformal.levels import Budget
 from cvcrc_cli.conformal.threshold import LossWeights, RiskCurve, exact_mean
+from cvcrc_cli.errors import OptionError
 from cvcrc_cli.models.frozen.ensemble import Forecast
+from cvcrc_cli.options import Number, exact
 from cvcrc_cli.tasks.base import Task
 
 Locate = Callable[[int], str]
+
+
+def count_units(unit_sizes: Ints) -> int:
+    """From the size of each row's group."""
+    return round(float(np.sum(1 / unit_sizes)))
 
 
 @dataclass(frozen=True)
@@ -29,7 +37,7 @@ class HeldOutRows:
 
     @property
     def units(self) -> int:
-        return round(float(np.sum(1 / self.unit_sizes)))
+        return count_units(self.unit_sizes)
 
     def take(self, rows: Ints) -> "HeldOutRows":
         return HeldOutRows(
@@ -68,6 +76,16 @@ class Loss(ABC):
     def meaning(self, task: Task[Any]) -> str:
         """What the risk is, in words that follow `the`."""
 
+    def budget(self, alpha: Number) -> Budget:
+        budget = Budget(exact(alpha, "--alpha"), self.least, self.most)
+        if not budget.least < budget.alpha < budget.most:
+            raise OptionError(
+                f"--alpha must lie strictly between the loss's bounds, {float(self.least):g} and "
+                f"{float(self.most):g}, and got {alpha}.",
+                "For 90% coverage use --alpha 0.1. For a loss with other bounds set --loss-max.",
+            )
+        return budget
+
     def by_entry(self, task: Task[Any], truth: Floats, sets: Any) -> Floats:
         return task.missed(truth, sets)
 
@@ -86,7 +104,9 @@ class Loss(ABC):
 
     def curve(self, held_out: HeldOutRows) -> RiskCurve:
         mean = exact_mean(held_out.unit_sizes, held_out.units)
-        return RiskCurve(lambda threshold: mean(self.at(held_out, threshold)))
+        return RiskCurve(
+            lambda threshold: mean(self.at(held_out, threshold)), signed=held_out.task.signed
+        )
 
     def at(self, held_out: HeldOutRows, threshold: float) -> Floats:
         return self.of(held_out.task, held_out.truth, held_out.sets(threshold), held_out.locate)

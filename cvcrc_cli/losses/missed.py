@@ -1,13 +1,14 @@
 """Losses that count missed entries."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Floats
+from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.conformal.threshold import LossWeights, RiskCurve, missed_share_curve
-from cvcrc_cli.losses.base import HeldOutRows, Locate, Loss
+from cvcrc_cli.losses.base import HeldOutRows, Locate, Loss, count_units
 from cvcrc_cli.tasks.base import Task
 
 _MEANINGS = {
@@ -19,10 +20,28 @@ _MEANINGS = {
 
 
 @dataclass(frozen=True)
-class MissedShare(Loss):
-    """The weighted share of a row's entries that its set misses."""
+class CountingLoss(Loss):
+    """Depends only on which entries are missed, and so only on their scores."""
 
     counts_misses = True
+
+    def curve(self, held_out: HeldOutRows) -> RiskCurve:
+        task, truth = held_out.task, held_out.truth
+        scores, weights = (
+            task.entry_scores(truth, held_out.forecast),
+            self.loss_weights(task, truth),
+        )
+        return self.curve_of_scores(scores, weights, held_out.unit_sizes, task.signed)
+
+    @abstractmethod
+    def curve_of_scores(
+        self, scores: Floats, weights: LossWeights, unit_sizes: Ints, signed: bool
+    ) -> RiskCurve: ...
+
+
+@dataclass(frozen=True)
+class MissedShare(CountingLoss):
+    """The weighted share of a row's entries that its set misses."""
 
     def of(self, task: Task[Any], truth: Floats, sets: Any, locate: Locate) -> Floats:
         loss_weights = self.loss_weights(task, truth)
@@ -41,18 +60,16 @@ class MissedShare(Loss):
     def is_binary(self, task: Task[Any]) -> bool:
         return len(task.entries) == 1 and len(set(self.weights)) == 1
 
-    def curve(self, held_out: HeldOutRows) -> RiskCurve:
-        loss_weights = self.loss_weights(held_out.task, held_out.truth)
-        scores = held_out.task.entry_scores(held_out.truth, held_out.forecast)
-        by_unit = LossWeights(loss_weights.shares, loss_weights.totals * held_out.unit_sizes)
-        return missed_share_curve(scores, by_unit, held_out.units)
+    def curve_of_scores(
+        self, scores: Floats, weights: LossWeights, unit_sizes: Ints, signed: bool
+    ) -> RiskCurve:
+        by_unit = LossWeights(weights.shares, weights.totals * unit_sizes)
+        return missed_share_curve(scores, by_unit, count_units(unit_sizes), signed)
 
 
 @dataclass(frozen=True)
-class AnyMissed(Loss):
+class AnyMissed(CountingLoss):
     """Miscoverage of several entries: 1 if the set misses any of them."""
-
-    counts_misses = True
 
     def of(self, task: Task[Any], truth: Floats, sets: Any, locate: Locate) -> Floats:
         return np.asarray((task.missed(truth, sets) > 0).any(axis=1), dtype=float)
@@ -63,9 +80,9 @@ class AnyMissed(Loss):
     def is_binary(self, task: Task[Any]) -> bool:
         return True
 
-    def curve(self, held_out: HeldOutRows) -> RiskCurve:
-        weighed = self.loss_weights(held_out.task, held_out.truth).shares > 0
-        scores = held_out.task.entry_scores(held_out.truth, held_out.forecast)
-        worst = np.where(weighed, scores, 0.0).max(axis=1, keepdims=True)
-        loss_weights = LossWeights(np.ones(worst.shape, dtype=np.int64), held_out.unit_sizes)
-        return missed_share_curve(worst, loss_weights, held_out.units)
+    def curve_of_scores(
+        self, scores: Floats, weights: LossWeights, unit_sizes: Ints, signed: bool
+    ) -> RiskCurve:
+        worst = np.where(weights.shares > 0, scores, -np.inf).max(axis=1, keepdims=True)
+        by_unit = LossWeights(np.ones(worst.shape, dtype=np.int64), unit_sizes)
+        return missed_share_curve(worst, by_unit, count_units(unit_sizes), signed)

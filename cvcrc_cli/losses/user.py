@@ -54,7 +54,7 @@ class UserLoss(Loss, UserCode):
         # Each row's set joined with another row's, as it will be joined with other models'.
         own = held_out.forecast
         joined = Forecast(
-            np.concatenate([own.centres, np.roll(own.centres, 1, axis=1)]), own.scales
+            np.concatenate([own.centres, np.roll(own.centres, 1, axis=1)]), own.scales, own.offsets
         )
         fix = "A loss must never rise when a set grows."
         previous = np.full(len(truth), np.inf)

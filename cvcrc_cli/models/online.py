@@ -105,9 +105,8 @@ class Corrector:
     def apply(self, matrix: Floats, forecast: Forecast) -> Forecast:
         centres = forecast.centres + matrix @ self._blend()
         if self.outcome.numeric:
-            return Forecast(
-                centres, forecast.scales * np.exp(_SCALE_POWER * self._log_scales(matrix))
-            )
+            scales = forecast.scales * np.exp(_SCALE_POWER * self._log_scales(matrix))
+            return Forecast(centres, scales, forecast.offsets)
         centres = np.clip(centres, _LEAST_PROBABILITY, 1.0)
         total = centres.sum(axis=2, keepdims=True) if self.outcome is Outcome.CLASSES else 1.0
         return Forecast(centres / total, np.ones((1, 1, 1)))

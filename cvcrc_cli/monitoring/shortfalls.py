@@ -104,6 +104,8 @@ def warn_if_featureless(task: Task[Any], size: float, report: dict[str, Any], no
     baseline = report["no_features"]
     if baseline is None or not math.isfinite(size) or not baseline["error"]:
         return
+    if float(baseline["size"]) <= 0 or task.description()["side"] != "both":
+        return  # How far one bound lies from a prediction says nothing of that prediction's worth.
     relative_error = report["held_out_error"] / baseline["error"]
     share = _SMALLER_BY_LUCK if relative_error > _NO_BETTER else _HARDLY_SMALLER
     skilful = not task.outcome.numeric and relative_error <= _SKILFUL

@@ -110,13 +110,15 @@ class Update:
 
 def with_tracker(artifact: Artifact, tracker: Tracker) -> Artifact:
     """The artifact whose rule and report are those of this state."""
-    thresholds = stretched(tracker.thresholds, tracker.stretches, artifact.task.outcome.numeric)
+    task = artifact.task
+    unit = float(tracker.corrector.typical_error.mean()) if task.signed else 0.0
+    thresholds = stretched(tracker.thresholds, tracker.stretches, task.outcome.numeric, unit)
     rule = replace(artifact.rule, thresholds=tuple(thresholds.tolist()))
     artifact = replace(artifact, rule=rule, tracker=tracker)
     return replace(artifact, report=artifact.report | record_figures(artifact))
 
 
-def empty_window(task: Task[Any], segments: int, budget: Budget) -> Window:
+def empty_window(task: Task[Any], segments: int, budget: Budget, forecast: Forecast) -> Window:
     rows = int(np.clip(_ALL_WINDOWS_ROWS // segments, _FEWEST_WINDOW_ROWS, _WINDOW_ROWS))
     rows = max(rows, min(_MISSES_IN_A_WINDOW * budget.fewest_blocks(), 10 * rows))
     widths = (
@@ -124,7 +126,8 @@ def empty_window(task: Task[Any], segments: int, budget: Budget) -> Window:
         len(task.outputs),
         len(task.outputs) if task.outcome.numeric else 1,
     )
-    return Window(*(np.full((segments, rows, width), np.nan) for width in widths))
+    ends = 0 if forecast.offsets is None else forecast.offsets.shape[1]
+    return Window(*(np.full((segments, rows, width), np.nan) for width in (*widths, ends)))
 
 
 def learn(
@@ -145,12 +148,13 @@ def learn(
 
 
 def _slid(window: Window, rows: Lessons, forecast: Forecast) -> Window:
-    slid = Window(window.truth.copy(), window.centres.copy(), window.scales.copy())
+    slid = Window(*(array.copy() for array in vars(window).values()))
     scales = np.broadcast_to(forecast.scales[0], (len(forecast), window.scales.shape[2]))
+    offsets = np.zeros((len(forecast), 0)) if forecast.offsets is None else forecast.offsets
     for segment in np.unique(rows.segments[rows.segments < len(window.truth)]):
         own = rows.segments == segment
         for kept, new in zip(
-            vars(slid).values(), (rows.truth, forecast.centres[0], scales), strict=True
+            vars(slid).values(), (rows.truth, forecast.centres[0], scales, offsets), strict=True
         ):
             kept[segment] = np.vstack([kept[segment], new[own]])[-kept.shape[1] :]
     return slid
@@ -163,7 +167,9 @@ def window_thresholds(
     for segment in segments:
         filled = ~np.isnan(window.truth[segment, :, 0])
         forecast = Forecast(
-            window.centres[None, segment, filled], window.scales[None, segment, filled]
+            window.centres[None, segment, filled],
+            window.scales[None, segment, filled],
+            window.offsets[segment, filled] if window.offsets.size else None,
         )
         sizes = np.ones(len(forecast), dtype=np.int64)
         rows = HeldOutRows(task, window.truth[segment, filled], forecast, sizes, _a_recent_row)

@@ -48,8 +48,10 @@ def intervals(by_entry: dict[str, Report]) -> Figure:
         axes = figure.add_subplot(len(by_entry), 1, index + 1, ylabel=label_for(name), xticks=[])
         order = np.argsort(rows["prediction"])
         keys = ("truth", "lower", "prediction", "upper")
-        truth, lower, prediction, upper = (finite(rows[key])[order] for key in keys)
-        places, missed = np.arange(len(order)), (truth < lower) | (truth > upper)
+        bands = np.array([rows[key] for key in keys], dtype=float)[:, order]
+        places, missed = np.arange(len(order)), (bands[0] < bands[1]) | (bands[0] > bands[3])
+        drawn = bands[np.isfinite(bands)]  # An unbounded end goes to the chart's edge.
+        truth, lower, prediction, upper = np.clip(bands, drawn.min(), drawn.max())
         axes.vlines(places, lower, upper, color=PALE, linewidth=4, label="interval")
         axes.plot(places, prediction, "_", color=BLUE, markersize=4, label="prediction")
         if np.isfinite(truth).any():

@@ -30,6 +30,7 @@ def prediction_text(report: Report) -> str:
     parts = (
         wording.prediction_verdict(report),
         _facts(wording.unusual_sets(report)),
+        _grid(Grid("alpha", report["alphas"])) if "alphas" in report else "",
     )
     return "\n".join(filter(None, parts))
 

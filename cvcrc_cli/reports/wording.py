@@ -59,7 +59,12 @@ def number(value: Any) -> str:
 
 def grids(report: Report) -> list[Grid]:
     """Every breakdown that tells more than the overall figures do."""
-    titles = {**_BREAKDOWNS, "by": report.get("by_column") or "", "methods": "method"}
+    titles = {
+        **_BREAKDOWNS,
+        "by": report.get("by_column") or "",
+        "methods": "method",
+        "alphas": "alpha",
+    }
     titles["targets"] = {"events": "event", "labels": "label"}.get(report["task"], "target")
     if len(report["targets"]) == 1:
         del titles["targets"]
@@ -81,6 +86,7 @@ def calibration_facts(report: Report) -> dict[str, str]:
     features = report["features"]
     facts = {
         "Task": f"{report['task']} for {listed(report['targets'], 6)}",
+        "Sets": _declared(report),
         "Data": rows,
         "Features": f"the last {len(features)} gaps"
         if report["task"] == "events"
@@ -93,6 +99,16 @@ def calibration_facts(report: Report) -> dict[str, str]:
         **(record_facts(report) if "record" in report else {}),
     }
     return {title: fact for title, fact in facts.items() if fact}
+
+
+def _declared(report: Report) -> str:
+    parts = [] if report["side"] == "both" else [f"only the {report['side']} bound"]
+    parts += ["whole numbers"] if report["whole"] else []
+    parts += [
+        f"{quoted(name)} from {number(low)} to {number(high)}"
+        for name, (low, high) in report["ranges"].items()
+    ]
+    return "; ".join(parts)
 
 
 def _method(report: Report) -> str:
@@ -131,6 +147,10 @@ def promised(report: Report) -> str:
     return f"alpha = {number(report['alpha'])}{proved}"
 
 
+def size_name(report: Report) -> str:
+    return "mean set size" if report["side"] == "both" else "mean distance from prediction to bound"
+
+
 def _counted_units(report: Report) -> str:
     groups = f" in {counted(report['groups'], 'group')}" if report["groups"] else ""
     return counted(report["rows"], report["row_noun"]) + groups
@@ -139,7 +159,7 @@ def _counted_units(report: Report) -> str:
 def prediction_verdict(report: Report) -> str:
     verdict = f"Wrote sets for {_counted_units(report)} at {promised(report)}"
     if report["inefficiency"] is not None:
-        verdict += f"; mean set size {number(report['inefficiency'])}"
+        verdict += f"; {size_name(report)} {number(report['inefficiency'])}"
     return verdict + ("." if report["risk"] is None else f", risk {number(report['risk'])}.")
 
 
@@ -174,7 +194,10 @@ def scoring_facts(report: Report) -> dict[str, str]:
             f"; 95% interval {number(report['risk_low'])} to {number(report['risk_high'])}"
         )
     if report["inefficiency"] is not None:
-        facts["Set size"] = f"{number(report['inefficiency'])} on average (the inefficiency)"
+        title = "Set size" if report["side"] == "both" else "Bound"
+        beyond = {"upper": " above the prediction", "lower": " below the prediction"}
+        size = number(report["inefficiency"]) + beyond.get(report["side"], "")
+        facts[title] = f"{size} on average (the inefficiency)"
     return facts | unusual_sets(report)
 
 
@@ -204,18 +227,22 @@ def record_facts(report: Report) -> dict[str, str]:
     if not record["rows"]:
         return {"Record": "no updates yet"}
     facts = {
-        "Record": f"{counted(record['rows'], 'row')}; {risk_and_size(record)}",
+        "Record": f"{counted(record['rows'], 'row')}; {risk_and_size(record, report)}",
         "Recently": f"{recent}; risk {number(record['recent_risk'])}",
     }
     if not record["segments"]:
         facts["Stretch"] = f"{report['stretch']:.2f}"
-        if report["task"] == "intervals" and report["stretch"] < WHOLE_RANGE:
+        if (
+            report["task"] == "intervals"
+            and report["side"] == "both"
+            and report["stretch"] < WHOLE_RANGE
+        ):
             facts["Stretch"] += f", so sets are {math.exp(report['stretch']):.2f} times as wide"
     return facts
 
 
-def risk_and_size(figures: Report) -> str:
-    text = f"risk {number(figures['risk'])}, mean set size {number(figures['inefficiency'])}"
+def risk_and_size(figures: Report, report: Report) -> str:
+    text = f"risk {number(figures['risk'])}, {size_name(report)} {number(figures['inefficiency'])}"
     unbounded = figures["unbounded_rows"]
     return f"{text} (leaving out {counted(unbounded, 'unbounded set')})" if unbounded else text
 
@@ -252,7 +279,7 @@ def backtest_verdict(report: Report) -> str:
 def backtest_facts(report: Report) -> dict[str, str]:
     def outcome(figures: Report) -> str:
         worst = number(figures["worst_tenth_risk"])
-        return f"{risk_and_size(figures)}; in the worst tenth, risk {worst}"
+        return f"{risk_and_size(figures, report)}; in the worst tenth, risk {worst}"
 
     batches = counted(report["batches"], "batch")
     replay = f"calibrated on {counted(report['start'], 'row')}, then {batches}"

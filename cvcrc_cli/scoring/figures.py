@@ -33,7 +33,9 @@ def figures(artifact: Artifact, tally: Tally, notes: Notes, interval: bool) -> d
         "alpha": float(artifact.rule.alpha),
         "risk_bound": artifact.report["risk_bound"],
         "row_noun": task.row_noun,
-        **_risk_and_size(artifact, tally.overall, width, interval),
+        "side": artifact.report["side"],
+        "impossible_rows": tally.impossible,
+        **risk_and_size(artifact, tally.overall, width, interval),
         "groups": None if None in tally.overall.totals else int(units[SIZE]),
         **dict(zip(tally.flags, map(_number, flags), strict=True)),
         "targets": {
@@ -43,9 +45,10 @@ def figures(artifact: Artifact, tally: Tally, notes: Notes, interval: bool) -> d
     }
     for title, parts in tally.breakdowns.items():
         report[title] = {
-            name: _risk_and_size(artifact, parts[name], 2, interval)
+            name: risk_and_size(artifact, parts[name], 2, interval)
             for name in sorted(parts, key=_natural_order)
         }
+    warn_of_impossible(tally.impossible, notes)
     report["unseen"] = {column: count for (_, column), count in tally.unseen.items()}
     for (kind, column), count in tally.unseen.items():
         notes.warn(
@@ -66,6 +69,14 @@ def figures(artifact: Artifact, tally: Tally, notes: Notes, interval: bool) -> d
     return report
 
 
+def warn_of_impossible(rows: int, notes: Notes) -> None:
+    if rows:
+        notes.warn(
+            f"{counted(rows, 'row')} had a target that --range or --whole rules out, "
+            "and counted as missed. The promise does not cover such rows."
+        )
+
+
 def _number(value: float) -> float | None:
     return None if np.isnan(value) else float(value)
 
@@ -77,7 +88,7 @@ def _natural_order(name: str) -> tuple[float, str]:
         return np.inf, name
 
 
-def _risk_and_size(artifact: Artifact, means: Means, width: int, interval: bool) -> dict[str, Any]:
+def risk_and_size(artifact: Artifact, means: Means, width: int, interval: bool) -> dict[str, Any]:
     values, units = means.result(width)
     result = {"rows": means.rows, "risk": _number(values[LOSS])}
     if interval:

@@ -1,5 +1,6 @@
 """A chunk's output rows: the copied columns, then the task's own."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ import pyarrow as pa
 from cvcrc_cli.artifact.contents import Artifact
 from cvcrc_cli.errors import quoted
 from cvcrc_cli.models.frozen.ensemble import Forecast
-from cvcrc_cli.options import OutputOptions
+from cvcrc_cli.options import OutputOptions, several
 from cvcrc_cli.schema import Kind
 from cvcrc_cli.scoring.chunks import Chunk
 from cvcrc_cli.tables.cells.words import is_text
@@ -32,8 +33,12 @@ class Presenter:
     typed: bool
     """The output has types, so a number read from text should be written as a number."""
 
-    def __call__(self, chunk: Chunk, forecast: Forecast, sets: Any) -> pa.Table:
-        own = self.artifact.task.columns(chunk.rows, forecast, sets, self.options)
+    def __call__(self, chunk: Chunk, forecast: Forecast, by_alpha: Sequence[Any]) -> pa.Table:
+        task, own = self.artifact.task, dict[str, pa.Array]()
+        suffixes = [f"_{alpha}".strip() for alpha in several(self.options.alpha)]
+        for sets, suffix in zip(by_alpha, suffixes if len(suffixes) > 1 else [""], strict=True):
+            for name, column in task.columns(chunk.rows, forecast, sets, self.options).items():
+                own[name if task.same_for_any_alpha(name) else name + suffix] = column
         if not chunk.usable.all():
             places = pa.array(np.maximum(np.cumsum(chunk.usable) - 1, 0), mask=~chunk.usable)
             own = {name: column.take(places) for name, column in own.items()}

@@ -1,6 +1,6 @@
 """Scoring chunks in threads, while the caller reads ahead and writes behind."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,13 +24,13 @@ from cvcrc_cli.scoring.chunks import (
     scoring_threads,
 )
 from cvcrc_cli.scoring.means import Means
-from cvcrc_cli.scoring.tally import Tally, break_down, measure, sample_rows
+from cvcrc_cli.scoring.tally import LOSS, SIZE, Tally, break_down, measure, sample_rows
 from cvcrc_cli.tables.cells.words import Categorical, read_names, read_words
 from cvcrc_cli.tables.table import Table
 from cvcrc_cli.tasks.classes import UNSEEN_NAME
 
-Present = Callable[[Chunk, Forecast, Any], pa.Table]
-"""Turns a chunk's forecast and sets into output rows."""
+Present = Callable[[Chunk, Forecast, Sequence[Any]], pa.Table]
+"""Turns a chunk's forecast, and its sets for each alpha, into output rows."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,8 @@ class Scorer:
     request: Request
     present: Present | None = None
     charts: bool = False
+    others: Sequence[Artifact] = ()
+    """The same artifact at further alphas."""
 
     def run(self, table: Table, jobs: int | None, total: Tally) -> Iterator[pa.Table]:
         """The output rows, if any are wanted. Everything else is added to `total`."""
@@ -55,16 +57,20 @@ class Scorer:
     def _score(self, chunk: Chunk) -> tuple[pa.Table | None, Tally]:
         artifact, task, rows = self.artifact, self.artifact.task, chunk.rows
         forecast = self._forecast(chunk)
-        sets = artifact.sets(forecast, chunk.segments)
+        every = [own.sets(forecast, chunk.segments) for own in (artifact, *self.others)]
         if self.request.never_empty:
-            sets = task.never_empty(sets, forecast)
+            every = [task.never_empty(sets, forecast) for sets in every]
+        sets, groups = every[0], self._groups(chunk)
         measures = measure(task, artifact.loss, rows.truth, sets, rows.batch.locate)
-        tally = self._tally(chunk, measures)
+        tally = self._tally(chunk, measures, groups)
+        for index, other in enumerate(every[1:]):
+            own = measure(task, artifact.loss, rows.truth, other, rows.batch.locate)
+            tally.other_alphas[index] = Means.of(own[:, [LOSS, SIZE]], groups)
         tally.flags = tuple(task.flags(sets))
         if self.charts:
             bands = task.bands(forecast, sets)
             tally.sample = sample_rows(rows.batch.places, measures, rows.truth, bands)
-        return self.present(chunk, forecast, sets) if self.present else None, tally
+        return self.present(chunk, forecast, every) if self.present else None, tally
 
     def _forecast(self, chunk: Chunk) -> Forecast:
         models, outputs = self.artifact.models, len(self.artifact.task.outputs)
@@ -74,10 +80,14 @@ class Scorer:
         require_finite(forecast, chunk)
         return forecast
 
-    def _tally(self, chunk: Chunk, measures: Floats) -> Tally:
+    def _groups(self, chunk: Chunk) -> Categorical | None:
+        group = self.artifact.inputs.group
+        return read_names(chunk.rows.batch, group) if group and self.request.truth else None
+
+    def _tally(self, chunk: Chunk, measures: Floats, groups: Categorical | None) -> Tally:
         inputs, task, batch = self.artifact.inputs, self.artifact.task, chunk.rows.batch
-        groups = read_names(batch, inputs.group) if inputs.group and self.request.truth else None
         tally = Tally(Means.of(measures, groups), skipped=int(np.sum(~chunk.usable)))
+        tally.impossible = int(task.impossible(chunk.rows.truth).any(axis=1).sum())
         tally.drift = drift.count(self.artifact.drift.marks, chunk.features)
         tally.dates_outside = count_outside(self.artifact.drift, chunk.features)
         if group := group_for_drift(self.artifact, batch.table):

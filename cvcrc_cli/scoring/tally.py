@@ -34,6 +34,8 @@ class Tally:
     group_sample: GroupSample | None = None
     dates_outside: Counter[str] = field(default_factory=Counter)
     skipped: int = 0
+    impossible: int = 0
+    other_alphas: dict[int, Means] = field(default_factory=dict)
     unseen: Counter[tuple[str, str]] = field(default_factory=Counter)
     """Rows with an unseen `category` or `segment`, by column."""
     unseen_examples: dict[tuple[str, str], str] = field(default_factory=dict)
@@ -51,6 +53,9 @@ class Tally:
         self.group_sample = self.group_sample or other.group_sample
         self.dates_outside += other.dates_outside
         self.skipped += other.skipped
+        self.impossible += other.impossible
+        for index, means in other.other_alphas.items():
+            self.other_alphas.setdefault(index, Means()).add(means)
         self.unseen += other.unseen
         self.unseen_examples = other.unseen_examples | self.unseen_examples
         for title, parts in other.breakdowns.items():

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from cvcrc_cli.errors import DataError, OptionError, listed, quoted
-from cvcrc_cli.options import Settings
+from cvcrc_cli.options import Settings, several
 from cvcrc_cli.tables.names import Names
 from cvcrc_cli.tables.table import Table
 
+Pairs = tuple[tuple[str | None, str], ...]
+"""Columns, each with the target or class that it is for, where that was said."""
 _TIME_NAMES = ("time", "timestamp", "datetime", "date")
 
 
@@ -22,7 +24,8 @@ class Roles:
     """Features that the user asked for, which stay whatever they look like."""
     categorical: frozenset[str]
     ids: tuple[str, ...]
-    predictions: tuple[tuple[str | None, str], ...]
+    given: dict[str, Pairs]
+    """By option: `--prediction`, `--lower` or `--upper`. Only those that were used."""
     group: str | None
     segment: str | None
     fold: str | None
@@ -32,10 +35,13 @@ class Roles:
     """With the reason for each."""
 
     @property
+    def given_columns(self) -> list[str]:
+        return list(dict.fromkeys(column for pairs in self.given.values() for _, column in pairs))
+
+    @property
     def needed(self) -> list[str]:
         singles = filter(None, (self.group, self.segment, self.fold, self.sequence, self.time))
-        given = [column for _, column in self.predictions]
-        return [*self.targets, *self.candidates, *given, *self.ids, *singles]
+        return [*self.targets, *self.candidates, *self.given_columns, *self.ids, *singles]
 
 
 def assign_roles(table: Table, settings: Settings) -> Roles:
@@ -50,8 +56,16 @@ def assign_roles(table: Table, settings: Settings) -> Roles:
     segment, time = optional(options.segment, "--segment"), optional(options.time, "--time")
     ids, ignored = names.select(options.ids, "--id"), names.select(options.ignore, "--ignore")
     chosen = names.select(options.features, "--feature")
-    predictions = prediction_pairs(options.predictions, names)
-    taken = {*ids, *ignored, *(column for _, column in predictions), group, fold, sequence, time}
+    texts = {
+        "--prediction": options.predictions,
+        "--lower": options.lower,
+        "--upper": options.upper,
+    }
+    given = {
+        flag: prediction_pairs(several(own), names, flag) for flag, own in texts.items() if own
+    }
+    given_columns = [column for pairs in given.values() for _, column in pairs]
+    taken = {*ids, *ignored, *given_columns, group, fold, sequence, time}
 
     targets = names.select(options.targets, "--target")
     # A pattern passes over columns that have another part. Naming one outright is a conflict.
@@ -71,7 +85,7 @@ def assign_roles(table: Table, settings: Settings) -> Roles:
         )
 
     left_out = dict.fromkeys(ignored, "--ignore")
-    free = [] if events or predictions else [name for name in names.all if name not in taken]
+    free = [] if events or given else [name for name in names.all if name not in taken]
     for name in [name for name in free if name not in chosen]:
         if chosen:
             left_out[name] = "not in --feature"
@@ -84,7 +98,7 @@ def assign_roles(table: Table, settings: Settings) -> Roles:
         chosen=frozenset(chosen) | categorical,
         categorical=categorical,
         ids=tuple(ids),
-        predictions=predictions,
+        given=given,
         group=group,
         segment=segment,
         fold=fold,
@@ -94,17 +108,17 @@ def assign_roles(table: Table, settings: Settings) -> Roles:
     )
 
 
-def prediction_pairs(texts: Sequence[str], names: Names) -> tuple[tuple[str | None, str], ...]:
+def prediction_pairs(texts: Sequence[str], names: Names, option: str = "--prediction") -> Pairs:
     """What each `--prediction` column predicts, where it says so, and the column."""
     pairs: list[tuple[str | None, str]] = []
     for text in texts:
         if names.find(text) or "=" not in text:
-            pairs += [(None, column) for column in names.select([text], "--prediction")]
+            pairs += [(None, column) for column in names.select([text], option)]
             continue
         # Both a class and a column may hold `=`, as in `<=50K`.
         cuts = [index for index, character in enumerate(text) if character == "="]
         cut = next((index for index in cuts if names.find(text[index + 1 :])), cuts[-1])
-        pairs.append((text[:cut].strip(), names.one(text[cut + 1 :], "--prediction")))
+        pairs.append((text[:cut].strip(), names.one(text[cut + 1 :], option)))
     return tuple(pairs)
 
 

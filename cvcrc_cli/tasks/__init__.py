@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cvcrc_cli.errors import DataError, listed, quoted
+from cvcrc_cli.errors import DataError, OptionError, listed, quoted
 from cvcrc_cli.models.learners import GIVEN
 from cvcrc_cli.options import Settings, require_choice
 from cvcrc_cli.schema import Kind
@@ -31,6 +31,11 @@ _FEW_NUMBERS = 10
 def prepare_task(batch: Batch, roles: Roles, settings: Settings) -> Task[Any]:
     name = "events" if roles.sequence else settings.task or _infer_task(batch, roles, settings)
     task = TASKS[name]
+    if settings.asks_for_intervals and task is not Intervals:
+        raise OptionError(
+            f"--range, --whole, --side, --lower and --upper are for intervals, and not for {name}.",
+            "Drop them, or name a numeric --target.",
+        )
     # Given predictions come with no training set to fit a scale on.
     unfitted = settings.model.name == GIVEN and task.outcome.numeric
     score = settings.model.score or ("residual" if unfitted else task.scores[0])
@@ -50,7 +55,7 @@ def _infer_task(batch: Batch, roles: Roles, settings: Settings) -> str:
                 f"The target {quoted(typed.column.name)} holds dates or times.",
                 "Name another column with --target, or use --sequence to predict events.",
             )
-    if all(map(_is_yes_or_no, targets)):
+    if all(map(_is_yes_or_no, targets)) and not (numeric and settings.asks_for_intervals):
         task, reason = "classes" if len(targets) == 1 else "labels", "yes/no values"
     elif len(numeric) == len(targets):
         task, reason = "intervals", "numbers"
@@ -58,7 +63,7 @@ def _infer_task(batch: Batch, roles: Roles, settings: Settings) -> str:
         few = len(np.unique(targets[0].values)) <= _FEW_NUMBERS
         if len(targets) == 1 and (whole or few) and _asks_for_classes(settings, roles):
             task, reason = "classes", "numbers, and the options are for classes"
-        elif few:
+        elif few and not settings.asks_for_intervals:
             reason = "numbers, though few; if they are codes, use --task classes"
     elif len(targets) == 1:
         task, reason = "classes", "categories"
@@ -83,5 +88,7 @@ def _asks_for_classes(settings: Settings, roles: Roles) -> bool:
         settings.model.name == "logistic"
         or settings.model.score in Classes.scores
         or roles.segment in roles.targets
-        or any(name and name not in roles.targets for name, _ in roles.predictions)
+        or any(
+            name and name not in roles.targets for name, _ in roles.given.get("--prediction", ())
+        )
     )

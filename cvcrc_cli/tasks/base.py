@@ -78,6 +78,22 @@ class Task(ABC, Generic[Sets]):
         return self.entries
 
     @property
+    def signed(self) -> bool:
+        """Whether a score can be negative."""
+        return False
+
+    def impossible(self, truth: Floats) -> Bools:
+        """Rows by entries: what the user declared cannot occur."""
+        return np.zeros(truth.shape, dtype=bool)
+
+    def require_possible(self, rows: Rows) -> None:
+        """Refuse calibration rows that are impossible."""
+
+    def description(self) -> dict[str, Any]:
+        """What was declared about the sets, for the reports."""
+        return {"side": "both", "ranges": {}, "whole": False}
+
+    @property
     def always_read(self) -> tuple[str, ...]:
         """Columns that the task itself needs even to predict."""
         return ()
@@ -124,6 +140,9 @@ class Task(ABC, Generic[Sets]):
     def columns(
         self, rows: Rows, forecast: Forecast, sets: Sets, options: OutputOptions
     ) -> dict[str, pa.Array]: ...
+
+    def same_for_any_alpha(self, column: str) -> bool:
+        return column in [f"{entry}_pred" for entry in self.entries]
 
     @property
     @abstractmethod

@@ -19,6 +19,8 @@ from cvcrc_cli.conformal.choices import (
 )
 from cvcrc_cli.conformal.cv_plus import ScorePool
 from cvcrc_cli.models.frozen.ensemble import Forecast
+from cvcrc_cli.options import OutputOptions
+from cvcrc_cli.tables.cells.floats import to_arrow
 from cvcrc_cli.tables.cells.words import match_words
 from cvcrc_cli.tables.table import Batch
 from cvcrc_cli.tasks.base import Task, list_array
@@ -62,6 +64,22 @@ class ChoosingTask(Task[ChoiceSets]):
         sizes = sets.members.sum(axis=1)
         members = self.written.take(np.nonzero(sets.members)[1])
         return {f"{name}_set": list_array(members, sizes), f"{name}_size": pa.array(sizes)}
+
+    @property
+    @abstractmethod
+    def probability_names(self) -> list[str]: ...
+
+    def probability_columns(
+        self, forecast: Forecast, options: OutputOptions
+    ) -> dict[str, pa.Array]:
+        if not options.probabilities:
+            return {}
+        means = forecast.centres.mean(axis=0)
+        means = means if options.digits is None else np.round(means, options.digits)
+        return dict(zip(self.probability_names, map(to_arrow, means.T), strict=True))
+
+    def same_for_any_alpha(self, column: str) -> bool:
+        return column in self.probability_names or super().same_for_any_alpha(column)
 
     def read_members(self, batch: Batch, name: str) -> tuple[Bools, Bools]:
         """Which rows have a set, and each set's members. Text holds them as JSON arrays."""

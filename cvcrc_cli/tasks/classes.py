@@ -128,7 +128,12 @@ class Classes(ChoosingTask):
             f"{target}_pred": self.written.take(forecast.centres.mean(axis=0).argmax(axis=1)),
             **self.member_columns(target, sets),
             f"{target}_any": pa.array(sets.anything),
+            **self.probability_columns(forecast, options),
         }
+
+    @property
+    def probability_names(self) -> list[str]:
+        return [f"{self.targets[0]}_p_{name}" for name in self.classes]
 
     @property
     def set_columns(self) -> list[str]:

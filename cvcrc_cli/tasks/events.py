@@ -92,12 +92,14 @@ class Events(Intervals):
         return Forecast(in_order, forecast.scales * growth)
 
     def trimmed(self, unions: Unions) -> Unions:
-        return unions.cut_below(0.0)
+        return unions.cut(0.0, np.inf)
 
-    def values(self, numbers: Floats, rows: Rows, owners: Ints | slice, side: int) -> pa.Array:
+    def values(
+        self, numbers: Floats, rows: Rows, owners: Ints | slice, side: int, digits: int | None
+    ) -> pa.Array:
         assert rows.origin is not None
         if self.time.kind is Kind.NUMBER:
-            return pa.array(rows.origin[owners] + numbers)
+            return super().values(rows.origin[owners] + numbers, rows, owners, side, digits)
         outwards = np.floor if side < 0 else np.ceil if side > 0 else np.rint
         stamps = np.minimum(rows.origin[owners] + outwards(numbers * MICROSECONDS), _LAST_TIMESTAMP)
         return pa.array(stamps.astype(np.int64), pa.timestamp("us", self.zone))

@@ -1,23 +1,24 @@
 """Intervals for one or many numeric targets."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.conformal.cv_plus import ScorePool
-from cvcrc_cli.conformal.intervals import Unions, residual_scores
+from cvcrc_cli.conformal.intervals import Unions, residual_scores, rounded
 from cvcrc_cli.conformal.threshold import LossWeights
 from cvcrc_cli.models.frozen.ensemble import Forecast
 from cvcrc_cli.models.learners.base import Outcome
-from cvcrc_cli.options import OutputOptions
+from cvcrc_cli.options import OutputOptions, Settings, Side
 from cvcrc_cli.tables.cells.floats import to_arrow
 from cvcrc_cli.tables.cells.numbers import read_bounds, read_numbers
 from cvcrc_cli.tables.table import Batch
 from cvcrc_cli.tasks.base import Rows, Task, list_array
+from cvcrc_cli.tasks.ranges import Ranges
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,53 @@ class Intervals(Task[Unions]):
     scores = ("adaptive", "scaled", "residual")
     losses = ("missed-fraction", "miscoverage", "distance")
 
+    _: KW_ONLY
+    ranges: Ranges | None = None
+    side: Side = "both"
+    given_ends: bool = False
+    """The forecasts hold another tool's intervals, which the threshold widens or narrows."""
+
+    @classmethod
+    def prepare(
+        cls, batch: Batch, targets: tuple[str, ...], score: str, settings: Settings
+    ) -> Self:
+        options, given_ends = (
+            settings.intervals,
+            bool(settings.columns.lower or settings.columns.upper),
+        )
+        ranges = Ranges.of(options, targets)
+        return cls(targets, score, ranges=ranges, side=options.side, given_ends=given_ends)
+
+    @property
+    def signed(self) -> bool:
+        return self.given_ends or self.side != "both"
+
+    def description(self) -> dict[str, Any]:
+        ranges = self.ranges
+        ends = zip(self.targets, ranges.lowest, ranges.highest, strict=True) if ranges else ()
+        return {
+            "side": self.side,
+            "ranges": {
+                name: [low, high] for name, low, high in ends if np.isfinite([low, high]).any()
+            },
+            "whole": bool(ranges and ranges.whole),
+        }
+
     def read_truth(self, batch: Batch) -> Floats:
         return np.column_stack([read_numbers(batch, target) for target in self.targets])
+
+    def impossible(self, truth: Floats) -> Bools:
+        return self.ranges.exclude(truth) if self.ranges else super().impossible(truth)
+
+    def require_possible(self, rows: Rows) -> None:
+        for target, bad in enumerate(self.impossible(rows.truth).T):
+            if self.ranges and bad.any():
+                raise rows.batch.complaint(
+                    self.targets[target],
+                    bad,
+                    f"though it was declared to hold {self.ranges.description(target)}",
+                    "Correct it, name it with --missing, or change --range or --whole.",
+                )
 
     def shaped(self, forecast: Forecast) -> Forecast:
         """The centres and scales that intervals are built on."""
@@ -35,35 +81,74 @@ class Intervals(Task[Unions]):
 
     def trimmed(self, unions: Unions) -> Unions:
         """The sets without any values that cannot occur."""
-        return unions
+        return self.ranges.cut(unions) if self.ranges else unions
+
+    def predictions(self, forecast: Forecast) -> Floats:
+        means: Floats = self.shaped(forecast).centres.mean(axis=0)
+        return self.ranges.nearest(means) if self.ranges else means
 
     def entry_scores(self, truth: Floats, forecast: Forecast) -> Floats:
         forecast = self.shaped(forecast)
-        return residual_scores(truth, forecast.centres[0], forecast.scales[0])
+        if not self.signed:
+            return residual_scores(truth, forecast.centres[0], forecast.scales[0])
+        lower, upper = _starting_ends(forecast)
+        beyond = {"lower": lower[0] - truth, "upper": truth - upper[0]}
+        worst = np.maximum(*beyond.values()) if self.side == "both" else beyond[self.side]
+        return np.asarray(worst / forecast.scales[0])
 
     def loss_weights(self, truth: Floats, weights: Ints, unseen_weight: int) -> LossWeights:
         return LossWeights(np.tile(weights, (len(truth), 1)), np.full(len(truth), weights.sum()))
 
     def sets(self, forecast: Forecast, thresholds: Floats) -> Unions:
-        forecast = self.shaped(forecast)
-        return self.trimmed(Unions.around(forecast.centres, forecast.scales, thresholds))
+        own = self.shaped(forecast)
+        if not self.signed:
+            return self.trimmed(Unions.around(own.centres, own.scales, thresholds))
+        (lower, upper), moved = _starting_ends(own), own.scales * thresholds
+        noise = (np.abs(lower) + np.abs(upper) + np.abs(moved)).max(axis=0)
+        ends = (lower - moved).min(axis=0), (upper + moved).max(axis=0)
+        return self._between(*ends, forecast, noise)
 
     def cv_plus_sets(
         self, forecast: Forecast, pools: Sequence[ScorePool], segments: Ints
     ) -> Unions:
-        forecast = self.shaped(forecast)
-        lower, upper = (np.full(forecast.centres.shape[1:], end) for end in (-np.inf, np.inf))
+        shaped = self.shaped(forecast)
+        lower, upper = (np.full(shaped.centres.shape[1:], end) for end in (-np.inf, np.inf))
         for segment in np.unique(segments[segments < len(pools)]):
             rows = segments[:, 0] == segment
-            own = forecast.take(rows)
-            lower[rows], upper[rows] = pools[segment].ends(own.centres, own.scales)
-        return self.trimmed(Unions.between(lower, upper))
+            own = shaped.take(rows)
+            scales = own.scales if self.signed else own.scales / 2
+            if self.side != "upper":
+                lower[rows] = pools[segment].end(own.centres, scales, -1)
+            if self.side != "lower":
+                upper[rows] = pools[segment].end(own.centres, scales, 1)
+        return self._between(np.minimum(lower, upper), np.maximum(lower, upper), forecast)
+
+    def _between(
+        self, lower: Floats, upper: Floats, forecast: Forecast, noise: Floats | None = None
+    ) -> Unions:
+        lower = np.full_like(lower, -np.inf) if self.side == "upper" else lower
+        upper = np.full_like(upper, np.inf) if self.side == "lower" else upper
+        unions = self.trimmed(Unions.between(lower, upper, noise))
+        return (
+            unions if self.side == "both" else self._with_reach(unions, self.predictions(forecast))
+        )
+
+    def _with_reach(self, unions: Unions, predictions: Floats) -> Unions:
+        reach = unions.upper - predictions if self.side == "upper" else predictions - unions.lower
+        return replace(unions, reach=reach)
+
+    def never_empty(self, sets: Unions, forecast: Forecast) -> Unions:
+        return sets.with_point_where_empty(self.predictions(forecast))
+
+    def flags(self, sets: Unions) -> dict[str, Bools]:
+        return {"empty_share": np.asarray(sets.empty.any(axis=1))} if self.given_ends else {}
 
     def missed(self, truth: Floats, sets: Unions) -> Floats:
         return 1.0 - sets.holds(truth)
 
     def sizes(self, sets: Unions) -> tuple[Floats, Floats]:
-        return sets.sizes.mean(axis=1), sets.sizes
+        sizes = sets.sizes if sets.reach is None else sets.reach
+        return sizes.mean(axis=1), sizes
 
     def as_arguments(self, truth: Floats, sets: Unions) -> Iterable[tuple[Any, Any]]:
         pieces = [sets.pieces(entry) for entry in range(len(self.entries))]
@@ -78,28 +163,35 @@ class Intervals(Task[Unions]):
         )
 
     def bands(self, forecast: Forecast, sets: Unions) -> Floats:
-        return np.stack([sets.lower, self.shaped(forecast).centres.mean(axis=0), sets.upper], -1)
+        return np.stack([sets.lower, self.predictions(forecast), sets.upper], -1)
 
-    def values(self, numbers: Floats, rows: Rows, owners: Ints | slice, side: int) -> pa.Array:
+    def values(
+        self, numbers: Floats, rows: Rows, owners: Ints | slice, side: int, digits: int | None
+    ) -> pa.Array:
         """Numbers as they are written. `side` is -1 for lower ends, 1 for upper ones, else 0."""
-        return to_arrow(numbers)
+        return to_arrow(numbers if digits is None else rounded(numbers, digits, side))
 
     def columns(
         self, rows: Rows, forecast: Forecast, sets: Unions, options: OutputOptions
     ) -> dict[str, pa.Array]:
-        columns, bands = {}, self.bands(forecast, sets)
+        columns, digits, sizes = {}, options.digits, sets.sizes
+        if digits is not None:
+            sets = sets.rounded(digits)
+            sizes = rounded(sets.sizes, digits, 0)
+        bands = self.bands(forecast, sets)
         for entry, name in enumerate(self.entries):
             for suffix, side in (("pred", 0), ("lower", -1), ("upper", 1)):
                 ends = bands[:, entry, side + 1]
-                columns[f"{name}_{suffix}"] = self.values(ends, rows, slice(None), side)
-            columns[f"{name}_size"] = to_arrow(sets.sizes[:, entry])
+                columns[f"{name}_{suffix}"] = self.values(ends, rows, slice(None), side, digits)
+            columns[f"{name}_size"] = to_arrow(sizes[:, entry])
             if options.pieces:
-                columns[f"{name}_pieces"] = self._pieces_column(sets.pieces(entry), rows)
+                columns[f"{name}_pieces"] = self._pieces_column(sets.pieces(entry), rows, digits)
         return columns
 
     @property
     def set_columns(self) -> list[str]:
-        return [f"{name}_{end}" for name in self.entries for end in ("lower", "upper")]
+        suffixes = ("lower", "upper") if self.side == "both" else ("lower", "upper", "pred")
+        return [f"{name}_{suffix}" for suffix in suffixes for name in self.entries]
 
     def read_sets(self, batch: Batch) -> tuple[Bools, Unions]:
         ends = np.column_stack([read_bounds(batch, name) for name in self.set_columns])
@@ -112,12 +204,29 @@ class Intervals(Task[Unions]):
                 "though the row has other ends",
                 "Fill it in as predict wrote it, or blank them all.",
             )
-        return np.asarray(~blank.any(axis=1)), Unions(ends[None, :, ::2], ends[None, :, 1::2])
+        lower, upper, *predictions = np.hsplit(ends, ends.shape[1] // len(self.entries))
+        sets = Unions(lower[None], upper[None], bool(self.ranges and self.ranges.whole))
+        return np.asarray(~blank.any(axis=1)), self._with_reach(
+            sets, *predictions
+        ) if predictions else sets
 
-    def _pieces_column(self, pieces: list[list[tuple[float, float]]], rows: Rows) -> pa.Array:
+    def _pieces_column(
+        self, pieces: list[list[tuple[float, float]]], rows: Rows, digits: int | None
+    ) -> pa.Array:
         counts = np.array([len(own) for own in pieces], dtype=np.int64)
         ends = np.array([pair for own in pieces for pair in own]).reshape(-1, 2)
         owners = np.repeat(np.arange(len(pieces)), counts)
-        both = [self.values(ends[:, 0], rows, owners, -1), self.values(ends[:, 1], rows, owners, 1)]
+        both = [
+            self.values(ends[:, 0], rows, owners, -1, digits),
+            self.values(ends[:, 1], rows, owners, 1, digits),
+        ]
         paired = pa.concat_arrays(both).take(np.arange(ends.size).reshape(2, -1).T.ravel())
         return list_array(list_array(paired, np.full(len(ends), 2)), counts)
+
+
+def _starting_ends(forecast: Forecast) -> tuple[Floats, Floats]:
+    """Each model's interval at a threshold of 0."""
+    if forecast.offsets is None:
+        return forecast.centres, forecast.centres
+    below, above = np.hsplit(forecast.offsets, 2)
+    return forecast.centres + below, forecast.centres + above

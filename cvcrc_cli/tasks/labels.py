@@ -51,7 +51,11 @@ class Labels(ChoosingTask):
     def columns(
         self, rows: Rows, forecast: Forecast, sets: ChoiceSets, options: OutputOptions
     ) -> dict[str, pa.Array]:
-        return self.member_columns("labels", sets)
+        return self.member_columns("labels", sets) | self.probability_columns(forecast, options)
+
+    @property
+    def probability_names(self) -> list[str]:
+        return [f"{label}_p" for label in self.targets]
 
     @property
     def set_columns(self) -> list[str]:

@@ -30,7 +30,7 @@ def test_the_pool_follows_the_definition(seed, count, size, tied):
         return max((end for end in ends.ravel() if enough(ends >= end)), default=-np.inf)
 
     candidates, centres, scales = draw(count, 5), draw(count, 5, 1), draw(count, 5, 1)
-    lower, upper = pool.ends(centres, scales)
+    lower, upper = (pool.end(centres, scales / 2, side) for side in (-1, 1))
     for new in range(5):
         assert pool.admits(candidates)[new] == enough(scores >= candidates[folds, new, None])
         reach = scales[folds, new] / 2 * scores

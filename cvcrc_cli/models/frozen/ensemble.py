@@ -23,13 +23,17 @@ class Forecast:
     centres: Floats
     scales: Floats
     """Broadcastable to the centres."""
+    offsets: Floats | None = None
+    """Of given intervals: rows by the lower ends and then the upper ends, less the centres."""
 
     def __len__(self) -> int:
         return int(self.centres.shape[1])
 
     def take(self, rows: Ints | Bools | slice) -> "Forecast":
         scales = self.scales if self.scales.shape[1] == 1 else self.scales[:, rows]
-        return Forecast(self.centres[:, rows], scales)
+        return Forecast(
+            self.centres[:, rows], scales, None if self.offsets is None else self.offsets[rows]
+        )
 
     @classmethod
     def joined(cls, parts: Sequence["Forecast"]) -> "Forecast":
@@ -38,11 +42,14 @@ class Forecast:
             np.broadcast_to(own.scales, (len(own.scales), len(own), own.scales.shape[2]))
             for own in parts
         ]
-        return cls(np.hstack([own.centres for own in parts]), np.hstack(scales))
+        offsets = [own.offsets for own in parts if own.offsets is not None]
+        centres = np.hstack([own.centres for own in parts])
+        return cls(centres, np.hstack(scales), np.vstack(offsets) if offsets else None)
 
     def averaged(self) -> "Forecast":
         """As if from one model."""
-        return Forecast(*(own.mean(axis=0, keepdims=True) for own in (self.centres, self.scales)))
+        centres, scales = (own.mean(axis=0, keepdims=True) for own in (self.centres, self.scales))
+        return Forecast(centres, scales, self.offsets)
 
     def broken_rows(self) -> Bools:
         sound = np.isfinite(self.centres).all(axis=(0, 2))
@@ -56,6 +63,7 @@ class FoldModels:
     """Empty for scores that fit no scale."""
     heads: Heads | None = None
     """If set, there is one model and at most one scale, and the folds differ only in these."""
+    offsets: Model | None = None
 
     @property
     def count(self) -> int:
@@ -63,6 +71,8 @@ class FoldModels:
 
     def forecast(self, features: Features) -> Forecast:
         own = self._without_heads(features)
+        if self.offsets:
+            return Forecast(own.centres, own.scales, self.offsets.predict(features))
         if self.heads is None:
             return own
         return Forecast(self.heads.predict(features, own.centres[0], own.scales[0]), own.scales)

@@ -1,0 +1,108 @@
+"""An artifact at another alpha, from its held-out rows and with no training."""
+
+from dataclasses import replace
+from decimal import ROUND_CEILING, Context, Decimal
+from fractions import Fraction
+
+import numpy as np
+
+from cvcrc_cli.artifact.contents import Artifact, HeldOutScores
+from cvcrc_cli.basics.arrays import Ints
+from cvcrc_cli.conformal.levels import Budget, Design
+from cvcrc_cli.conformal.threshold import LossWeights, RiskCurve, smallest_threshold
+from cvcrc_cli.errors import OptionError
+from cvcrc_cli.losses.base import HeldOutRows, count_units
+from cvcrc_cli.losses.missed import CountingLoss
+from cvcrc_cli.models.frozen.ensemble import Forecast
+from cvcrc_cli.options import Number, exact
+
+
+def at_alpha(artifact: Artifact, alpha: Number) -> Artifact:
+    """What calibrating at this alpha would have given, on the same folds."""
+    if exact(alpha, "--alpha") == artifact.rule.alpha:
+        return artifact
+    budget = artifact.loss.budget(alpha)
+    _require_enough_saved(artifact)
+    design, held = _design(artifact), artifact.rule.held_out
+    if not design.reaches(budget):
+        raise OptionError(
+            f"This artifact's held-out rows cannot guarantee alpha = {alpha}. "
+            f"The smallest that they can is {_smallest_alpha(design, budget)}.",
+            f"Use that, or calibrate again with --alpha {alpha}.",
+        )
+    thresholds = None
+    if artifact.rule.thresholds is not None:
+        thresholds = tuple(
+            smallest_threshold(
+                _curve(artifact, np.flatnonzero(held.segments == segment)),
+                design.level(budget, segment),
+            )
+            for segment in range(len(design.fold_sizes))
+        )
+    report = {"risk_bound": float(design.risk_bound(budget)), "no_features": None}
+    rule = replace(artifact.rule, alpha=budget.alpha, thresholds=thresholds)
+    return replace(artifact, rule=rule, report=artifact.report | report)
+
+
+def _require_enough_saved(artifact: Artifact) -> None:
+    held, own = artifact.rule.held_out, f"{float(artifact.rule.alpha):g}"
+    if artifact.tracker:
+        raise OptionError(
+            f"A tracked artifact promises only its own alpha, {own}, which its updates aim at.",
+            "Drop --alpha, or keep a tracked artifact for each.",
+        )
+    lacks_groups = held.unit_sizes is None and artifact.report["groups"] not in (
+        None,
+        artifact.report["rows"],
+    )
+    if (artifact.inputs.conventions.legacy and lacks_groups) or not (
+        artifact.loss.counts_misses or held.truth is not None
+    ):
+        needs = "groups" if artifact.loss.counts_misses else f"the loss {artifact.loss.name}"
+        raise OptionError(
+            f"cvcrc 0.1 saved too little for another alpha with {needs}.",
+            f"Use its own alpha, {own}, or calibrate again.",
+        )
+
+
+def _unit_sizes(held: HeldOutScores) -> Ints:
+    return np.ones(len(held.folds), dtype=np.int64) if held.unit_sizes is None else held.unit_sizes
+
+
+def _design(artifact: Artifact) -> Design:
+    held, report, folds = artifact.rule.held_out, artifact.report, artifact.models.count
+    units = [count_units(_unit_sizes(held)[held.segments == s]) for s in np.unique(held.segments)]
+    return Design(
+        report["method"],
+        report["bound"],
+        folds,
+        [own // folds for own in units],
+        None if report["confidence"] is None else Fraction(str(report["confidence"])),
+        artifact.loss.is_binary(artifact.task) and not artifact.inputs.group,
+    )
+
+
+def _curve(artifact: Artifact, rows: Ints) -> RiskCurve:
+    held, loss, task = artifact.rule.held_out, artifact.loss, artifact.task
+    if isinstance(loss, CountingLoss):
+        weights = LossWeights(held.shares[rows], held.totals[rows])
+        return loss.curve_of_scores(
+            held.scores[rows], weights, _unit_sizes(held)[rows], task.signed
+        )
+    assert held.truth is not None and held.centres is not None and held.scales is not None
+    forecast = Forecast(held.centres, held.scales, held.offsets)
+    every = HeldOutRows(task, held.truth, forecast, _unit_sizes(held), lambda _: "a held-out row")
+    return loss.curve(every.take(rows))
+
+
+def _smallest_alpha(design: Design, budget: Budget) -> Decimal:
+    """Rounded up to three digits."""
+    too_small, enough = budget.alpha, budget.most
+    for _ in range(60):
+        middle = (too_small + enough) / 2
+        too_small, enough = (
+            (too_small, middle)
+            if design.reaches(replace(budget, alpha=middle))
+            else (middle, enough)
+        )
+    return Context(3, ROUND_CEILING).divide(too_small.numerator, too_small.denominator).normalize()
