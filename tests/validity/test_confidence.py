@@ -1,0 +1,79 @@
+"""--confidence: at most 1 - C of calibrations may have a risk above alpha."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from cvcrc_cli.conformal import levels
+from cvcrc_cli.conformal.confidence import highest_safe_mean
+from tests.support import QUICK, calibrate, linear_table
+
+
+def binomial_tail(misses, count, risk):
+    return sum(math.comb(count, k) * risk**k * (1 - risk) ** (count - k) for k in range(misses + 1))
+
+
+@pytest.mark.parametrize("count", [28, 29, 45, 46, 300])
+def test_the_level_is_the_largest_whose_binomial_tail_is_small_enough(count):
+    safe = [k for k in range(60) if binomial_tail(k, count, Fraction(1, 10)) <= Fraction(1, 20)]
+    assert highest_safe_mean(0.1, count, True, 0.05) == (
+        Fraction(max(safe), count) if safe else None
+    )
+
+
+@pytest.mark.parametrize("count", [40, 300])
+def test_for_other_losses_it_is_the_largest_that_either_bound_allows(count):
+    def p_value(mean):
+        divergence = mean * math.log(mean / 0.1) + (1 - mean) * math.log((1 - mean) / 0.9)
+        return min(
+            math.exp(-count * divergence),
+            math.e * binomial_tail(math.ceil(mean * count), count, 0.1),
+        )
+
+    level = highest_safe_mean(0.1, count, False, 0.05)
+    assert p_value(level) <= 0.05 + 1e-12 and p_value(level + Fraction(1, 10**9)) > 0.05
+
+
+def uniform(seed, copies):
+    """The error is uniform on 0 to 1, so that an artifact's true risk is known."""
+    table = pd.DataFrame({"p": 0.0, "y": np.random.default_rng(seed).random(120), "g": range(120)})
+    return table.loc[table.index.repeat(copies)].reset_index(drop=True).assign(s=lambda t: t.g % 2)
+
+
+CASES = {
+    "misses": ({}, lambda half: 1 - half),
+    "distance": (
+        {"loss": "distance", "maximum": 0.1, "alpha": 0.02},
+        lambda half: 0.1 * (0.95 - half),
+    ),
+    "groups": ({"group": "g"}, lambda half: 1 - half),
+    "segments": ({"segment": "s"}, lambda half: 1 - half),
+}
+
+
+def share_above_alpha(case, runs):
+    more, risk_at = CASES[case]
+    options = {"model": "given", "predictions": ["p"], "targets": ["y"], "alpha": 0.2, **more}
+    tables = (uniform(seed, 3 if case == "groups" else 1) for seed in range(runs))
+    thresholds = [calibrate(table, confidence=0.9, **options).rule.thresholds for table in tables]
+    return np.mean(risk_at(np.array(thresholds) / 2) > options["alpha"], axis=0)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_few_calibrations_exceed_alpha_and_many_would_without_the_correction(case, monkeypatch):
+    runs = 100
+    assert np.all(share_above_alpha(case, runs) <= 0.1 + 2 * (0.1 * 0.9 / runs) ** 0.5)
+    monkeypatch.setattr(levels, "highest_safe_mean", lambda risk, *_: Fraction(risk))
+    assert np.all(share_above_alpha(case, 40) > 0.3)
+
+
+def test_the_summary_states_it_and_refusals_say_what_is_needed(cvcrc):
+    linear_table(58).to_csv("data.csv", index=False)
+    line = f"calibrate data.csv {QUICK} --confidence"
+    assert "With 95% confidence, for this very" in cvcrc(f"{line} 0.95 --method split").out
+    assert "needs at least 44" in cvcrc(f"{line} 0.99 --method split", status=2).err
+    assert "only for --method split" in cvcrc(f"{line} 0.95", status=2).err
+    assert "between 0 and 1" in cvcrc(f"{line} 95 --method split", status=2).err
