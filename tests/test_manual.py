@@ -33,7 +33,10 @@ def checkout(cvcrc, monkeypatch):
     return cvcrc
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/tasks.md", "docs/cron.md"])
+@pytest.mark.parametrize(
+    "page",
+    ["README.md", *(f"docs/{name}.md" for name in ("tutorial", "tasks", "cron", "questions"))],
+)
 def test_the_commands_on_a_page_run(checkout, page):
     for source in blocks(page, "python"):
         Path(source.split()[1]).write_text(source)  # Each starts with a comment that names it.
