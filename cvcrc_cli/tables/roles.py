@@ -71,7 +71,7 @@ def assign_roles(table: Table, settings: Settings) -> Roles:
     # A pattern passes over columns that have another part. Naming one outright is a conflict.
     outright = {names.find(name) for name in options.targets}
     targets = [name for name in targets if name in outright or name not in taken] or targets
-    targets = targets or [_default_target(table, taken | set(chosen), events)]
+    targets = targets or [_default_target(table, taken | {*chosen, segment}, events)]
     if clash := [name for name in targets if name in taken]:
         raise OptionError(
             f"{quoted(clash[0])} is a target, and another option names it too.",

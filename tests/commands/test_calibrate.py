@@ -165,3 +165,8 @@ def test_units_in_cells_and_near_twin_categories_are_pointed_out(cvcrc):
     warnings = cvcrc(f"calibrate data.csv {QUICK} --quiet").err
     assert "remove the unit" in warnings
     assert "'OSLO', 'Oslo', which count as different" in warnings
+
+
+def test_the_default_target_is_no_column_that_has_another_part(cvcrc):
+    linear_table(40).assign(region=["n", "s"] * 20).to_csv("data.csv", index=False)
+    assert cvcrc(f"calibrate data.csv {QUICK} --segment region --json").json["targets"] == ["y"]

@@ -1,8 +1,10 @@
 """Tables whose columns carry their own types: Parquet files and folders, and tables in memory."""
 
 from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 from urllib.parse import unquote
@@ -27,15 +29,44 @@ _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 def find_parts(folder: Path) -> list[ParquetPart]:
     """Every file but the markers and checksums that writers leave, in the order of their names."""
     parts: list[ParquetPart] = []
-    for path in sorted(folder.rglob("*")):
+    for path in sorted(_files_under(folder, ())):
         steps = path.relative_to(folder).parts
-        if path.is_file() and not any(s.startswith((".", "_")) and "=" not in s for s in steps):
-            pairs = [step.split("=", 1) for step in steps[:-1] if "=" in step]
-            partitions = {unquote(k): None if v == _HIVE_NULL else unquote(v) for k, v in pairs}
-            parts.append((path, partitions))
+        pairs = [step.split("=", 1) for step in steps[:-1] if "=" in step]
+        partitions = {unquote(k): None if v == _HIVE_NULL else unquote(v) for k, v in pairs}
+        parts.append((path, partitions))
     if not parts:
         raise DataError(f"The folder {folder} has no Parquet parts.", "Name a file or its folder.")
     return parts
+
+
+def _files_under(folder: Path, above: tuple[Path, ...]) -> Iterator[Path]:
+    """Links are followed. One that leads nowhere, or in a circle, would lose or repeat rows."""
+    above = (*above, folder.resolve())
+    for path in folder.iterdir():
+        if path.name.startswith((".", "_")) and "=" not in path.name:
+            continue
+        if path.is_symlink() and (not path.exists() or path.resolve() in above):
+            raise DataError(f"The link {path} leads nowhere, or back up.", "Mend or remove it.")
+        if path.is_dir():
+            yield from _files_under(path, above)
+        elif path.is_file():
+            yield path
+
+
+def _workable(kind: pa.DataType) -> pa.DataType:
+    """Arrow cannot pick rows from views, or join dictionaries whose indices are too small."""
+    if pa.types.is_dictionary(kind):
+        return pa.dictionary(pa.int32(), _workable(kind.value_type), kind.ordered)
+    if pa.types.is_list(kind):
+        return pa.list_(kind.value_field.with_type(_workable(kind.value_type)))
+    if pa.types.is_struct(kind):
+        return pa.struct([field.with_type(_workable(field.type)) for field in kind])
+    views = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}
+    return next((plain for view, plain in views.items() if kind == view), kind)
+
+
+def _workable_schema(schema: pa.Schema) -> pa.Schema:
+    return pa.schema([own.with_type(_workable(own.type)) for own in schema], schema.metadata)
 
 
 class _TypedTable(Table):
@@ -67,7 +98,9 @@ class MemoryTable(_TypedTable):
         self, data: Any, options: ReadOptions, notes: Notes, recorded: Conventions
     ) -> None:
         with _reading("The table"):
-            self._cells = data if isinstance(data, pa.Table) else pa.Table.from_pandas(data)
+            cells = data if isinstance(data, pa.Table) else pa.Table.from_pandas(data)
+            schema = _workable_schema(cells.schema)
+            self._cells = cells if schema == cells.schema else cells.cast(schema)
         super().__init__("the table", self._cells.schema, options, notes, recorded)
 
     def read(self, names: list[str]) -> Iterator[Batch]:
@@ -88,7 +121,7 @@ class ParquetTable(_TypedTable):
         schemas, self._first_rows = [], [0]
         for (file, partitions), name in zip(parts, self._labels, strict=True):
             with _reading(name), _open(file) as parquet:
-                schema = parquet.schema_arrow
+                schema = _workable_schema(parquet.schema_arrow)
                 self._first_rows.append(self._first_rows[-1] + parquet.metadata.num_rows)
             for key in partitions:
                 if key not in schema.names:
@@ -148,6 +181,15 @@ def _open(file: Path | IO[bytes]) -> pq.ParquetFile:
 def _common_schema(schemas: list[pa.Schema], label: str) -> pa.Schema:
     if all(schema == schemas[0] for schema in schemas):
         return schemas[0]
+    kinds: dict[str, set[pa.DataType]] = defaultdict(set)
+    for field in chain.from_iterable(schemas):
+        kinds[field.name].add(field.type)
+
+    def plain(field: pa.Field) -> pa.Field:
+        differs = len(kinds[field.name]) > 1 and pa.types.is_dictionary(field.type)
+        return field.with_type(field.type.value_type) if differs else field
+
+    schemas = [pa.schema(map(plain, schema), schema.metadata) for schema in schemas]
     try:
         return pa.unify_schemas(schemas, promote_options="permissive")
     except pa.ArrowException as error:

@@ -2,10 +2,12 @@ from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 from pathlib import Path
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+import cvcrc_cli as cv
 from cvcrc_cli import DataError
 from tests.support import QUICK, linear_table, mixed_table
 from tests.tables.reading import read_path
@@ -73,3 +75,35 @@ def test_parts_may_widen_a_type_but_not_lose_a_column(tmp_path):
     pq.write_table(pa.table({"x": [2.5]}), tmp_path / "b.parquet")
     with pytest.raises(DataError, match=r"b\.parquet lacks the column 'y'"):
         read_path(tmp_path)
+
+
+def test_parts_whose_dictionaries_or_encodings_differ(cvcrc):
+    Path("parts").mkdir()
+    for part in range(3):
+        shops = pd.Series([f"s{part}-{row % 70}" for row in range(210)])
+        table = linear_table(210, part).assign(shop=shops.astype("category") if part else shops)
+        table.to_parquet(f"parts/{part}.parquet")
+    for rows in (630, 420):
+        assert cvcrc(f"calibrate parts -t y {QUICK} --method split --json").json["rows"] == rows
+        assert cvcrc("predict parts.cvcrc parts --keep shop").frame.shop.nunique() == rows // 3
+        Path("parts/0.parquet").unlink(missing_ok=True)
+
+
+def test_views_of_strings(cvcrc):
+    words = pa.array(list("abc") * 10, pa.string_view())
+    table = pa.table({"kind": words, "y": [None, *range(29)]})
+    pq.write_table(table, "t.parquet")
+    assert cvcrc(f"calibrate t.parquet {QUICK} --json").json["rows"] == 29
+    assert cv.evaluate(cv.load("t.cvcrc"), table)["rows"] == 29
+
+
+def test_parts_behind_links_are_read_and_a_broken_link_is_refused(cvcrc):
+    for folder in ("parts/m=1", "elsewhere"):
+        Path(folder).mkdir(parents=True)
+        linear_table(30, len(folder) + ("=" in folder)).to_parquet(f"{folder}/p.parquet")
+    Path("parts/m=2").symlink_to("../elsewhere")
+    assert cvcrc(f"calibrate parts -t y {QUICK} --json").json["rows"] == 60
+    for target in ("../absent", "."):
+        Path("parts/m=3").symlink_to(target)
+        assert "m=3 leads nowhere" in cvcrc("calibrate parts -t y", status=3).err
+        Path("parts/m=3").unlink()
