@@ -73,11 +73,19 @@ class ReadOptions:
     missing: Sequence[str] = ()
     categorical: Sequence[str] = ()
     date_format: str | None = None
+    header_rows: int | None = None
+    sheet: str | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise OptionError(f"--decimal must be '.' or ',', and got {quoted(self.decimal)}.")
         _require_range(self.skip_rows or 0, 0, 1_000_000, "--skip-rows")
+        if self.header_rows is not None:
+            _require_range(self.header_rows, 1, 20, "--header-rows")
+            if self.header is False:
+                raise OptionError(
+                    "--header-rows and --no-header contradict each other.", "Drop one."
+                )
 
 
 @dataclass(frozen=True, kw_only=True)

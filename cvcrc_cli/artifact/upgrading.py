@@ -68,7 +68,13 @@ def _gather_spellings(inputs: dict[str, Any], task: dict[str, Any]) -> None:
             spellings[column["name"]] = {**unknown, "date_format": date_format}
     if "time" in task and task["time"]["kind"] == "time":
         spellings[task["time"]["name"]]["zoned"] = task["zone"] is not None
-    inputs["conventions"] = {**inputs.pop("habits"), "spellings": spellings, "legacy": True}
+    options = dict.fromkeys(("encoding", "skip_rows", "header_rows", "sheet"))
+    inputs["conventions"] = {
+        **inputs.pop("habits"),
+        **options,
+        "spellings": spellings,
+        "legacy": True,
+    }
 
 
 def _objects(node: Any) -> Iterator[dict[str, Any]]:

@@ -13,7 +13,8 @@ from cvcrc_cli.options import Compute, ReadOptions
 Data = Annotated[
     str,
     typer.Argument(
-        metavar="DATA", help="A CSV or Parquet file, a folder of Parquet parts, or - for stdin."
+        metavar="DATA",
+        help="CSV, Parquet (a file or a folder), JSON Lines, a workbook, or - for stdin.",
     ),
 ]
 ArtifactPath = Annotated[
@@ -37,7 +38,7 @@ Report = Annotated[
     option("Output", "--report", metavar="FILE", help="Write a report, as .html or .json."),
 ]
 
-_READING = "Reading text files (detected unless given)"
+_READING = "Reading files (detected unless given)"
 
 
 def _read_options(
@@ -57,6 +58,13 @@ def _read_options(
         bool | None,
         option(_READING, "--header/--no-header", help="Without one, columns are c1, c2, ..."),
     ] = None,
+    header_rows: Annotated[
+        int | None, option(_READING, metavar="N", help="Join this many rows into the column names.")
+    ] = None,
+    sheet: Annotated[
+        str | None,
+        option(_READING, metavar="NAME", help="Of a workbook. [default: the one with data]"),
+    ] = None,
     missing: Annotated[
         list[str] | None,
         option(_READING, metavar="TOKEN", help="A further marker of missing values. Repeatable."),
@@ -75,6 +83,8 @@ def _read_options(
         encoding=encoding,
         skip_rows=skip_rows,
         header=header,
+        header_rows=header_rows,
+        sheet=sheet,
         missing=missing or (),
         categorical=categorical or (),
         date_format=date_format,

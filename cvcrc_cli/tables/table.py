@@ -33,6 +33,11 @@ class Conventions:
     decimal: str | None = None
     """For a column whose own spelling does not say."""
     missing: tuple[str, ...] = ()
+    encoding: str | None = None
+    skip_rows: int | None = None
+    header_rows: int | None = None
+    sheet: str | None = None
+    """These four are the options that were given."""
     spellings: dict[str, Spelling] = field(default_factory=dict)
     """For each column of numbers or times that has been read. It holds for every later batch."""
     legacy: bool = False
@@ -61,7 +66,7 @@ class Table(ABC):
                 raise DataError(
                     f"Duplicate column name {quoted(name)} in {self.locate_header()}: "
                     f"columns {places}.",
-                    "Rename one. If that line is not the header, use --skip-rows or --no-header.",
+                    "Rename one, or see --skip-rows, --header-rows and --no-header.",
                 )
         self.label = label
         self.names = Names(names)
@@ -69,7 +74,14 @@ class Table(ABC):
         self.notes = notes
         self.recorded = recorded
         """Calibration's conventions. They are empty for the calibration table itself."""
-        self.conventions = Conventions(width=len(names), missing=tuple(options.missing))
+        self.conventions = Conventions(
+            width=len(names),
+            missing=tuple(options.missing),
+            encoding=options.encoding,
+            skip_rows=options.skip_rows,
+            header_rows=options.header_rows,
+            sheet=options.sheet,
+        )
         self.row_names: set[str] = set()
         """Columns that only label the rows: an unnamed first column, or a stored index."""
         self.nested: set[str] = set()
@@ -95,6 +107,12 @@ class Table(ABC):
 
     @abstractmethod
     def locate_header(self) -> str: ...
+
+    def warn_of_totals(self, place: int) -> None:
+        self.notes.warn(
+            f"The last row, at {self.locate(place)}, looks like a row of totals. "
+            "It was read as data; remove it if it is not."
+        )
 
     def batches(self, wanted: Sequence[str]) -> Iterator["Batch"]:
         wanted = list(dict.fromkeys(wanted))

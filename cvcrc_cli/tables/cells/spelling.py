@@ -12,6 +12,9 @@ MISSING_NUMBER = (
 )
 """Missing among numbers, dates and booleans, in any letter case."""
 
+TOTAL = "((grand )?totals?|sum|average|mean):?"
+"""How a row of totals starts."""
+
 CURRENCY = "[$€£¥₹₩₽₺₪¢]"
 SYMBOL = f"(?:%|{CURRENCY})"
 SYMBOL_SPACE = "[ \u00a0\u202f]?"
@@ -49,3 +52,7 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
         if point != comma:
             marks.add("." if point else ",")
     return marks
+
+
+def is_total(cell: str) -> bool:
+    return bool(re.fullmatch(TOTAL, cell, re.IGNORECASE))

@@ -26,11 +26,11 @@ _NOT_WESTERN = re.compile(
 
 
 def text_blocks(
-    chunks: Iterator[bytes], encoding: str | None, label: str, notes: Notes
+    chunks: Iterator[bytes], encoding: str | None, usual: str | None, label: str, notes: Notes
 ) -> Iterator[str]:
-    """Blocks that each end with a line feed."""
+    """Blocks that each end with a line feed. `usual` is the encoding that calibration was given."""
     head = next(chunks, b"")
-    encoding = encoding or _marked_encoding(head, label)
+    encoding = encoding or _marked_encoding(head, label) or _if_it_fits(usual, head)
     undecided, western, lines = encoding is None, False, 0
     for block in _whole_lines(chain([head], chunks), encoding or "utf-8", label):
         if not block.isascii():
@@ -58,8 +58,21 @@ def _marked_encoding(head: bytes, label: str) -> str | None:
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
         return "utf-16-be" if even > odd else "utf-16-le"
     if len(re.findall(rb"[\x00-\x08\x0e-\x19]", start)) > len(start) / 16:
-        raise DataError(f"{label} is neither text nor Parquet.", "Save it as CSV or Parquet.")
+        raise DataError(
+            f"{label} is neither text, Parquet nor a workbook.", "Save it as CSV or Parquet."
+        )
     return None
+
+
+def _if_it_fits(encoding: str | None, head: bytes) -> str | None:
+    """Text beyond ASCII is seldom valid UTF-8 by chance, so such a file has been saved anew."""
+    if encoding is None:
+        return None
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return None if codecs.lookup(encoding).name.startswith("utf") else encoding
+    return encoding if head.isascii() and b"a\n".decode(encoding, "replace") == "a\n" else None
 
 
 def _whole_lines(chunks: Iterator[bytes], encoding: str, label: str) -> Iterator[str]:

@@ -5,12 +5,14 @@ import gzip
 import io
 import lzma
 import os
+import re
 import shutil
 import sys
 import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
@@ -20,6 +22,8 @@ from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.errors import DataError
 from cvcrc_cli.options import ReadOptions
 from cvcrc_cli.tables.sources.columnar import MemoryTable, ParquetTable, find_parts
+from cvcrc_cli.tables.sources.decoding import text_blocks
+from cvcrc_cli.tables.sources.json_lines import JsonLinesTable
 from cvcrc_cli.tables.sources.text import TextTable
 from cvcrc_cli.tables.table import Conventions, Table
 
@@ -37,12 +41,13 @@ _DECOMPRESSORS: dict[bytes, Any] = {
     **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ\x00": lzma.open,
 }
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _OTHER_FORMATS = {
-    b"PK\x03\x04": "an Excel workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"ARROW1": "an Arrow file",
-    b'{"': "JSON",
-    b"[{": "JSON",
+    r'\s*\[\s*\{\s*"': ("one JSON array", "Write one object a line, as with jq -c '.[]'."),
+    r"(?:[ \t]*(?:%.*)?\n)*+[ \t]*(?i:@relation)\s": (
+        "ARFF, the format of Weka and OpenML",
+        "Convert it to CSV: keep the lines after @data, under one line of the @attribute names.",
+    ),
 }
 
 
@@ -90,9 +95,12 @@ def _open_stream(
 ) -> Table:
     start = stream.read(16)
     stream = io.BufferedReader(_Rejoined(start, stream))
-    for magic, name in _OTHER_FORMATS.items():
-        if start.startswith(magic):
-            raise DataError(f"{label} is {name}.", "Save the table as CSV or Parquet.")
+    if start.startswith(b"ARROW1"):
+        raise DataError(f"{label} is an Arrow file.", "Save the table as CSV or Parquet.")
+    if start.startswith(_WORKBOOKS):
+        from cvcrc_cli.tables.sources.workbook import WorkbookTable
+
+        return WorkbookTable(label, b"".join(_chunks(stream, label)), options, notes, recorded)
     # A text file may start with a column named PAR1, but no control byte follows it there.
     if start.startswith(b"PAR1") and min(start.translate(None, b"\t\r\n")) < 32:
         if path is None or not path.is_file():  # Parquet is read from its end, so a pipe won't do.
@@ -103,7 +111,13 @@ def _open_stream(
     for magic, decompress in _DECOMPRESSORS.items():
         if start.startswith(magic):
             stream = decompress(stream)
-    return TextTable(label, _chunks(stream, label), options, notes, recorded)
+    blocks = text_blocks(_chunks(stream, label), options.encoding, recorded.encoding, label, notes)
+    head = next(blocks, "")
+    for pattern, (name, fix) in _OTHER_FORMATS.items():
+        if re.match(pattern, head):
+            raise DataError(f"{label} is {name}.", fix)
+    source = JsonLinesTable if re.match(r'\s*\{\s*["}]', head) else TextTable
+    return source(label, chain(filter(None, [head]), blocks), options, notes, recorded)
 
 
 def _chunks(stream: Any, label: str) -> Iterator[bytes]:

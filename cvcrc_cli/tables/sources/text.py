@@ -16,8 +16,9 @@ from cvcrc_cli.basics.limits import LONGEST_ROW
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.errors import DataError, counted, quoted
 from cvcrc_cli.options import ReadOptions
-from cvcrc_cli.tables.sources.decoding import text_blocks
-from cvcrc_cli.tables.sources.dialect import SPACES, detect_dialect, split_lines
+from cvcrc_cli.tables.cells.spelling import TOTAL
+from cvcrc_cli.tables.sources.dialect import SPACES, Dialect, detect_dialect, split_lines
+from cvcrc_cli.tables.sources.headers import as_calibration_was_told
 from cvcrc_cli.tables.table import Batch, Conventions, Table
 
 _SAMPLE_LINES = 300
@@ -29,35 +30,37 @@ class TextTable(Table):
     def __init__(
         self,
         label: str,
-        chunks: Iterator[bytes],
+        blocks: Iterator[str],
         options: ReadOptions,
         notes: Notes,
         recorded: Conventions,
     ) -> None:
         self.label = label
-        skipped = options.skip_rows or 0
-        blocks = _without_lines(text_blocks(chunks, options.encoding, label, notes), skipped)
-        head = next(blocks, "")
-        dialect = self._dialect = detect_dialect(_sample(head), options, recorded, label)
-        self._blocks = _without_lines(chain([head], blocks), dialect.lines_before_data)
-        self._lines_read = skipped + dialect.lines_before_data
-        self._header_line = self._lines_read
-        self._empty_lines: list[int] = []
+        ahead: list[str] = []
 
-        names = [name or f"c{index + 1}" for index, name in enumerate(dialect.names)]
-        self._fields = {name: index for index, name in enumerate(names) if dialect.used[index]}
-        self._unused = [index for index, used in enumerate(dialect.used) if not used]
-        super().__init__(
-            label, [n for i, n in enumerate(names) if dialect.used[i]], options, notes, recorded
+        def detect(options: ReadOptions) -> tuple[int, Dialect]:
+            skipped = options.skip_rows or 0
+            while sum(block.count("\n") for block in ahead) <= skipped and (
+                block := next(blocks, "")
+            ):
+                ahead.append(block)
+            head = next(_without_lines(iter(ahead), skipped), "")
+            return skipped, detect_dialect(_sample(head), options, recorded, label)
+
+        skipped, self._dialect = as_calibration_was_told(
+            detect, lambda found: found[1].header, options, recorded
         )
+        header = self._dialect.header
+        self._header_line = self._lines_read = skipped + header.lines_before_data
+        self._blocks = _without_lines(chain(ahead, blocks), self._lines_read)
+        self._empty_lines: list[int] = []
+        self._fields = header.fields
+        self._unused = [index for index, used in enumerate(header.used) if not used]
+        super().__init__(label, [name for name, _ in header.named_fields], options, notes, recorded)
         self._width = max(self._fields.values()) + 1
-        if dialect.header and dialect.used[0] and not dialect.names[0]:
-            self.row_names.add(names[0])
+        self.row_names = header.row_names
         self._settle_decimal()
-        if dialect.titles:
-            notes.assume(f"Skipped {counted(dialect.titles, 'line')} above the table in {label}.")
-        if not dialect.header and options.header is None:
-            notes.assume(f"{label} has no header; its columns are c1, c2, ... (see --header).")
+        header.explain(label, options, notes)
 
     def _settle_decimal(self) -> None:
         recorded, delimiter = self.recorded, self._dialect.delimiter
@@ -70,7 +73,10 @@ class TextTable(Table):
             marks = {recorded.decimal}
         shown = self.options.decimal or (next(iter(marks)) if len(marks) == 1 else None)
         self.conventions = replace(
-            self.conventions, header=self._dialect.header, delimiter=delimiter, decimal=shown
+            self.conventions,
+            header=self._dialect.header.present,
+            delimiter=delimiter,
+            decimal=shown,
         )
         if self.options.decimal or (shown and shown != delimiter):
             self.usual_decimal = shown
@@ -100,10 +106,7 @@ class TextTable(Table):
         if self._empty_lines and self._empty_lines[0] < last_row:
             self.notes.warn(f"Skipped empty rows, from {self.locate(self._empty_lines[0])} on.")
         if _ends_with_totals(block, self._dialect.delimiter):
-            self.notes.warn(
-                f"The last row, at {self.locate(last_row)}, looks like a row of totals. "
-                "It was read as data; remove it if it is not."
-            )
+            self.warn_of_totals(last_row)
         if not last_row:
             yield self._batch([], [], names)
 
@@ -117,7 +120,7 @@ class TextTable(Table):
             return None
         if '"' in block and re.search(f'[{re.escape(delimiter)}\n] +"', "\n" + block):
             return None
-        fields = [str(index) for index in range(len(self._dialect.names))]
+        fields = [str(index) for index in range(len(self._dialect.header.names))]
         wanted = [str(self._fields[name]) for name in names]
         raw = block.encode()
         try:
@@ -219,7 +222,7 @@ def _ends_with_totals(block: str, delimiter: str) -> bool:
     """A word that also starts the lines above is a category."""
     blank = f'[{re.escape(delimiter)} "]'
     lines = block[-_SAMPLE_CHARACTERS:].rstrip(f'{delimiter} "\n').split("\n")
-    pattern = re.compile(f"{blank}*((grand )?totals?|sum|average|mean):?{blank}", re.IGNORECASE)
+    pattern = re.compile(f"{blank}*{TOTAL}{blank}", re.IGNORECASE)
     return bool(pattern.match(lines[-1])) and not any(map(pattern.match, lines[:-1]))
 
 

@@ -58,6 +58,11 @@ def test_files_as_people_save_them(tmp_path, variant):
     [
         ("1.5,a\n2.5,b\n", {"c1": [1.5, 2.5], "c2": ["a", "b"]}),
         ("n,2019,2020,2021\na,5,3,4\n", {"n": ["a"], "2019": [5], "2020": [3], "2021": [4]}),
+        (
+            "2020/1/1,9\n2020/1/22,8\n",
+            {"c1": ["2020-01-01T00:00:00", "2020-01-22T00:00:00"], "c2": [9, 8]},
+        ),
+        ("doors,kind\n5+,a\n2,a\n4,b\n", {"doors": ["5+", "2", "4"], "kind": ["a", "a", "b"]}),
         ("0,1\n0.5,0.25\n", {"0": [0.5], "1": [0.25]}),
         (",x\n0,5\n1,6\n", {"c1": [0, 1], "x": [5, 6]}),
         ('"x" "y"\n"a" 5 1\n"b" 6 2\n', {"c1": ["a", "b"], "x": [5, 6], "y": [1, 2]}),
@@ -138,7 +143,9 @@ ROWS = "x,y\n" + "1.5,2\n" * 9
         ("x,y,\n" + "1,2,\n" * 400 + "1,2,3\n", "line 402"),
         ("x\n" + "1,2,3\n" * 3, "no line of column names"),
         (gzip.compress(ROWS.encode())[:-6], "damaged or cut short"),
-        (b"PK\x03\x04 and so on", "Excel workbook"),
+        (b"PK\x03\x04 and so on", "cannot be read as a workbook"),
+        ("% Weka\n\n@RELATION t\n@attribute x real\n", "(?s)is ARFF.*after @data"),
+        ('[{"x": 1}]', "one JSON array"),
         ("", "is empty"),
         (",".join(f"x{n}" for n in range(limits.MOST_COLUMNS + 1)), "limit is 20,000"),
     ],

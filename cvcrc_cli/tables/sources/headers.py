@@ -1,0 +1,291 @@
+"""Finding the column names among a table's first rows, whatever kind of file they came from."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import TypeVar
+
+from cvcrc_cli.basics.notes import Notes
+from cvcrc_cli.errors import DataError, counted
+from cvcrc_cli.options import ReadOptions
+from cvcrc_cli.tables.cells.spelling import MISSING_NUMBER, is_number
+from cvcrc_cli.tables.names import folded
+from cvcrc_cli.tables.table import Conventions
+
+_HEADER_FILL = 0.6
+"""A line with cells in a smaller share of the columns is a title."""
+_MOST_HEADER_ROWS = 5
+_DATE_START = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}\b")
+_DATE_WITH_A_MONTH_NAME = re.compile(
+    r"\d\d?[- ][A-Za-z]{3,9}[- ]\d{2,4}\b|[A-Za-z]{3,9} \d\d?,? \d{4}"
+)
+
+Found = TypeVar("Found")
+
+
+@dataclass(frozen=True)
+class Row:
+    start: int
+    end: int
+    """Lines, counted from 0. A quoted cell can span several."""
+    cells: list[str]
+    quoted: bool = False
+    """It starts with a quote."""
+
+    @property
+    def filled(self) -> int:
+        return sum(map(bool, self.cells))
+
+
+@dataclass(frozen=True)
+class Header:
+    present: bool
+    names: list[str]
+    """One for each field of a row. An unnamed one is empty."""
+    used: list[bool]
+    """Whether a field has a name or any value in the first rows."""
+    titles: int
+    """Lines above the header."""
+    lines_before_data: int
+    data: list[Row]
+    """The first rows below it."""
+
+    @property
+    def fields(self) -> dict[str, int]:
+        """Each used column's place, by its name."""
+        return dict(self.named_fields)
+
+    @property
+    def named_fields(self) -> list[tuple[str, int]]:
+        return [(name or f"c{i + 1}", i) for i, name in enumerate(self.names) if self.used[i]]
+
+    @property
+    def row_names(self) -> set[str]:
+        """An unnamed first column only labels the rows, unless it holds dates."""
+        cells = [row.cells[0] for row in self.data if row.cells[0]]
+        dated = all(_DATE_START.match(c) or _DATE_WITH_A_MONTH_NAME.match(c) for c in cells)
+        return (
+            {"c1"} if self.present and self.used[0] and not self.names[0] and not dated else set()
+        )
+
+    def explain(self, label: str, options: ReadOptions, notes: Notes) -> None:
+        if self.titles:
+            notes.assume(f"Skipped {counted(self.titles, 'line')} above the table in {label}.")
+        if not self.present and options.header is None:
+            notes.assume(f"{label} has no header; its columns are c1, c2, ... (see --header).")
+
+
+def as_calibration_was_told(
+    detect: Callable[[ReadOptions], Found],
+    header_of: Callable[[Found], Header],
+    options: ReadOptions,
+    recorded: Conventions,
+) -> Found:
+    """Tries calibration's header options only when a file fails without them.
+
+    A file that lacks the lines that they skip would otherwise lose rows.
+    """
+
+    def fits(found: Found) -> bool:
+        return {*map(folded, recorded.names)} <= {*map(folded, header_of(found).fields)}
+
+    told = replace(
+        options,
+        skip_rows=recorded.skip_rows if options.skip_rows is None else options.skip_rows,
+        header_rows=options.header_rows or recorded.header_rows,
+    )
+    for attempt in (options, told) if told != options else ():
+        try:
+            if fits(found := detect(attempt)):
+                return found
+        except DataError:
+            continue
+    return detect(options)
+
+
+def find_header(
+    rows: Sequence[Row], options: ReadOptions, recorded: Conventions, label: str
+) -> Header:
+    """`rows` follow any that `--skip-rows` skipped, and none is empty."""
+    if not rows:
+        raise DataError(f"{label} is empty.", "A table needs at least its line of column names.")
+    expected = {folded(name) for name in recorded.names}
+    known = row_naming(rows, expected) if options.header is not False else None
+    searching = options.skip_rows is None and options.header is not False
+    start = (_first_table_row(rows) if known is None else known) if searching else 0
+    present = True if options.header_rows else options.header
+    if present is None:
+        present = known is not None or (
+            recorded.header and not _is_data(rows[start], rows[start + 1 :])
+        )
+        if not present and not all(row.cells[0].startswith("#") for row in rows[:start]):
+            raise DataError(
+                f"Line {rows[0].start + 1} of {label} does not fit the rows below it, "
+                "and no line of column names follows.",
+                "Give every column a name there, or say where the table starts with --skip-rows.",
+            )
+    end = start
+    if present:
+        start, end = _header_span(rows, start, options, recorded, label)
+    data = list(rows[end:])
+    names = _names(rows[start:end], data) if present else [""] * len(rows[start].cells)
+    has_values = {index for row in data for index, cell in enumerate(row.cells) if cell}
+    return Header(
+        present=present,
+        names=names,
+        used=[bool(name) or index in has_values for index, name in enumerate(names)],
+        titles=rows[start].start if start else 0,
+        lines_before_data=rows[end - 1].end if present else rows[start].start,
+        data=data,
+    )
+
+
+def _header_span(
+    rows: Sequence[Row], found: int, options: ReadOptions, recorded: Conventions, label: str
+) -> tuple[int, int]:
+    """The first row of names, and the first row of data."""
+    start, end = found, found + 1
+    while end - start < _MOST_HEADER_ROWS and _goes_on_naming(rows[end:], options):
+        end += 1
+    incomplete = _is_incomplete(rows[found], rows[end:])
+    while incomplete and start and _spans_columns(rows[start - 1], rows[start]):
+        start -= 1
+    if wanted := options.header_rows:
+        start = max(start, end - wanted) if wanted >= end - found else found
+        return start, min(start + wanted, len(rows))
+    if end - start > 1 and not recorded.legacy:
+        first = (options.skip_rows or 0) + rows[start].start + 1
+        raise DataError(
+            f"{label} seems to have {end - start} rows of names or units, from line {first}.",
+            f"Join them with --header-rows {end - start}. "
+            "If only one holds names, use --header-rows 1.",
+        )
+    return found, found + 1
+
+
+def _goes_on_naming(rows: Sequence[Row], options: ReadOptions) -> bool:
+    """Whether the first of these has words, and no value, above the columns of values."""
+    if len(rows) < 3 or any(map(_is_value, rows[0].cells)):
+        return False
+    markers = {*MISSING_NUMBER, *(marker.lower() for marker in options.missing)}
+    for index, cell in enumerate(rows[0].cells):
+        below = [row.cells[index] for row in rows[1:] if index < len(row.cells)]
+        present = [other for other in below if other.lower() not in markers]
+        # A word that recurs further down, or a grade such as 5+, is a value of its column.
+        is_word = cell.lower() not in markers and not cell[0].isdigit()
+        if (
+            is_word
+            and cell not in below[_MOST_HEADER_ROWS:]
+            and 2 * sum(map(_is_value, present)) > len(present)
+        ):
+            return True
+    return False
+
+
+def _is_incomplete(names: Row, body: Sequence[Row]) -> bool:
+    """Whether it repeats a name, or leaves a column of values other than the first without one."""
+    used = {index for row in body for index, cell in enumerate(row.cells) if cell and index}
+    named = list(filter(None, names.cells))
+    return len(set(named)) < len(named) or any(
+        not c and i in used for i, c in enumerate(names.cells)
+    )
+
+
+def _spans_columns(row: Row, below: Row) -> bool:
+    """Whether a row that looks like a title may be the names of merged cells."""
+    alike = row.end == below.start and len(row.cells) == len(below.cells)
+    return alike and row.filled > 1 and not any(map(_DATE_START.match, row.cells))
+
+
+def _names(header: Sequence[Row], body: Sequence[Row]) -> list[str]:
+    if len(header) > 1:
+        return _joined_names(header)
+    (row,) = header
+    names = [row.cells[0].removeprefix("# "), *row.cells[1:]]
+    # R writes no name above its row names, and quotes them. A stray delimiter looks different.
+    row_names = bool(body) and all(
+        len(own.cells) == len(names) + 1 and own.cells[-1] and own.quoted for own in body
+    )
+    distinct = len({own.cells[0] for own in body}) == len(body)
+    return ["", *names] if row_names and distinct and row.quoted else names
+
+
+def _joined_names(header: Sequence[Row]) -> list[str]:
+    """A merged cell is saved in its first column only, so a blank above a name continues it."""
+    names, before = [], [""] * len(header)
+    for index in range(max(len(row.cells) for row in header)):
+        parts = [row.cells[index] if index < len(row.cells) else "" for row in header]
+        blanks = next((level for level, part in enumerate(parts) if part), 0)
+        before = before[:blanks] + parts[blanks:]
+        names.append(" ".join(dict.fromkeys(filter(None, before))))
+    return names
+
+
+def usual_width(rows: Sequence[Row]) -> int:
+    counts = Counter(len(row.cells) for row in rows)
+    return max(counts, key=lambda width: (counts[width], width), default=0)
+
+
+def row_naming(rows: Sequence[Row], expected: set[str]) -> int | None:
+    """The first row that holds most of the names that an artifact expects."""
+    for index, row in enumerate(rows[:50] if expected else []):
+        if 2 * len(expected & {folded(cell) for cell in row.cells}) > len(expected):
+            return index
+    return None
+
+
+def _first_table_row(rows: Sequence[Row]) -> int:
+    width = usual_width(rows)
+    regular = [row for row in rows if len(row.cells) == width]
+    columns = len({index for row in regular for index, cell in enumerate(row.cells) if cell})
+    for index, (row, below) in enumerate(pairwise(rows)):
+        set_apart = below.start > row.end or row.cells[0].startswith("#")
+        if row.filled + (not row.cells[0]) < _HEADER_FILL * columns:
+            continue
+        if len(row.cells) != width and set_apart:
+            continue
+        names_follow = not any(map(_is_value, below.cells)) and below.filled > row.filled
+        values_follow = any(_is_value(cell) for later in rows[index + 2 :] for cell in later.cells)
+        complete = len(row.cells) == width and all(row.cells[1:])
+        if complete or not (names_follow and values_follow):
+            return index
+    return len(rows) - 1
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or bool(_DATE_START.match(cell))
+
+
+def _is_data(first: Row, body: Sequence[Row]) -> bool:
+    """Names differ from their columns: text stands above numbers, or the numbers are a series."""
+    if not first.cells[0] and first.cells[1:] == [str(n) for n in range(len(first.cells) - 1)]:
+        return False
+    values = []
+    for index, cell in enumerate(first.cells):
+        below = [row.cells[index] for row in body if index < len(row.cells)]
+        present = [other for other in below if other.lower() not in MISSING_NUMBER]
+        if _is_value(cell):
+            values.append(cell)
+        elif cell.lower() not in MISSING_NUMBER and 2 * sum(map(_is_value, present)) > len(present):
+            return False
+    return bool(values) and not _is_series(values, body)
+
+
+def _is_series(cells: list[str], body: Sequence[Row]) -> bool:
+    """Years, wavelengths, or the 0, 1, 2 of unnamed columns, unlike the rows below them."""
+
+    def rises(row: Sequence[str], evenly: bool) -> bool:
+        try:
+            steps = [round(float(b) - float(a), 9) for a, b in pairwise(row)]
+        except ValueError:
+            return False
+        return bool(steps) and min(steps) > 0 and (len(set(steps)) == 1 or not evenly)
+
+    years = all(re.fullmatch(r"(19|20)\d\d", cell) for cell in cells)
+    evenly = len(cells) < 8 and not years
+    if len(cells) < (2 if years or cells[0] == "0" else 3) or not rises(cells, evenly):
+        return False
+    alike = sum(rises([cell for cell in row.cells if is_number(cell)], evenly) for row in body)
+    return years or 2 * alike < max(len(body), 1)

@@ -1,0 +1,100 @@
+"""JSON Lines: one object a line. A nested object's keys become columns such as `size.width`."""
+
+import json
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any
+
+from cvcrc_cli.basics.notes import Notes
+from cvcrc_cli.errors import DataError, quoted
+from cvcrc_cli.options import ReadOptions
+from cvcrc_cli.tables.sources.records import NumberWriter, RecordTable
+from cvcrc_cli.tables.table import Batch, Conventions
+
+_Records = dict[int, dict[str, str | None]]
+"""By line number."""
+
+
+class JsonLinesTable(RecordTable):
+    """The columns are the keys in the first block of lines. A line without one has a gap there."""
+
+    def __init__(
+        self,
+        label: str,
+        blocks: Iterator[str],
+        options: ReadOptions,
+        notes: Notes,
+        recorded: Conventions,
+    ) -> None:
+        self.label, self._blocks, self._lines_read = label, blocks, 0
+        self._number, self._lists = NumberWriter(options, recorded), set[str]()
+        self._first = self._parse(next(blocks))
+        names = list(dict.fromkeys(chain.from_iterable(self._first.values())))
+        # An object that is null in some lines is no column of its own.
+        self._objects = {name.rpartition(".")[0] for name in names}
+        filled = {name for own in self._first.values() for name in own if own[name] is not None}
+        names = [name for name in names if name in filled or name not in self._objects]
+        super().__init__(label, names, options, notes, recorded)
+        self.nested = set(self._lists)
+
+    def locate(self, place: int) -> str:
+        return f"line {place} of {self.label}"
+
+    def locate_header(self) -> str:
+        return self.label
+
+    def read(self, names: list[str]) -> Iterator[Batch]:
+        known = {*self.names.all, *self._objects}
+        for records in chain([self._first], map(self._parse, self._blocks)):
+            late = next(((n, k) for n, own in records.items() for k in own if k not in known), None)
+            if late and not self.recorded.names:
+                self.notes.warn(
+                    f"The key {quoted(late[1])} first comes at {self.locate(late[0])}, and was "
+                    "left out. To use it, put it in the first line, as null if need be."
+                )
+                known.add(late[1])
+            columns = [[own.get(name) for own in records.values()] for name in names]
+            yield self.batch(names, columns, list(records))
+
+    def _parse(self, block: str) -> _Records:
+        records: _Records = {}
+        for line in block.split("\n")[:-1]:
+            self._lines_read += 1
+            if not line.strip():
+                continue
+            try:
+                cells = records.setdefault(self._lines_read, {})
+                self._flatten(json.loads(line, object_pairs_hook=tuple), "", cells)
+            except (ValueError, RecursionError) as error:
+                raise DataError(
+                    f"Cannot read {self.locate(self._lines_read)} as one JSON object: "
+                    f"{getattr(error, 'msg', error)}.",
+                    "Write one whole object on each line, as with jq -c.",
+                ) from error
+        return records
+
+    def _flatten(self, pairs: Any, prefix: str, cells: dict[str, str | None]) -> None:
+        if not isinstance(pairs, tuple):
+            raise ValueError("it is another kind of value")
+        for key, value in pairs:
+            name = prefix + key
+            if name in cells:
+                raise ValueError(f"it has {quoted(name)} twice")
+            if isinstance(value, tuple):
+                self._flatten(value, f"{name}.", cells)
+            elif isinstance(value, list):
+                self._lists.add(name)
+                cells[name] = json.dumps(_with_dicts(value), ensure_ascii=False)
+            elif isinstance(value, float):
+                cells[name] = self._number(repr(value))
+            else:
+                cells[name] = (
+                    value if value is None or isinstance(value, str) else json.dumps(value)
+                )
+            (name + (cells.get(name) or "")).encode()  # Refuses half of a surrogate pair.
+
+
+def _with_dicts(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return {key: _with_dicts(own) for key, own in value}
+    return list(map(_with_dicts, value)) if isinstance(value, list) else value
