@@ -1,4 +1,4 @@
-"""TypedColumn columns, and the numeric form in which rows reach a model."""
+"""Typed columns, and the numeric form in which rows reach a model."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -23,6 +23,10 @@ class Column:
     levels: tuple[str, ...] = ()
     """A category's values. Sorted, so that their order does not depend on the rows'."""
 
+    @property
+    def sort_key(self) -> tuple[str, str]:
+        return self.name.casefold(), self.name
+
 
 @dataclass(frozen=True)
 class Spelling:
@@ -32,7 +36,7 @@ class Spelling:
     thousands: str | None = None
     """A point or a comma, where one separates thousands."""
     unit: str = ""
-    """A percent or currency sign."""
+    """A percent or currency sign, or a word such as kg."""
     date_format: str | None = None
     zoned: bool | None = None
 

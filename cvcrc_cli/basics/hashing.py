@@ -17,14 +17,17 @@ Block = tuple[Floats, dict[int, Sequence[str]]]
 
 
 def coded_block(features: Features) -> Block:
-    columns = enumerate(features.columns)
-    return features.values, {i: own.levels for i, own in columns if own.kind is Kind.CATEGORY}
+    """In the order of the columns' names, so that their order in the file changes no hash."""
+    order = sorted(range(len(features.columns)), key=lambda i: features.columns[i].sort_key)
+    values = features.values if order == sorted(order) else features.values.take(order, axis=1)
+    columns = enumerate(features.columns[index] for index in order)
+    return values, {i: own.levels for i, own in columns if own.kind is Kind.CATEGORY}
 
 
 def row_hashes(blocks: Sequence[Block], threads: int) -> Hashes:
     """A hash of each row of some matrices.
 
-    Categorical are hashed in place of their codes, which depend on what the other rows hold.
+    Words are hashed in place of their codes, which depend on what the other rows hold.
     """
     rows, width = len(blocks[0][0]), sum(matrix.shape[1] for matrix, _ in blocks)
     salts = mixed(np.arange(1, width + 1, dtype=np.uint64))

@@ -7,28 +7,37 @@ from cvcrc_cli.errors import DataError, listed, with_reasons
 from cvcrc_cli.schema import Column, Features, Kind
 from cvcrc_cli.tables.cells import screening
 from cvcrc_cli.tables.cells.features import read_predictions, side_by_side
-from cvcrc_cli.tables.cells.inference import TypedColumn, as_category, infer_column
+from cvcrc_cli.tables.cells.inference import FEW_VALUES, TypedColumn, as_category, infer_column
+from cvcrc_cli.tables.cells.word_units import adopt_word_unit
 from cvcrc_cli.tables.roles import Roles
 from cvcrc_cli.tables.table import Batch
 from cvcrc_cli.tasks.base import Rows, Task
 
 
 def choose_features(
-    rows: Rows, roles: Roles, task: Task[Any], time: TypedColumn | None
+    rows: Rows, roles: Roles, task: Task[Any], time: TypedColumn | None, as_written: bool
 ) -> tuple[Features, dict[str, str]]:
-    """The features, and the candidates that were left out, with the reason for each."""
+    """The features, and the candidates that were left out, with the reason for each.
+
+    A user's estimator gets them `as_written`. For ours they are sorted, so no order matters.
+    """
     batch = rows.batch
     if rows.features is not None:
         return rows.features, {}
     if roles.given:
         columns = tuple(Column(name, Kind.NUMBER) for name in roles.given_columns)
         return read_predictions(batch, columns, not task.outcome.numeric), {}
+    for name in () if as_written else roles.candidates:
+        if name not in roles.categorical:
+            adopt_word_unit(batch, name, FEW_VALUES)
     candidates = [
         (as_category if name in roles.categorical else infer_column)(batch, name)
         for name in roles.candidates
     ]
     left_out = _left_out(candidates, roles)
     kept = [typed for typed in candidates if typed.column.name not in left_out]
+    if not as_written:
+        kept.sort(key=lambda typed: typed.column.sort_key)
     if time and time.column.kind is Kind.TIME:
         kept.append(time)  # For its calendar.
     if not (kept or time):  # A tracker can learn from recent errors alone.
@@ -66,7 +75,6 @@ def _point_out(
             screening.warn_of_near_twins(batch, column.name, column.levels)
         if is_feature and column.kind in (Kind.NUMBER, Kind.TIME):
             screening.note_wild_cells(batch, column.name, typed.values)
-        screening.warn_of_units(batch, column)
         if exchangeable:
             screening.suggest_group(batch, typed, is_feature)
     for name in roles.ids if exchangeable else ():

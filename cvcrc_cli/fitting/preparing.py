@@ -9,6 +9,7 @@ from cvcrc_cli.artifact.contents import Inputs
 from cvcrc_cli.artifact.tracker import Ledger
 from cvcrc_cli.basics.arrays import Ints
 from cvcrc_cli.basics.hashing import Block, coded_block, row_hashes
+from cvcrc_cli.basics.usercode import names_code
 from cvcrc_cli.errors import DataError, OptionError, counted, listed, quoted
 from cvcrc_cli.fitting.examples import Examples
 from cvcrc_cli.fitting.features import choose_features
@@ -74,7 +75,8 @@ def prepare_rows(batch: Batch, roles: Roles, settings: Settings) -> PreparedData
     if roles.time:
         column = infer_time_column(rows.batch, roles.time)
         time = TypedColumn(column, read_required_times(rows.batch, column))
-    features, left_out = choose_features(rows, roles, task, time)
+    own_model = names_code(settings.model.name)
+    features, left_out = choose_features(rows, roles, task, time, as_written=own_model)
     segment_names, segments = _segments(rows, roles, task)
     examples = Examples(
         features,

@@ -56,7 +56,7 @@ def resumed(artifact: Artifact, old_report: Mapping[str, Any], old: Tracker) -> 
     for place, stretch in zip(old_places, old.stretches, strict=True):
         if place < len(places):
             stretches[place] = stretch
-    same_columns = all(report[key] == old_report[key] for key in ("features", "types", "ids"))
+    same_columns = all(report[key] == old_report[key] for key in ("types", "ids"))
     record = replace(old.record, by_segment=Sums(*totals), batches_since_calibration=0)
     ledger = carried_over(old.ledger, tracker.ledger, same_columns)
     return with_tracker(

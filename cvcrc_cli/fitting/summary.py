@@ -1,6 +1,7 @@
 """The calibration report: what was assumed, what was found, and what is promised."""
 
 import platform
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -37,6 +38,12 @@ def calibration_report(
     lambdas = {name: own["lambda"] for name, own in zip(inputs.segments, segments, strict=False)}
     solved = rule.thresholds is not None
     _advise(prepared, plan, trained, rule)
+    kinds = {column.name: str(column.kind) for column in inputs.features}
+    places = {name: place for place, name in enumerate(prepared.roles.candidates)}
+
+    def in_file_order(names: Iterable[str]) -> list[str]:
+        return sorted(names, key=lambda name: places.get(name, len(places)))
+
     return {
         "task": str(task.outcome),
         "method": "tracked" if plan.tracked else options.method,
@@ -69,9 +76,9 @@ def calibration_report(
         "segments": dict(zip(inputs.segments, segments, strict=False)),
         "targets": list(task.targets),
         "outputs": list(task.outputs),
-        "features": [column.name for column in inputs.features],
-        "types": {column.name: str(column.kind) for column in inputs.features},
-        "required_columns": list(dict.fromkeys([*inputs.ids, *inputs.needed(task)])),
+        "features": in_file_order(kinds),
+        "types": {name: kinds[name] for name in in_file_order(kinds)},
+        "required_columns": list(dict.fromkeys([*inputs.ids, *in_file_order(inputs.needed(task))])),
         "ignored": prepared.roles.left_out,
         "ids": list(inputs.ids),
         "group": inputs.group,
@@ -151,7 +158,7 @@ def _conditions(prepared: PreparedData, plan: Plan) -> list[str]:
         f"That needs the {prepared.unit_noun}s to be independent.": plan.design.confidence,
         f"The tight bound needs the {prepared.unit_noun}s to be independent.": plan.options.bound
         == "tight",
-        "The model behind the given predictions must not have been trained on these rows.": (
+        "The model behind the predictions must not have been trained on these rows.": (
             prepared.inputs.given
         ),
         "Folds from --fold-column carry the promise only if they were drawn at random.": (

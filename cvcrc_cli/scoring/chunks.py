@@ -17,7 +17,7 @@ from cvcrc_cli.models.frozen.preprocessing import widest_matrix
 from cvcrc_cli.options import ReadOptions
 from cvcrc_cli.schema import Features
 from cvcrc_cli.tables.cells.features import read_features, read_predictions
-from cvcrc_cli.tables.cells.words import match_words, read_words
+from cvcrc_cli.tables.cells.words import match_cells, read_words
 from cvcrc_cli.tables.sources.opening import Data, open_table
 from cvcrc_cli.tables.table import Batch, Table
 from cvcrc_cli.tasks.base import Rows
@@ -180,5 +180,5 @@ def _segments(artifact: Artifact, batch: Batch) -> Ints:
     if name is None:
         return np.zeros(len(batch), dtype=np.int64)
     words = read_words(batch, name, markers=())
-    codes = match_words(words.distinct, artifact.inputs.segments)
+    codes = match_cells(batch, words, artifact.inputs.segments)
     return words.lookup(codes, artifact.inputs.unseen_segment).astype(np.int64)

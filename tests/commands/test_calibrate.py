@@ -157,13 +157,10 @@ def test_too_many_classes_and_missing_files_are_unusable_data(cvcrc):
     assert "no artifact at absent" in cvcrc("predict absent data.csv", status=4).err
 
 
-def test_units_in_cells_and_near_twin_categories_are_pointed_out(cvcrc):
-    table = linear_table(30).assign(
-        a=lambda t: t.a.map("{:.3f} kg".format), b=["Oslo", "OSLO"] * 15
-    )
+def test_near_twin_categories_are_pointed_out(cvcrc):
+    table = linear_table(30).assign(b=["Oslo", "OSLO"] * 15)
     table.to_csv("data.csv", index=False)
     warnings = cvcrc(f"calibrate data.csv {QUICK} --quiet").err
-    assert "remove the unit" in warnings
     assert "'OSLO', 'Oslo', which count as different" in warnings
 
 

@@ -9,7 +9,7 @@ from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.schema import Column, Features, Kind
 from cvcrc_cli.tables.cells.dates import read_times
 from cvcrc_cli.tables.cells.numbers import read_numbers
-from cvcrc_cli.tables.cells.words import match_words, read_booleans, read_words
+from cvcrc_cli.tables.cells.words import match_cells, read_booleans, read_words
 from cvcrc_cli.tables.table import Batch
 
 
@@ -51,7 +51,7 @@ def _read(batch: Batch, column: Column) -> tuple[Column, Floats]:
         case Kind.TIME:
             return column, read_times(batch, column.name).values
     words = read_words(batch, column.name)
-    codes = match_words(words.distinct, column.levels)
+    codes = match_cells(batch, words, column.levels)
     unseen = np.flatnonzero(codes == len(column.levels))
     codes[unseen] = len(column.levels) + np.arange(len(unseen))
     levels = (*column.levels, *(words.distinct[index] for index in unseen))

@@ -15,6 +15,7 @@ from cvcrc_cli.tables.cells.spelling import (
     other_mark,
 )
 from cvcrc_cli.tables.cells.units import settle_unit, unit_of
+from cvcrc_cli.tables.cells.word_units import without_word_unit, word_unit
 from cvcrc_cli.tables.cells.words import flags, is_text, matches, plain_column, trimmed
 from cvcrc_cli.tables.table import Batch
 
@@ -63,6 +64,8 @@ def parse_numbers(batch: Batch, name: str) -> tuple[Floats, Bools]:
     """The values, and which cells are neither numbers nor missing."""
     column, table = plain_column(batch, name), batch.table
     values, unreadable, unit = None, np.zeros(len(column), dtype=bool), ""
+    if word := word_unit(table, name):
+        column = without_word_unit(batch, name, column, word)
     if pa.types.is_duration(column.type):
         values = from_arrow(column.cast(pa.int64())) * _SECONDS[column.type.unit]
     elif pa.types.is_decimal(column.type):  # By way of text, which rounds correctly.
@@ -81,7 +84,7 @@ def parse_numbers(batch: Batch, name: str) -> tuple[Floats, Bools]:
             values = np.where(values == float(marker.replace(",", ".")), np.nan, values)
     if mark := table.options.decimal:
         table.settle(name, decimal=mark, thousands=other_mark(mark))
-    settle_unit(batch, name, unit, values)
+    settle_unit(batch, name, word or unit, values)
     return values, unreadable
 
 

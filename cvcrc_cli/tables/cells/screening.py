@@ -9,7 +9,7 @@ import numpy as np
 from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.outliers import tame_range
 from cvcrc_cli.errors import counted, listed, quoted
-from cvcrc_cli.schema import Column, Kind
+from cvcrc_cli.schema import Kind
 from cvcrc_cli.tables.cells.inference import FEW_VALUES, TypedColumn
 from cvcrc_cli.tables.names import folded
 from cvcrc_cli.tables.table import Batch
@@ -20,7 +20,6 @@ _ID_NAME = re.compile(
     r"(?i:(^|[\W_])(id|uuid|guid)$|^id[\W_]|^(idx|row[\W_]?(names?|id|no|number)?|unnamed: \d+)$)"
     r"|[a-z](Id|ID)$"
 )
-_NUMBER_WITH_UNIT = re.compile(r"[-+]?[\d.,]+ ?[^\d\s.,]{1,6}")
 _FEWEST_ROWS = 10
 """Fewer can all differ by chance."""
 _TIES_EXPECTED = 8
@@ -84,15 +83,6 @@ def note_wild_cells(batch: Batch, name: str, values: Floats) -> None:
         batch.table.notes.assume(
             f"Column {quoted(name)} has {counted(int(wild.sum()), 'cell')} far from all others, "
             f"such as {quoted(example)}. If that means unknown, name it with --missing."
-        )
-
-
-def warn_of_units(batch: Batch, column: Column) -> None:
-    name, levels = column.name, column.levels
-    if len(levels) > FEW_VALUES and all(map(_NUMBER_WITH_UNIT.fullmatch, levels)):
-        batch.table.notes.warn(
-            f"Column {quoted(name)} holds text such as {quoted(levels[0])}. "
-            "To learn from it as numbers, remove the unit."
         )
 
 

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.errors import DataError, quoted
 from cvcrc_cli.tables.cells.spelling import MISSING_NUMBER, MISSING_TEXT
+from cvcrc_cli.tables.names import folded
 from cvcrc_cli.tables.table import Batch
 
 PLAIN_BOOLEANS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
@@ -114,21 +115,26 @@ def read_booleans(batch: Batch, name: str) -> Floats:
     return values
 
 
-def match_words(words: Sequence[str], known: Sequence[str]) -> Ints:
+def match_words(words: Sequence[str], known: Sequence[str], loosely: bool = False) -> Ints:
     """Each word's index among the known ones. An unseen word gets the next: `len(known)`.
 
-    Saving a table again turns 1 into 1.0 and true into TRUE, so those match too, unless that
-    would confuse two known values.
+    Saving a table again turns 1 into 1.0 and true into TRUE, so those match too. `loosely`, so do
+    other letter cases and widths. Neither holds where it would confuse two known values.
     """
-    index = {word: code for code, word in enumerate(known)}
-    by_meaning: dict[object, int] = {}
-    unseen = len(known)
-    if any(word not in index for word in words):
-        for code, word in enumerate(known):
-            meaning = _meaning(word)
-            by_meaning[meaning] = unseen if meaning in by_meaning else code
-    codes = [index[w] if w in index else by_meaning.get(_meaning(w), unseen) for w in words]
-    return np.array(codes, dtype=np.int64)
+    unseen, codes = len(known), np.full(len(words), len(known), dtype=np.int64)
+    for form in (str, _meaning, _loose_meaning)[: 3 if loosely else 2]:
+        if not len(unmatched := np.flatnonzero(codes == unseen)):
+            break
+        index: dict[object, int] = {}
+        for code, key in enumerate(map(form, known)):
+            index[key] = unseen if key in index else code
+        codes[unmatched] = [index.get(form(words[place]), unseen) for place in unmatched.tolist()]
+    return codes
+
+
+def match_cells(batch: Batch, words: Categorical, known: Sequence[str]) -> Ints:
+    """The same for a table's words, by the rules that its artifact was made under."""
+    return match_words(words.distinct, known, loosely=not batch.table.recorded.legacy)
 
 
 def plain_spelling(word: str) -> str:
@@ -149,3 +155,7 @@ def _meaning(word: str) -> object:
     except InvalidOperation:
         return word
     return number if number.is_finite() and "_" not in word else word
+
+
+def _loose_meaning(word: str) -> object:
+    return _meaning(folded(word))

@@ -13,7 +13,7 @@ SCIKIT = ["sklearn.linear_model:LinearRegression", "sklearn.ensemble:ExtraTreesR
 @pytest.mark.parametrize("model", ["auto", "least-squares", "ridge", "forest", "boosting", *SCIKIT])
 def test_every_type_of_feature_is_learned_from_without_preparation(model):
     params = SMALL.get("forest" if "Trees" in model else model)
-    artifact = calibrate(mixed_table(150), model=model, params=params, **FEW_FOLDS)
+    artifact = calibrate(mixed_table(225), model=model, params=params, **FEW_FOLDS)
     new = mixed_table(200, seed=1)
     new.loc[0, "colour"] = "mauve"
     sets = cv.predict(artifact, new)
