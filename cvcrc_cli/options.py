@@ -146,6 +146,8 @@ class ModelOptions:
     name: str = "auto"
     params: Mapping[str, Any] = field(default_factory=dict)
     score: str | None = None
+    prefit: bool = False
+    """The estimator that `name` gives is trained, and is used as it is."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -25,6 +25,7 @@ _TYPES_RENAMED_IN_2 = {
     "stretch": "rescale",
     "trend": "exponential-trend",
 }
+_IN_PICKLES = ("python", "numpy", "pandas", "scikit-learn")
 
 
 def upgrade(documents: Documents) -> None:
@@ -39,6 +40,11 @@ def _from_format_1(documents: Documents) -> None:
                 part[new] = part.pop(old)
         if part.get("preprocessor"):
             part["preprocessor"]["limits"] = None
+        if "payload" in part:
+            made_with = documents["manifest.json"]["versions"]
+            libraries = {name: made_with[name] for name in _IN_PICKLES if name in made_with}
+            part |= {"outputs": None, "class_columns": [], "libraries": libraries}
+            part["recipe"]["columns"] = []
         if part.get("type") in _TYPES_RENAMED_IN_2:
             part["type"] = _TYPES_RENAMED_IN_2[part["type"]]
     documents["models.json"] |= {"heads": None, "offsets": None}

@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from types import FrameType
 
 from cvcrc_cli.basics.collecting import collect_seldom
+from cvcrc_cli.basics.containing import show_each_warning_once
 from cvcrc_cli.basics.plaintext import printable, wrapped
 from cvcrc_cli.basics.usercode import describe
 from cvcrc_cli.errors import CvcrcError
@@ -39,6 +40,7 @@ def run_process(command: Callable[[], object]) -> None:
 
 def _prepare_process() -> None:
     collect_seldom()
+    show_each_warning_once()
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name)
         if stream is None:  # Closed by the caller.

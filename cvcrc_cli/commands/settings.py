@@ -145,9 +145,14 @@ def _model(
             "Classes: probability (default), cumulative.",
         ),
     ] = None,
+    prefit: Annotated[
+        bool,
+        option(_MODEL, "--prefit", help="Use a trained estimator as it is. Every row validates."),
+    ] = False,
 ) -> ModelOptions:
     pairs = [_pair(text.partition("="), "--param") for text in param or ()]
-    return ModelOptions(name=model, params={key: _typed(text) for key, text in pairs}, score=score)
+    params = {key: _typed(text) for key, text in pairs}
+    return ModelOptions(name=model, params=params, score=score, prefit=prefit)
 
 
 def _loss(

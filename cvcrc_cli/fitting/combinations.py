@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from cvcrc_cli.basics.usercode import names_code
 from cvcrc_cli.errors import OptionError, quoted
 from cvcrc_cli.fitting.preparing import PreparedData
 from cvcrc_cli.models.learners import GIVEN, check_model_name
@@ -18,10 +19,15 @@ def checked_settings(settings: Settings) -> Settings:
     columns, method = settings.columns, settings.method
     events = settings.task == "events" or settings.events.sequence is not None
     given = settings.model.name == GIVEN
+    prefit = settings.model.prefit
+    ready_made, source = given or prefit, "--prefit" if prefit else "--model given"
     ends, side = columns.lower or columns.upper, settings.intervals.side
     enough_ends = (columns.lower or side == "upper") and (columns.upper or side == "lower")
     given_columns = columns.predictions or ends
     conflicts = {
+        "--prefit needs a trained estimator, as --model package.module:name.": prefit
+        and not names_code(settings.model.name),
+        "--prefit trains nothing, so it takes no --fold-column.": prefit and columns.fold,
         "--sequence is for --task events.": events and settings.task not in (None, "events"),
         "--task events learns from the gaps alone, so it takes no --feature.": events
         and columns.features,
@@ -31,13 +37,13 @@ def checked_settings(settings: Settings) -> Settings:
         "--lower and --upper go together, unless --side names the one.": ends and not enough_ends,
         "--confidence is proved only for --method split and for --model given.": method.confidence
         is not None
-        and not (given or method.method == "split"),
-        "--model given cannot predict events; calibrate each time as a target.": given and events,
-        "--model given cannot use --bound tight, which is for cv.": given
+        and not (ready_made or method.method == "split"),
+        f"{source} cannot predict events; calibrate each time as a target.": ready_made and events,
+        f"{source} cannot use --bound tight, which is for cv.": ready_made
         and method.bound == "tight",
-        "--model given cannot use --method cv-plus, which needs folds.": given
+        f"{source} cannot use --method cv-plus, which needs folds.": ready_made
         and method.method == "cv-plus",
-        f"--model given has no training set on which to fit --score {settings.model.score}.": given
+        f"{source} has no training set on which to fit --score {settings.model.score}.": ready_made
         and settings.model.score in SCALES,
         "--model given trains nothing, so it takes no --feature, --param or --fold-column.": given
         and (columns.features or settings.model.params or columns.fold),
@@ -56,7 +62,7 @@ def checked_settings(settings: Settings) -> Settings:
     for conflict, arises in conflicts.items():
         if arises:
             raise OptionError(conflict, "Drop or change one of those options.")
-    if given and not columns.time:
+    if ready_made and not columns.time:
         return replace(settings, method=replace(method, method="split"))
     return settings
 

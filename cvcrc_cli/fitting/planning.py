@@ -70,7 +70,7 @@ def make_plan(prepared: PreparedData, options: MethodOptions, model: str) -> Pla
     segments, sizes = examples.segments[examples.unit_starts], segment_sizes(prepared)
     folds: Ints
     shared = None
-    if prepared.inputs.given:
+    if prepared.ready_made:
         count, fold_sizes, folds = 1, sizes, np.zeros(len(segments), dtype=np.int32)
     elif examples.folds is not None:
         folds = examples.folds[examples.unit_starts]
@@ -135,7 +135,7 @@ def require_feasible(prepared: PreparedData, plan: Plan) -> None:
         prepared.unit_noun,
     )
     holder, goal = _holder(prepared, segment), f"alpha = {options.alpha}"
-    to_train_on = 1 if options.method == "split" and not prepared.inputs.given else 0
+    to_train_on = 1 if options.method == "split" and not prepared.ready_made else 0
     if units < fewest + to_train_on:
         raise OptionError(
             f"{holder} has {counted(units, noun)}, and {goal} needs at least {fewest:,} held out.",
@@ -171,7 +171,7 @@ def _too_few_for_confidence(
 ) -> OptionError:
     needed = fewest_for_confidence(float(plan.budget.share), float(1 - confidence))
     noun, options = prepared.unit_noun, plan.options
-    raised = "--alpha" if prepared.inputs.given else "--validation-share or --alpha"
+    raised = "--alpha" if prepared.ready_made else "--validation-share or --alpha"
     return OptionError(
         f"{_holder(prepared, segment)} has {counted(plan.fold_sizes[segment], noun)} held out, and "
         f"alpha = {options.alpha} with confidence {options.confidence} needs at least {needed:,}.",

@@ -13,9 +13,11 @@ from cvcrc_cli.basics.usercode import names_code
 from cvcrc_cli.errors import DataError, OptionError, counted, listed, quoted
 from cvcrc_cli.fitting.examples import Examples
 from cvcrc_cli.fitting.features import choose_features
+from cvcrc_cli.fitting.own_model import stored_columns, with_its_columns
 from cvcrc_cli.fitting.repeats import without_copies
 from cvcrc_cli.losses import make_loss
 from cvcrc_cli.losses.base import Locate, Loss
+from cvcrc_cli.models.frozen.frames import FrameColumn
 from cvcrc_cli.models.learners.base import Outcome
 from cvcrc_cli.monitoring.ledger import first_ledger
 from cvcrc_cli.options import Settings
@@ -44,6 +46,10 @@ class PreparedData:
     dropped_rows: int
     ledger: Ledger | None
     """Of these rows, where they are in time order."""
+    stored: tuple[FrameColumn, ...]
+    """For a user's estimator, the features' types as pandas would read them."""
+    ready_made: bool
+    """The model was trained elsewhere, so every row validates."""
 
     @property
     def unit_noun(self) -> str:
@@ -55,7 +61,7 @@ class PreparedData:
 
 def prepare_table(table: Table, settings: Settings) -> PreparedData:
     """The examples are still in the file's order, and have no hashes."""
-    roles = assign_roles(table, settings)
+    roles = with_its_columns(assign_roles(table, settings), table, settings.model)
     return prepare_rows(table.whole(roles.needed), roles, settings)
 
 
@@ -107,7 +113,11 @@ def prepare_rows(batch: Batch, roles: Roles, settings: Settings) -> PreparedData
         keys = row_keys(inputs, task, rows.batch, features, rows.truth)
         ledger = first_ledger(keys, settings.drop_duplicates)
     dropped = len(every.truth) - len(rows.truth)
-    return PreparedData(table, roles, inputs, task, loss, examples, dropped, ledger)
+    stored = stored_columns(rows.batch, features, roles) if own_model and not roles.sequence else ()
+    ready_made = inputs.given or settings.model.prefit
+    return PreparedData(
+        table, roles, inputs, task, loss, examples, dropped, ledger, stored, ready_made
+    )
 
 
 def put_in_order(prepared: PreparedData, threads: int, drop_copies: bool = False) -> PreparedData:

@@ -7,7 +7,9 @@ import numpy as np
 
 from cvcrc_cli.artifact.contents import HeldOutScores, Rule
 from cvcrc_cli.basics.arrays import Ints
+from cvcrc_cli.basics.containing import contained
 from cvcrc_cli.basics.limits import require_memory
+from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.threads import worker_count
 from cvcrc_cli.conformal.folds import TRAIN_ONLY
 from cvcrc_cli.conformal.threshold import RiskCurve, smallest_threshold
@@ -16,11 +18,13 @@ from cvcrc_cli.fitting.given import given_model
 from cvcrc_cli.fitting.planning import Plan
 from cvcrc_cli.fitting.preparing import PreparedData
 from cvcrc_cli.losses.base import HeldOutRows, Loss
-from cvcrc_cli.models.frozen.ensemble import FoldModels
+from cvcrc_cli.models.frozen.ensemble import FoldModels, Forecast
 from cvcrc_cli.models.frozen.preprocessing import widest_matrix
 from cvcrc_cli.models.learners import make_learner
+from cvcrc_cli.models.learners.user import UserEstimator
 from cvcrc_cli.models.training import train_folds, train_shared
 from cvcrc_cli.options import Compute, ModelOptions
+from cvcrc_cli.tasks.classes import Classes
 
 _COPIES_IN_A_FIT = 3
 
@@ -50,17 +54,7 @@ class Trained:
 
 def train(prepared: PreparedData, plan: Plan, options: ModelOptions, compute: Compute) -> Trained:
     examples, task = prepared.examples, prepared.task
-    if prepared.inputs.given:
-        name, models = options.name, given_model(prepared)
-        forecast = models.forecast(examples.features)
-    else:
-        learner = make_learner(options, task.outcome, plan.options.seed)
-        _require_memory(prepared, 1 if plan.shared else min(worker_count(compute.jobs), plan.count))
-        data = examples.training_set(task.learning_targets(examples.truth), task.outcome)
-        name = learner.name
-        fit = train_shared if plan.shared else train_folds
-        models, forecast = fit(learner, task.score, data, plan.assignment, compute)
-
+    name, models, forecast = _models(prepared, plan, options, compute)
     rows = np.flatnonzero(plan.assignment != TRAIN_ONLY)
     held_out = HeldOutRows(
         task,
@@ -78,6 +72,34 @@ def train(prepared: PreparedData, plan: Plan, options: ModelOptions, compute: Co
     return Trained(
         name, models, prepared.loss, held_out, plan.assignment[rows], examples.segments[rows]
     )
+
+
+def _models(
+    prepared: PreparedData, plan: Plan, options: ModelOptions, compute: Compute
+) -> tuple[str, FoldModels, Forecast]:
+    """The model's name, the fold models, and their forecasts for the rows that they held out."""
+    examples, task, notes = prepared.examples, prepared.task, prepared.table.notes
+    if prepared.inputs.given:
+        models = given_model(prepared)
+        return options.name, models, models.forecast(examples.features)
+    learner = make_learner(options, task.outcome, plan.options.seed)
+    _require_memory(prepared, 1 if plan.shared else min(worker_count(compute.jobs), plan.count))
+    data = replace(
+        examples.training_set(task.learning_targets(examples.truth), task.outcome),
+        classes=task.labels if isinstance(task, Classes) else (),
+        stored=prepared.stored,
+    )
+    learner.check_classes(data.classes)
+    if options.prefit and isinstance(learner, UserEstimator):
+        with contained() as warnings:
+            fit = learner.as_trained(data)
+            models = FoldModels((fit.model,), ())
+            forecast = models.forecast(examples.features)
+        notes.add(Notes(list(fit.notes), [f"The model warned: {own}" for own in warnings]))
+        return learner.name, models, forecast
+    if plan.shared:
+        return learner.name, *train_shared(learner, task.score, data, plan.assignment, compute)
+    return learner.name, *train_folds(learner, task.score, data, plan.assignment, compute, notes)
 
 
 def solve(trained: Trained, plan: Plan) -> Rule:

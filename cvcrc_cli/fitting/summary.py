@@ -159,7 +159,7 @@ def _conditions(prepared: PreparedData, plan: Plan) -> list[str]:
         f"The tight bound needs the {prepared.unit_noun}s to be independent.": plan.options.bound
         == "tight",
         "The model behind the predictions must not have been trained on these rows.": (
-            prepared.inputs.given
+            prepared.ready_made
         ),
         "Folds from --fold-column carry the promise only if they were drawn at random.": (
             prepared.roles.fold

@@ -43,7 +43,7 @@ def plan_blocks(prepared: PreparedData, options: MethodOptions) -> Plan:
     blocks = (
         blocks if blocks.any() else np.minimum(earlier_rows, 1)
     )  # One time holds nearly all rows.
-    if prepared.inputs.given:
+    if prepared.ready_made:
         blocks = np.zeros_like(blocks)
     blocks = np.unique(blocks, return_inverse=True)[1]
     budget = prepared.loss.budget(options.alpha)

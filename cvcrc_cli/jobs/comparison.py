@@ -135,7 +135,7 @@ def try_methods(
 
 
 def _plan(prepared: PreparedData, options: MethodOptions, model: str) -> Plan:
-    if prepared.inputs.given and options.method != "split":
+    if prepared.ready_made and options.method != "split":
         raise OptionError("Given predictions have no models to train on folds.")
     if options.confidence is not None and options.method != "split":
         raise OptionError("--confidence is proved only for a split.")

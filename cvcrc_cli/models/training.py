@@ -1,11 +1,16 @@
 """Fitting one model without each fold, and predicting that fold with it."""
 
-from dataclasses import dataclass
+import re
+from collections import Counter
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
+from cvcrc_cli.basics.containing import contained
+from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.parallel import run_tasks, with_bar
 from cvcrc_cli.basics.threads import map_in_order, one_thread_each, worker_count
 from cvcrc_cli.conformal.folds import TRAIN_ONLY, rows_by_fold
@@ -28,6 +33,8 @@ class _FoldResult:
     scale: Scale | None
     centres: Floats
     scales: Floats
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -61,13 +68,15 @@ class _Work:
             centres[block] = fit.model.predict(held_out)
             if scale:
                 scales[block] = scale.predict(held_out, centres[block])
-        return _FoldResult(fit.model, scale, centres, scales)
+        return _FoldResult(fit.model, scale, centres, scales, fit.notes)
 
 
 def _fit_fold(work: _Work, fold: int) -> _FoldResult:
-    with np.errstate(all="ignore"):
+    ours: AbstractContextManager[list[str]] = nullcontext([])
+    with np.errstate(all="ignore"), ours if work.learner.threaded else contained() as warnings:
         training = work.data.take(work.data.rows_outside(work.folds == fold))
-        return work.finish(fold, work.learner.fit(training))
+        result = work.finish(fold, work.learner.fit(training))
+    return replace(result, warnings=tuple(warnings))
 
 
 def _fit_at_once(work: _Work, threads: int, progress: bool = False) -> list[_FoldResult]:
@@ -80,7 +89,7 @@ def _fit_at_once(work: _Work, threads: int, progress: bool = False) -> list[_Fol
 
 
 def train_folds(
-    learner: Learner, score: str, data: TrainingSet, folds: Ints, compute: Compute
+    learner: Learner, score: str, data: TrainingSet, folds: Ints, compute: Compute, notes: Notes
 ) -> tuple[FoldModels, Forecast]:
     """The models, and the forecast for each held-out row by the one model that never saw it."""
     work, count = _Work(learner, score, data, folds), int(folds.max()) + 1
@@ -92,6 +101,12 @@ def train_folds(
         else:
             results = _fit_at_once(work, worker_count(compute.jobs), compute.progress)
 
+    for note in Counter(result.notes for result in results).most_common(1)[0][0]:
+        notes.assume(note)
+    # Warnings that differ only in their figures are one warning.
+    distinct = {re.sub(r"[\d.e+-]+", "", own): own for r in results for own in r.warnings}
+    for warning in distinct.values():
+        notes.warn(f"The model warned: {warning}")
     centres, scales = np.empty(data.targets.shape), np.empty(data.targets.shape)
     for rows, result in zip(work.members, results, strict=True):
         centres[rows], scales[rows] = result.centres, result.scales

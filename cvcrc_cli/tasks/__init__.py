@@ -6,6 +6,7 @@ import numpy as np
 
 from cvcrc_cli.errors import DataError, OptionError, listed, quoted
 from cvcrc_cli.models.learners import GIVEN
+from cvcrc_cli.models.learners.estimators import estimator_of, is_classifier
 from cvcrc_cli.options import Settings, require_choice
 from cvcrc_cli.schema import Kind
 from cvcrc_cli.tables.cells.inference import FEW_VALUES, TypedColumn, as_category, infer_column
@@ -42,7 +43,7 @@ def prepare_task(batch: Batch, roles: Roles, settings: Settings) -> Task[Any]:
             "Drop them, or name a numeric --target.",
         )
     # Given predictions come with no training set to fit a scale on.
-    unfitted = settings.model.name == GIVEN and task.outcome.numeric
+    unfitted = (settings.model.name == GIVEN or settings.model.prefit) and task.outcome.numeric
     score = settings.model.score or ("residual" if unfitted else task.scores[0])
     require_choice(score, task.scores, f"For {name}, --score")
     return task.prepare(batch, roles.targets, score, settings)
@@ -91,6 +92,7 @@ def _is_yes_or_no(typed: TypedColumn) -> bool:
 def _asks_for_classes(settings: Settings, roles: Roles) -> bool:
     return (
         settings.model.name == "logistic"
+        or is_classifier(estimator_of(settings.model))
         or settings.model.score in Classes.scores
         or roles.segment in roles.targets
         or any(

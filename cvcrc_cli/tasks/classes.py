@@ -15,9 +15,16 @@ from cvcrc_cli.conformal.threshold import LossWeights
 from cvcrc_cli.errors import DataError, OptionError, listed, quoted
 from cvcrc_cli.models.frozen.ensemble import Forecast
 from cvcrc_cli.models.learners.base import Outcome
+from cvcrc_cli.models.learners.estimators import estimator_of, trained_classes
 from cvcrc_cli.options import OutputOptions, Settings
 from cvcrc_cli.tables.cells.screening import warn_of_near_twins
-from cvcrc_cli.tables.cells.words import match_words, plain_column, read_booleans, read_words
+from cvcrc_cli.tables.cells.words import (
+    match_cells,
+    match_words,
+    plain_column,
+    read_booleans,
+    read_words,
+)
 from cvcrc_cli.tables.roles import prediction_pairs
 from cvcrc_cli.tables.table import Batch
 from cvcrc_cli.tasks.base import Rows
@@ -60,7 +67,11 @@ class Classes(ChoosingTask):
         warn_of_near_twins(batch, target, classes)
         pairs = prediction_pairs(settings.columns.predictions, batch.table.names)
         named = sorted({name for name, _ in pairs if name})
-        codes = match_words(named, classes)
+        if settings.model.prefit:
+            named = trained_classes(estimator_of(settings.model))
+            if np.all(match_words(named, classes, loosely=True) == len(classes)):
+                named = []  # Its classes are not the table's, which is reported when it predicts.
+        codes = match_words(named, classes, loosely=settings.model.prefit)
         classes += [name for name, code in zip(named, codes, strict=True) if code == len(classes)]
         class_type = _class_type(batch, target, classes)
         classes.sort(key=float if class_type in ("int64", "double") else str)
@@ -79,9 +90,16 @@ class Classes(ChoosingTask):
     def written(self) -> pa.Array:
         return pa.array(self.classes, pa.string()).cast(self.class_type)
 
+    @property
+    def labels(self) -> tuple[object, ...]:
+        """The classes as pandas reads them."""
+        if sorted(own.lower() for own in self.classes) == ["false", "true"]:
+            return tuple(own.lower() == "true" for own in self.classes)
+        return tuple(self.written.to_pylist())
+
     def read_truth(self, batch: Batch) -> Floats:
         words = read_words(batch, self.targets[0])
-        codes = match_words(words.distinct, self.classes)
+        codes = match_cells(batch, words, self.classes)
         if len(unseen := np.flatnonzero(codes == self.unseen_class)):
             batch.table.notes.warn(
                 f"Calibration never saw the class {quoted(words.distinct[unseen[0]])}. "

@@ -1,64 +1,43 @@
 """A user's own estimators. They are code, so an artifact that holds them must be trusted."""
 
 import pickle
+import platform
 import sys
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass
 from functools import cached_property
+from importlib.metadata import PackageNotFoundError, version
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.basics.usercode import UserCode, describe, search_current_folder
-from cvcrc_cli.errors import ArtifactError, DataError
+from cvcrc_cli.errors import ArtifactError, DataError, counted
 from cvcrc_cli.models.frozen.base import Model
-from cvcrc_cli.models.frozen.preprocessing import Preprocessor, Term
-from cvcrc_cli.schema import Column, Features, Kind
+from cvcrc_cli.models.frozen.frames import FrameRecipe
+from cvcrc_cli.schema import Features
 
 if TYPE_CHECKING:
     import pandas as pd
 
-
-@dataclass(frozen=True)
-class FrameRecipe:
-    """How features become the DataFrame that an estimator receives. With no fields set, as is."""
-
-    fills: Floats | None = None
-    """For each column, what stands in for a missing value or for a level not in `levels`."""
-    levels: tuple[Ints, ...] = ()
-    preprocessor: Preprocessor | None = None
-    """Turns every column into numbers."""
-
-    def frame(self, features: Features) -> "pd.DataFrame":
-        import pandas as pd
-
-        if self.preprocessor:
-            layout = self.preprocessor.layout
-            matrix = layout.expand(features)
-            pairs = zip(layout.sources, layout.terms, strict=True)
-            names = [_term_name(features.columns[source], int(term)) for source, term in pairs]
-            filled = np.where(np.isnan(matrix), self.preprocessor.centre, matrix)
-            return pd.DataFrame(filled, columns=names)
-        columns = {}
-        for index, column in enumerate(features.columns):
-            values = features.values[:, index]
-            if self.fills is not None:
-                is_category = column.kind is Kind.CATEGORY
-                known = np.isin(values, self.levels[index]) if is_category else ~np.isnan(values)
-                values = np.where(known, values, self.fills[index])
-            columns[column.name] = _series(column, values)
-        return pd.DataFrame(columns)
+NOT_PREDICTED = -1
 
 
 @dataclass(frozen=True)
 class Pickled(Model, UserCode):
-    """One estimator for all classes, or one for each target or label."""
+    """One estimator for all outputs, or one for each target or label."""
 
     payload: Ints
     recipe: FrameRecipe
     probabilities: bool
     joint: bool
+    outputs: int | None
+    """How many columns one estimator must give. None is from format 1, which did not say."""
+    class_columns: tuple[int, ...]
+    """For each class, its column of `predict_proba`."""
+    libraries: dict[str, str]
+    """The versions of the packages that the pickle names, and of Python."""
 
     @cached_property
     def estimators(self) -> list[Any]:
@@ -66,7 +45,7 @@ class Pickled(Model, UserCode):
         try:
             return list(pickle.loads(self.payload.tobytes()))
         except Exception as error:
-            raise ArtifactError(
+            raise self._outdated(error) or ArtifactError(
                 f"The estimator in this artifact cannot be loaded. {describe(error)}",
                 "Install the modules and versions that it was made with, or calibrate again.",
             ) from error
@@ -75,36 +54,54 @@ class Pickled(Model, UserCode):
         estimators = self.estimators
         try:
             with redirect_stdout(sys.stderr):  # Standard output is for results.
-                frame = self.recipe.frame(features)
-                return np.hstack([self._outputs(estimator, frame) for estimator in estimators])
+                return self.apply(estimators, features)
         except Exception as error:
-            raise DataError(
+            raise self._outdated(error) or DataError(
                 f"Your estimator failed to predict. {describe(error)}",
                 "Run with --debug to see where.",
             ) from error
 
+    def apply(self, estimators: list[Any], features: Features) -> Floats:
+        """The same, but their exceptions pass."""
+        frame = self.recipe.frame(features)
+        return np.hstack([self._outputs(estimator, frame) for estimator in estimators])
+
     def _outputs(self, estimator: Any, frame: "pd.DataFrame") -> Floats:
-        if not self.probabilities:
-            return np.asarray(estimator.predict(frame), dtype=float).reshape(len(frame), 1)
-        probabilities = np.asarray(estimator.predict_proba(frame), dtype=float)
-        order = np.argsort(getattr(estimator, "classes_", np.arange(probabilities.shape[1])))
-        return probabilities[:, order if self.joint else order[1:]]
+        method = "predict_proba" if self.probabilities else "predict"
+        given = getattr(estimator, method)(frame)
+        if self.probabilities and isinstance(given, list) and np.ndim(given[0]) == 2:
+            given = np.column_stack([own[:, -1] for own in given])  # A matrix for each label.
+        matrix = np.asarray(given, dtype=float).reshape(len(frame), -1)
+        if self.class_columns:
+            return np.column_stack([matrix, np.zeros(len(frame))])[:, self.class_columns]
+        if self.probabilities and not (self.joint and self.outputs):
+            order = np.argsort(getattr(estimator, "classes_", np.arange(matrix.shape[1])))
+            matrix = matrix[:, order if self.joint else order[1:]]
+        if self.outputs and matrix.shape[1] != self.outputs:
+            raise ValueError(
+                f"{method} returned {counted(matrix.shape[1], 'column')}, "
+                f"for {counted(self.outputs, 'target')}."
+            )
+        return matrix
+
+    def _outdated(self, error: Exception) -> ArtifactError | None:
+        changes = [
+            f"{name} {then} (here: {now})"
+            for name, then in self.libraries.items()
+            if (now := installed_version(name)) != then
+        ]
+        if not changes:
+            return None
+        return ArtifactError(
+            f"The estimator in this artifact was made with {', '.join(changes)}, "
+            f"and fails. {describe(error)}",
+            "Install those versions, or calibrate again.",
+        )
 
 
-def _series(column: Column, values: Floats) -> "pd.Series[Any]":
-    import pandas as pd
-
-    missing = np.isnan(values)
-    if column.kind is Kind.CATEGORY:
-        levels = np.array([*column.levels, np.nan], dtype=object)
-        return pd.Series(levels[np.where(missing, -1, values).astype(int)], dtype=object)
-    if column.kind is Kind.TIME:
-        times = np.where(missing, 0, values).astype(np.int64).astype("datetime64[us]")
-        return pd.Series(times).mask(missing)
-    return pd.Series(values)
-
-
-def _term_name(column: Column, term: int) -> str:
-    if term >= 0:
-        return f"{column.name}={column.levels[term]}"
-    return column.name if term == Term.VALUE else f"{column.name}:{Term(term).name.lower()}"
+def installed_version(package: str) -> str:
+    if package == "python":
+        return platform.python_version()
+    with suppress(PackageNotFoundError):
+        return version(package)
+    return "not installed"

@@ -26,6 +26,12 @@ LEARNERS: dict[str, type[Learner]] = {
 
 
 def check_model_name(name: str) -> None:
+    if name.endswith((".joblib", ".pkl", ".pickle")):
+        raise OptionError(
+            "--model takes the name of an estimator in a module, and not a file.",
+            f"In mine.py, write `import joblib; model = joblib.load({name!r})`. "
+            "Then use --model mine:model --prefit.",
+        )
     if not names_code(name):
         require_choice(name, [*LEARNERS, GIVEN, "package.module:Name"], "--model")
 

@@ -1,7 +1,7 @@
 """What every learner has in common. A learner sees one training set and nothing else."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from itertools import pairwise
@@ -12,6 +12,7 @@ import numpy as np
 from cvcrc_cli.basics.arrays import Bools, Floats, Hashes, Ints
 from cvcrc_cli.errors import OptionError, listed, quoted
 from cvcrc_cli.models.frozen.base import Model
+from cvcrc_cli.models.frozen.frames import FrameColumn
 from cvcrc_cli.models.frozen.stages import WithConstants
 from cvcrc_cli.schema import Features
 
@@ -58,13 +59,20 @@ class TrainingSet:
     outcome: Outcome
     copies: Copies | None = None
     """Only the whole table has these."""
+    classes: tuple[object, ...] = ()
+    """For classes, what each column of the targets stands for."""
+    stored: tuple[FrameColumn, ...] = ()
+    """For a user's estimator, the features' types as pandas would read them."""
 
     def __len__(self) -> int:
         return len(self.targets)
 
     def take(self, rows: Ints | Bools | slice) -> "TrainingSet":
         features, targets = self.features.take(rows), self.targets[rows]
-        return TrainingSet(features, targets, self.row_seeds[rows], self.groups[rows], self.outcome)
+        seeds, groups = self.row_seeds[rows], self.groups[rows]
+        return replace(
+            self, features=features, targets=targets, row_seeds=seeds, groups=groups, copies=None
+        )
 
     def rows_outside(self, held_out: Bools) -> Ints:
         """The rows that train the model of a fold.
@@ -84,6 +92,7 @@ class Fit:
     model: Model
     out_of_sample: Floats | None = None
     """Out-of-sample predictions for the first training rows, from learners that get them free."""
+    notes: tuple[str, ...] = ()
 
 
 class Learner(ABC):
@@ -111,10 +120,11 @@ class Learner(ABC):
         varying = np.flatnonzero((shares > 0) & (shares < 1))
         if len(varying) == len(shares):
             return self.learn(training)
-        learnable = replace(training, targets=training.targets[:, varying])
-        return Fit(
-            WithConstants(self.learn(learnable).model if len(varying) else None, varying, shares)
-        )
+        if not len(varying):
+            return Fit(WithConstants(None, varying, shares))
+        classes = tuple(training.classes[index] for index in varying if training.classes)
+        fit = self.learn(replace(training, targets=training.targets[:, varying], classes=classes))
+        return Fit(WithConstants(fit.model, varying, shares), notes=fit.notes)
 
     def cross_predict(self, training: TrainingSet) -> Floats:
         """Out-of-sample predictions for the first training rows, by fitting without them."""
@@ -129,6 +139,9 @@ class Learner(ABC):
             model = learner.fit(training.take(np.r_[:start, end:rows])).model
             predictions.append(model.predict(training.features.take(slice(start, end))))
         return np.vstack(predictions)
+
+    def check_classes(self, classes: Sequence[object]) -> None:  # noqa: B027 (most have no such settings)
+        """Refuse settings that name a class which is not among these."""
 
     def lighter(self) -> "Learner":
         """A quicker version, for residuals that need only show where the errors are large."""

@@ -2,6 +2,7 @@
 
 import warnings
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,14 @@ import numpy as np
 from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.threads import one_thread_each
 from cvcrc_cli.basics.usercode import describe
-from cvcrc_cli.errors import CvcrcError, OptionError
+from cvcrc_cli.errors import CvcrcError, OptionError, listed
 from cvcrc_cli.models.frozen.base import Stage
 from cvcrc_cli.models.frozen.preprocessing import Pipeline, Preprocessor
-from cvcrc_cli.models.frozen.stages import Affine, Chain, SideBySide, Softmax
+from cvcrc_cli.models.frozen.stages import Affine, Chain, Exponential, SideBySide, Softmax
 from cvcrc_cli.models.learners.base import Fit, Learner, Outcome, TrainingSet
 from cvcrc_cli.models.learners.tree_export import export_boosting, export_forest
 from cvcrc_cli.schema import Features
+from cvcrc_cli.tables.cells.words import match_words
 
 _CHECKED_ROWS = 64
 _SECOND_OF_TWO = Affine(np.array([[0.0], [1.0]]), np.zeros(1))
@@ -47,23 +49,51 @@ class _ScikitLearner(Learner):
             means = training.targets.mean(axis=0)
             stages.append(Affine(np.zeros((0, len(means))), means))
         elif training.outcome is Outcome.CLASSES:
-            stages.append(self._stage(matrix, training.targets.argmax(axis=1), numeric=False))
+            stages.append(
+                self._stage(matrix, training.targets.argmax(axis=1), False, training.classes)
+            )
         elif training.outcome is Outcome.LABELS:
             for label in training.targets.T:
                 stages.append(Chain((self._stage(matrix, label, numeric=False), _SECOND_OF_TWO)))
         else:
             for target in training.targets.T:
                 mean, spread = target.mean(keepdims=True), target.std() or 1.0
+                if self.needs_positive_targets:
+                    mean = np.zeros(1)
                 stage = self._stage(matrix, (target - mean) / spread, numeric=True)
                 stages.append(Chain((stage, Affine(np.array([[spread]]), mean))))
         return Fit(Pipeline(preprocessor, SideBySide(tuple(stages))))
 
-    def _stage(self, matrix: Floats, target: Any, numeric: bool) -> Stage:
+    @property
+    def needs_positive_targets(self) -> bool:
+        return any(self.params.get(key) in ("poisson", "gamma") for key in ("loss", "criterion"))
+
+    def _settings(self, classes: Sequence[object]) -> dict[str, Any]:
+        """The estimator sees each class as its index, and the user names it as the table does."""
+        settings = {"random_state": self.seed, **self.params}
+        if classes and isinstance(weights := settings.get("class_weight"), dict):
+            places = match_words(list(map(str, weights)), list(map(str, classes)), loosely=True)
+            given = dict(zip(places.tolist(), weights.values(), strict=True))
+            settings["class_weight"] = {own: given.get(own, 1) for own in range(len(classes))}
+        return settings
+
+    def check_classes(self, classes: Sequence[object]) -> None:
+        if classes and isinstance(weights := self.params.get("class_weight"), dict):
+            names = list(map(str, classes))
+            if np.any(match_words(list(map(str, weights)), names, loosely=True) == len(names)):
+                raise OptionError(
+                    "--param class_weight names a class that the table lacks.",
+                    f"Its classes are {listed(names)}.",
+                )
+
+    def _stage(
+        self, matrix: Floats, target: Any, numeric: bool, classes: Sequence[object] = ()
+    ) -> Stage:
         estimator = self.estimator(numeric, len(matrix))
         with one_thread_each(), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # The promise holds for a poor fit too.
             try:
-                estimator.set_params(**{"random_state": self.seed, **self.params})
+                estimator.set_params(**self._settings(classes))
                 estimator.fit(matrix, target)
             except (ValueError, TypeError) as error:
                 raise OptionError(
@@ -115,6 +145,8 @@ class Boosting(_ScikitLearner):
 
     def freeze(self, estimator: Any) -> Stage:
         outputs = export_boosting(estimator)
+        if self.needs_positive_targets:  # These losses predict a logarithm.
+            return Chain((outputs[0], Exponential(np.arange(1), np.zeros(1))))
         if not hasattr(estimator, "classes_"):
             return outputs[0]
         return _probabilities(SideBySide(tuple(outputs)), len(outputs))

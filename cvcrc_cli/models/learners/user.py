@@ -1,131 +1,186 @@
-"""A user's own scikit-learn-style estimator, or a factory for one."""
+"""A user's own scikit-learn-style estimator. It gets what it would get outside this tool."""
 
-import copy
 import sys
-from collections.abc import Iterator, Mapping
-from contextlib import redirect_stdout, suppress
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import cache
+from importlib.metadata import packages_distributions
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from cvcrc_cli.basics.threads import one_thread_each
-from cvcrc_cli.basics.usercode import describe, import_named
-from cvcrc_cli.errors import DataError, OptionError, quoted
-from cvcrc_cli.models.frozen.pickled import FrameRecipe, Pickled
-from cvcrc_cli.models.frozen.preprocessing import Preprocessor
+from cvcrc_cli.basics.usercode import describe
+from cvcrc_cli.errors import OptionError, listed, quoted
+from cvcrc_cli.models.frozen.frames import FrameRecipe
+from cvcrc_cli.models.frozen.pickled import NOT_PREDICTED, Pickled, installed_version
+from cvcrc_cli.models.learners import accommodating
 from cvcrc_cli.models.learners.base import Fit, Learner, Outcome, TrainingSet
-from cvcrc_cli.schema import Features, Kind
+from cvcrc_cli.models.learners.estimators import (
+    is_trained,
+    named_estimator,
+    seeded,
+    trained_classes,
+    trained_columns,
+)
+from cvcrc_cli.schema import Features
+from cvcrc_cli.tables.cells.words import match_words
+
+_CHECKED_ROWS = 3
 
 
 class UserEstimator(Learner):
-    """The estimator gets the columns as they are. If it cannot cope, they are prepared for it."""
+    """Tries the table as it is first, and then ever more preparation."""
 
     defaults = None
     threaded = False
 
     def __init__(self, name: str, params: Mapping[str, Any], seed: int) -> None:
         super().__init__(name, params, seed)
-        with redirect_stdout(sys.stderr):
-            self._new_estimator()
+        self._new_estimator()
 
     def learn(self, training: TrainingSet) -> Fit:
-        failures: list[Exception] = []
-        for recipe in _frame_recipes(training.features):
+        self._require_method(self._new_estimator(), training.outcome)
+        features, failures = training.features, []
+        read = accommodating.as_read(features, training.stored)
+        for (targets, notes), recipe in product(
+            _ways_to_give_targets(training), accommodating.recipes(features, read)
+        ):
             try:
-                with redirect_stdout(sys.stderr), one_thread_each():
-                    model = self._fit_with(training, recipe)
+                with one_thread_each(), warnings.catch_warnings(record=True) as raised:
+                    estimators = [self._fitted(recipe, features, own) for own in targets]
+                    classes = training.classes if not notes else range(len(training.classes))
+                    model = _frozen(estimators, recipe, training, list(map(str, classes)))
             except Exception as error:
                 failures.append(error)
                 continue
-            # Filling gaps only when predicting needs no second fit if training had none.
-            complete = not np.isnan(training.features.values).any()
-            fallbacks = (
-                [_filling(training.features)] if complete and not recipe.preprocessor else []
+            for own in raised:  # Those of failed attempts would only mislead.
+                warnings.warn_explicit(own.message, own.category, own.filename, own.lineno)
+            model = _ready_for_new_rows(model, estimators, features)
+            return Fit(model, notes=(*notes, *accommodating.what_was_done(model.recipe, read)))
+        raise self._failure("could not be fitted", failures) from failures[0]
+
+    def as_trained(self, rows: TrainingSet) -> Fit:
+        """For `--prefit`. Every row validates, so none may supply a value for a gap."""
+        estimator, failures = named_estimator(self.name, self.params, as_it_is=True), []
+        if is_trained(estimator) is False:
+            raise OptionError(
+                f"--prefit needs a trained estimator, and {quoted(self.name)} is not.",
+                "Name one that was fitted on other rows, or drop --prefit.",
             )
-            for candidate in [model, *(replace(model, recipe=other) for other in fallbacks)]:
-                with suppress(DataError):
-                    if np.isfinite(candidate.predict(_awkward_rows(training.features))).all():
-                        return Fit(replace(candidate))  # A copy, without the unpickled estimators.
-        reason = describe(failures[0]) if failures else "It gives no finite predictions."
-        needed = "predict" if training.outcome.numeric else "predict_proba"
-        raise OptionError(
-            f"--model {quoted(self.name)} could not be fitted. {reason}",
-            f"It needs fit(DataFrame, y) and {needed}(DataFrame). Run with --debug to see more.",
-        ) from (failures[0] if failures else None)
-
-    def _fit_with(self, training: TrainingSet, recipe: FrameRecipe) -> Pickled:
-        import cloudpickle
-
-        joint, numeric = training.outcome is Outcome.CLASSES, training.outcome.numeric
-        estimators = []
-        for target in [training.targets.argmax(axis=1)] if joint else training.targets.T:
-            estimators.append(self._new_estimator())
-            frame = recipe.frame(training.features)
-            estimators[-1].fit(frame, target.astype(float if numeric else int))
-        payload = np.frombuffer(cloudpickle.dumps(estimators), dtype=np.uint8)
-        return Pickled(payload, recipe, probabilities=not numeric, joint=joint)
+        self._require_method(estimator, rows.outcome)
+        read = accommodating.as_read(rows.features, rows.stored)
+        places = {own.name: place for place, own in enumerate(read)}
+        wanted = trained_columns(estimator)
+        order = [places[name] for name in wanted] if {*wanted} <= {*places} else []
+        read_in_order = [read[place] for place in order] or read
+        for recipe in accommodating.recipes(rows.features, read):
+            columns = tuple(recipe.columns[p] for p in order if recipe.columns) or recipe.columns
+            if recipe.preprocessor or any(own.fill is not None for own in columns):
+                continue
+            try:
+                recipe = FrameRecipe(columns)
+                model = _frozen([estimator], recipe, rows, list(map(str, rows.classes)))
+                model.apply([estimator], rows.features)
+                return Fit(model, notes=tuple(accommodating.what_was_done(recipe, read_in_order)))
+            except Exception as error:
+                failures.append(error)
+        raise self._failure("cannot predict these rows", failures) from failures[0]
 
     def _new_estimator(self) -> Any:
-        named = import_named(self.name)
-        try:
-            if hasattr(named, "fit") and not isinstance(named, type):
-                estimator = _unfitted_copy(named)
-                if self.params:
-                    estimator.set_params(**self.params)
-            else:
-                estimator = named(**self.params)
-            estimator.fit  # noqa: B018 (the attribute must exist)
-            settings = estimator.get_params() if hasattr(estimator, "get_params") else {}
-            unseeded = [k for k, v in settings.items() if k.endswith("random_state") and v is None]
-            if unseeded:
-                estimator.set_params(**dict.fromkeys(unseeded, self.seed))
-        except Exception as error:
-            raise OptionError(
-                f"--model {quoted(self.name)} gives no estimator. {describe(error)}",
-                "Name an estimator, its class or a function that returns one, and check --param.",
-            ) from error
+        return named_estimator(self.name, self.params)
+
+    def _fitted(self, recipe: FrameRecipe, features: Features, target: Any) -> Any:
+        estimator = seeded(self._new_estimator(), self.seed)
+        estimator.fit(recipe.frame(features), target)
         return estimator
 
+    def _require_method(self, estimator: Any, outcome: Outcome) -> None:
+        # A meta-estimator may have the method only once it is fitted.
+        if not outcome.numeric and not hasattr(estimator, "predict_proba"):
+            if hasattr(estimator, "estimators") or hasattr(estimator, "final_estimator"):
+                return
+            raise OptionError(
+                f"--model {quoted(self.name)} has no predict_proba, which {outcome} need.",
+                "Wrap it in CalibratedClassifierCV. For a regressor, use --task intervals.",
+            )
 
-def _unfitted_copy(estimator: Any) -> Any:
-    from sklearn.base import clone
-
-    return clone(estimator) if hasattr(estimator, "get_params") else copy.deepcopy(estimator)
-
-
-def _frame_recipes(features: Features) -> Iterator[FrameRecipe]:
-    """From the least preparation to the most."""
-    yield FrameRecipe()
-    if np.isnan(features.values).any():
-        yield _filling(features)
-    if any(column.kind in (Kind.CATEGORY, Kind.TIME) for column in features.columns):
-        yield FrameRecipe(preprocessor=Preprocessor.fit(features))
-
-
-def _filling(features: Features) -> FrameRecipe:
-    """Each column's median, or a category's commonest level."""
-    fills, levels = [], []
-    for column, values in zip(features.columns, features.values.T, strict=True):
-        present = values[~np.isnan(values)]
-        codes = present.astype(np.int64) if column.kind is Kind.CATEGORY else np.arange(0)
-        levels.append(np.unique(codes))
-        if len(codes):
-            fills.append(float(np.bincount(codes).argmax()))
-        elif len(present):
-            fills.append(float(np.median(present)))
-        else:
-            fills.append(np.nan if column.kind is Kind.CATEGORY else 0.0)
-    return FrameRecipe(np.array(fills), tuple(levels))
+    def _failure(self, what: str, failures: Sequence[Exception]) -> OptionError:
+        first, last = describe(failures[0]), describe(failures[-1])
+        return OptionError(
+            f"--model {quoted(self.name)} {what}. {first}"
+            + ("" if last == first else f" With the table prepared for it: {last}"),
+            "If it needs a column that was left out, name all its columns with --feature. "
+            "Run with --debug to see more.",
+        )
 
 
-def _awkward_rows(features: Features) -> Features:
-    """What new data may bring: a training row, one with every cell missing, and unseen levels."""
-    values = np.repeat(features.values[:1], 3, axis=0)
-    values[1] = np.nan
-    columns = list(features.columns)
-    for index, column in enumerate(columns):
-        if column.kind is Kind.CATEGORY:
-            values[2, index] = len(column.levels)
-            columns[index] = replace(column, levels=(*column.levels, "(unseen)"))
-    return Features(values, tuple(columns))
+def _ways_to_give_targets(training: TrainingSet) -> Iterator[tuple[list[Any], tuple[str, ...]]]:
+    """The targets of each estimator to fit, and what to tell the user."""
+    targets = training.targets if training.outcome.numeric else training.targets.astype(int)
+    if training.outcome is Outcome.CLASSES:
+        indices = targets.argmax(axis=1)
+        yield [np.array(training.classes)[indices]], ()
+        yield [indices], ("Your estimator refuses the classes' names, so it gets 0, 1 and so on.",)
+    elif targets.shape[1] == 1:
+        yield [targets[:, 0]], ()
+    else:
+        yield [targets], ()
+        yield list(targets.T), ("Your estimator takes one target, so each has its own copy.",)
+
+
+def _frozen(
+    estimators: list[Any], recipe: FrameRecipe, rows: TrainingSet, classes: list[str]
+) -> Pickled:
+    """Raises whatever they do when they first predict."""
+    import cloudpickle
+
+    payload, width = cloudpickle.dumps(estimators), rows.targets.shape[1]
+    model = Pickled(
+        payload=np.frombuffer(payload, dtype=np.uint8),
+        recipe=recipe,
+        probabilities=not rows.outcome.numeric,
+        joint=rows.outcome is Outcome.CLASSES or len(estimators) < width,
+        outputs=width // len(estimators),
+        class_columns=_class_columns(estimators[0], classes),
+        libraries=_libraries(payload),
+    )
+    if not np.isfinite(model.apply(estimators, rows.features.take(slice(_CHECKED_ROWS)))).all():
+        raise ValueError("It gives no finite predictions.")
+    return model
+
+
+def _class_columns(estimator: Any, classes: list[str]) -> tuple[int, ...]:
+    known = trained_classes(estimator)
+    if not (classes and known):
+        return tuple(range(len(classes)))
+    places = match_words(classes, known, loosely=True)
+    if np.all(places == len(known)):
+        raise ValueError(f"Its classes are {listed(known)}, and the table's {listed(classes)}.")
+    return tuple(np.where(places == len(known), NOT_PREDICTED, places).tolist())
+
+
+def _ready_for_new_rows(model: Pickled, estimators: list[Any], features: Features) -> Pickled:
+    def accepts(recipe: FrameRecipe, rows: Features) -> bool:
+        with suppress(Exception), warnings.catch_warnings(action="ignore"):
+            return bool(np.isfinite(replace(model, recipe=recipe).apply(estimators, rows)).all())
+        return False
+
+    if model.recipe.preprocessor:
+        return model
+    return replace(model, recipe=accommodating.ready_for_new_rows(model.recipe, features, accepts))
+
+
+def _libraries(payload: bytes) -> dict[str, str]:
+    imported = [module for module in _distributions() if module in sys.modules]
+    named = [module for module in imported if f"{module}.".encode() in payload]
+    packages = {"python", *(_distributions()[module][0] for module in named)}
+    return {package: installed_version(package) for package in sorted(packages)}
+
+
+@cache
+def _distributions() -> Mapping[str, list[str]]:
+    return packages_distributions()

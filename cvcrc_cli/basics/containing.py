@@ -1,0 +1,79 @@
+"""Keeping what an estimator prints off standard output, and its warnings from repeating."""
+
+import ctypes
+import os
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+
+from cvcrc_cli.basics.usercode import describe
+
+_STDOUT, _STDERR = 1, 2
+
+
+class _Diversion:
+    """The descriptor belongs to the process, so threads share one diversion of it."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._undo = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._users += 1
+            if self._users == 1:
+                self._undo.enter_context(_output_on_stderr())
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._undo.close()
+
+
+_DIVERSION = _Diversion()
+
+
+@contextmanager
+def contained() -> Iterator[list[str]]:
+    """The list holds the distinct warnings once the block has ended."""
+    messages: list[str] = []
+    with _DIVERSION, warnings.catch_warnings(record=True) as raised:
+        warnings.simplefilter("always", UserWarning)
+        yield messages
+    messages += dict.fromkeys(describe(w.message) for w in raised if isinstance(w.message, Warning))
+
+
+def show_each_warning_once() -> None:
+    """Python's own record of shown warnings is cleared whenever a library changes a filter."""
+    show, shown = warnings.showwarning, set()
+
+    def once(message: Warning | str, *details: object, **more: object) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            show(message, *details, **more)  # type: ignore[arg-type]
+
+    warnings.showwarning = once
+
+
+@contextmanager
+def _output_on_stderr() -> Iterator[None]:
+    """Compiled code writes to the descriptor, past `sys.stdout`."""
+    with ExitStack() as stack:
+        with suppress(OSError):  # A closed stream needs no protection.
+            _flush()
+            original = os.dup(_STDOUT)
+            stack.callback(os.close, original)
+            stack.callback(os.dup2, original, _STDOUT)
+            stack.callback(_flush)
+            os.dup2(_STDERR, _STDOUT)
+        with redirect_stdout(sys.stderr):
+            yield
+
+
+def _flush() -> None:
+    for stream in filter(None, (sys.stdout, sys.__stdout__)):
+        with suppress(OSError, ValueError):
+            stream.flush()
+    ctypes.CDLL(None).fflush(None)

@@ -1,0 +1,78 @@
+"""What a user's estimator needs from the table: its columns, and their types as pandas has them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from cvcrc_cli.errors import DataError, listed
+from cvcrc_cli.models.frozen.frames import FrameColumn, plain_frame_column
+from cvcrc_cli.models.learners.estimators import (
+    columns_in_settings,
+    estimator_of,
+    is_trained,
+    named_estimator,
+    trained_columns,
+)
+from cvcrc_cli.options import ModelOptions
+from cvcrc_cli.schema import Column, Features, Kind
+from cvcrc_cli.tables.cells.words import is_text, matches, plain_column, read_words, trimmed
+from cvcrc_cli.tables.roles import Roles
+from cvcrc_cli.tables.table import Batch, Table
+
+
+def with_its_columns(roles: Roles, table: Table, options: ModelOptions) -> Roles:
+    """Columns that the estimator names are features, even if they look like ids or free text."""
+    if (estimator := estimator_of(options)) is None:
+        return roles
+    if not options.prefit:
+        # A frozen estimator keeps its training when it is copied.
+        if is_trained(estimator) and not is_trained(named_estimator(options.name, options.params)):
+            table.notes.warn(
+                "Your estimator is trained already, and that training is discarded: a fresh copy "
+                "is fitted for each fold. To use it as it is, add --prefit."
+            )
+        return replace(roles, chosen=roles.chosen | columns_in_settings(estimator))
+    trained = trained_columns(estimator)
+    # Some libraries make names up when they are fitted on an array, and LightGBM drops spaces.
+    spellings = {name.replace(" ", "_"): name for name in roles.candidates}
+    wanted = [name if name in roles.candidates else spellings.get(name) for name in trained]
+    if not any(wanted):
+        return roles
+    if absent := [name for name, own in zip(trained, wanted, strict=True) if own is None]:
+        raise DataError(
+            f"Your estimator was trained on {listed(absent)}, which {table.label} does not offer.",
+            "Add the columns, and give them no other part.",
+        )
+    unused = {name: "not used by the estimator" for name in roles.candidates if name not in wanted}
+    features = tuple(filter(None, wanted))
+    return replace(
+        roles, candidates=features, chosen=frozenset(features), left_out=roles.left_out | unused
+    )
+
+
+def stored_columns(batch: Batch, features: Features, roles: Roles) -> tuple[FrameColumn, ...]:
+    pairs = zip(features.columns, features.values.T, strict=True)
+    return tuple(
+        _stored(batch, column, bool(np.isnan(values).any()), column.name in roles.categorical)
+        for column, values in pairs
+    )
+
+
+def _stored(batch: Batch, column: Column, gaps: bool, categorical: bool) -> FrameColumn:
+    name, stored, cells = column.name, batch.column(column.name), plain_column(batch, column.name)
+    if column.kind is Kind.CATEGORY and pa.types.is_dictionary(stored.type) and stored.type.ordered:
+        return FrameColumn(name, "ordered", tuple(trimmed(stored.dictionary).to_pylist()))
+    if column.kind is Kind.CATEGORY and (categorical or pa.types.is_dictionary(stored.type)):
+        return FrameColumn(name, "category")
+    if column.kind is Kind.BOOLEAN:
+        spellings = {word.lower(): word for word in read_words(batch, name).distinct}
+        if spellings.keys() & {"yes", "no"}:
+            words = (spellings.get("no", "no"), spellings.get("yes", "yes"))
+            return FrameColumn(name, "yes-no", words)
+        return FrameColumn(name, "float" if gaps else "bool")
+    if column.kind is Kind.NUMBER and not gaps:
+        digits = is_text(cells.type) and matches(trimmed(cells), r"^[-+]?\d+$").all()
+        if digits or pa.types.is_integer(cells.type):
+            return FrameColumn(name, "int")
+    return plain_frame_column(column)
