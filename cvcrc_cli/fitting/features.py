@@ -3,7 +3,7 @@
 from contextlib import suppress
 from typing import Any
 
-from cvcrc_cli.errors import DataError, listed, with_reasons
+from cvcrc_cli.errors import DataError, listed, quoted, with_reasons
 from cvcrc_cli.schema import Column, Features, Kind
 from cvcrc_cli.tables.cells import screening
 from cvcrc_cli.tables.cells.features import read_predictions, side_by_side
@@ -68,6 +68,11 @@ def _left_out(candidates: list[TypedColumn], roles: Roles) -> dict[str, str]:
 def _point_out(
     batch: Batch, candidates: list[TypedColumn], roles: Roles, left_out: dict[str, str]
 ) -> None:
+    ids = [name for name, reason in left_out.items() if reason.startswith("an id")]
+    if ids and not roles.ids:
+        batch.table.notes.assume(
+            f"To copy {quoted(ids[0])} to the predictions, calibrate with --id {quoted(ids[0])}."
+        )
     exchangeable = roles.group is None and roles.time is None
     for typed in candidates:
         column, is_feature = typed.column, typed.column.name not in left_out

@@ -17,7 +17,8 @@ from cvcrc_cli.scoring.tally import LOSS, SIZE, Tally
 _DRAWN_ROWS = 80
 _SIZE_BINS = 30
 _RISK_BINS = 6
-_UNSEEN_OUTCOMES = {"category": "a set all the same", "segment": "the whole range"}
+_SURPRISING_SHARE = 0.2
+"""Of rows with an unseen category in one column, beyond what chance explains."""
 
 
 def figures(artifact: Artifact, tally: Tally, notes: Notes, interval: bool) -> dict[str, Any]:
@@ -50,11 +51,7 @@ def figures(artifact: Artifact, tally: Tally, notes: Notes, interval: bool) -> d
         }
     warn_of_impossible(tally.impossible, notes)
     report["unseen"] = {column: count for (_, column), count in tally.unseen.items()}
-    for (kind, column), count in tally.unseen.items():
-        notes.warn(
-            f"{counted(count, task.row_noun)} had an unseen {kind} in {quoted(column)}, such as "
-            f"{quoted(tally.unseen_examples[kind, column])}, and got {_UNSEEN_OUTCOMES[kind]}."
-        )
+    _tell_of_unseen(artifact, tally, notes)
     summary, rows = artifact.drift, tally.overall.rows
     now = Answers(rows, tuple(np.ravel(tally.drift).tolist()))
     report["drift"] = drift.moved_columns(
@@ -75,6 +72,32 @@ def warn_of_impossible(rows: int, notes: Notes) -> None:
             f"{counted(rows, 'row')} had a target that --range or --whole rules out, "
             "and counted as missed. The promise does not cover such rows."
         )
+
+
+def _tell_of_unseen(artifact: Artifact, tally: Tally, notes: Notes) -> None:
+    """Rare categories turn up in any random split, and the promise covers them."""
+    noun, rows, examples = artifact.task.row_noun, tally.overall.rows, tally.unseen_examples
+    categories = {}
+    for (kind, column), count in tally.unseen.most_common():
+        if kind == "category":
+            categories[column] = count
+            continue
+        notes.warn(
+            f"{counted(count, noun)} had an unseen segment in {quoted(column)}, such as "
+            f"{quoted(examples[kind, column])}, and got the whole range."
+        )
+    if not categories:
+        return
+    # A new row is about as likely to be unseen as an old one was to be the only one of its level.
+    by_chance = {c.name: len(c.levels) / artifact.report["rows"] for c in artifact.inputs.features}
+    excess = {name: count / rows - by_chance[name] for name, count in categories.items()}
+    worst = max(sorted(excess), key=excess.__getitem__)
+    where = quoted(worst) if len(categories) == 1 else counted(len(categories), "column")
+    (notes.warn if excess[worst] > _SURPRISING_SHARE else notes.assume)(
+        f"{tally.rows_with_unseen_categories:,} of {counted(rows, noun)} had an unseen category in "
+        f"{where}, such as {quoted(examples['category', worst])}"
+        f"{'' if len(categories) == 1 else f' in {quoted(worst)}'}, and got a set all the same."
+    )
 
 
 def _number(value: float) -> float | None:

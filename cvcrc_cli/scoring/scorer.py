@@ -109,11 +109,14 @@ class Scorer:
             tally.breakdowns[title] = dict(break_down(measures, values, groups))
 
         pairs = zip(inputs.features, chunk.features.columns, strict=True)
+        any_unseen = np.zeros(len(chunk.features), dtype=bool)
         for index, (known, column) in enumerate(pairs):
             if len(column.levels) > len(known.levels) and known.name != segment:
                 values_beyond = chunk.features.values[:, index] >= len(known.levels)
                 tally.unseen["category", known.name] = int(values_beyond.sum())
                 tally.unseen_examples["category", known.name] = column.levels[len(known.levels)]
+                any_unseen |= values_beyond
+        tally.rows_with_unseen_categories = int(any_unseen.sum())
         return tally
 
 

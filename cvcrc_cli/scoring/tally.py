@@ -38,6 +38,7 @@ class Tally:
     other_alphas: dict[int, Means] = field(default_factory=dict)
     unseen: Counter[tuple[str, str]] = field(default_factory=Counter)
     """Rows with an unseen `category` or `segment`, by column."""
+    rows_with_unseen_categories: int = 0
     unseen_examples: dict[tuple[str, str], str] = field(default_factory=dict)
 
     def width(self, task: Task[Any]) -> int:
@@ -57,6 +58,7 @@ class Tally:
         for index, means in other.other_alphas.items():
             self.other_alphas.setdefault(index, Means()).add(means)
         self.unseen += other.unseen
+        self.rows_with_unseen_categories += other.rows_with_unseen_categories
         self.unseen_examples = other.unseen_examples | self.unseen_examples
         for title, parts in other.breakdowns.items():
             own = self.breakdowns.setdefault(title, {})

@@ -70,9 +70,12 @@ def suggest_group(batch: Batch, typed: TypedColumn, is_feature: bool) -> None:
         return
     # Free text repeats harmlessly, and a model may be meant to learn about each shop or product.
     doubtful = is_feature or (not named_as_id and any(" " in level for level in column.levels))
-    (notes.assume if doubtful else notes.warn)(
+    notes.about_column(
+        "perhaps a group" if doubtful else "a group",
+        column.name,
         f"{quoted(column.name)} looks like an id, and {counted(sharing, 'row')} share theirs. If "
-        f"new rows will have new ones, the promise needs --group {quoted(column.name)}."
+        f"new rows will have new ones, the promise needs --group {quoted(column.name)}.",
+        warning=not doubtful,
     )
 
 
@@ -80,9 +83,11 @@ def note_wild_cells(batch: Batch, name: str, values: Floats) -> None:
     lowest, highest = tame_range(values)
     if (wild := (values < lowest) | (values > highest)).any():
         example = batch.column(name)[int(np.where(wild, np.abs(values), -1).argmax())].as_py()
-        batch.table.notes.assume(
+        batch.table.notes.about_column(
+            "wild cells",
+            name,
             f"Column {quoted(name)} has {counted(int(wild.sum()), 'cell')} far from all others, "
-            f"such as {quoted(example)}. If that means unknown, name it with --missing."
+            f"such as {quoted(example)}. If that means unknown, name it with --missing.",
         )
 
 
@@ -91,6 +96,9 @@ def warn_of_near_twins(batch: Batch, name: str, levels: Sequence[str]) -> None:
     for level in levels:
         spellings[folded(level).rstrip(".")].append(level)
     for twins in [twins for twins in spellings.values() if len(twins) > 1][:1]:
-        batch.table.notes.warn(
-            f"Column {quoted(name)} has {listed(twins)}, which count as different values."
+        batch.table.notes.about_column(
+            "near twins",
+            name,
+            f"Column {quoted(name)} has {listed(twins)}, which count as different values.",
+            warning=True,
         )

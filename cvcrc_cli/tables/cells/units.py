@@ -28,7 +28,9 @@ def unit_of(batch: Batch, name: str, cells: pa.Array, codes: Ints, numeric: Bool
             "Write the whole column in one unit, or calibrate with --categorical.",
         )
     if unit == "%":
-        batch.table.notes.assume(f"Percentages in {quoted(name)} are read as written: 12% is 12.")
+        batch.table.notes.about_column(
+            "percentages", name, f"Percentages in {quoted(name)} are read as written: 12% is 12."
+        )
     return unit
 
 
