@@ -30,6 +30,14 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+_UNLISTED = {
+    "compare": ("method", "bound", "fold_column", "time"),
+    "backtest": (
+        *("method", "bound", "validation_share", "confidence", "group", "fold_column"),
+        *("sequence", "history", "horizon", "growth"),
+    ),
+}
+
 for command in (
     calibrate.calibrate,
     predict.predict,
@@ -40,7 +48,7 @@ for command in (
     inspect.inspect,
     simulate.simulate,
 ):
-    add_command(app, command)
+    add_command(app, command, _UNLISTED.get(command.__name__, ()))
 
 
 def _show_version(wanted: bool) -> None:

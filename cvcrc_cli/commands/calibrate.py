@@ -31,7 +31,7 @@ def calibrate(
     compute: Computing,
     printer: Printing,
 ) -> None:
-    """Train the fold models, find the threshold, and save both.
+    """Train models, find how wide their sets must be, and save both.
 
     Example:
       cvcrc calibrate data.parquet --folds 20 --alpha 0.1

@@ -31,7 +31,8 @@ NeverEmpty = Annotated[
     bool, option("Output", "--never-empty", help="Put the likeliest class in an empty set.")
 ]
 MaxRisk = Annotated[
-    str | None, option("Output", metavar="R", help="What is too high. [default: alpha]")
+    str | None,
+    option("Output", metavar="R", help="The share of misses that is too high. [default: alpha]"),
 ]
 Report = Annotated[
     Path | None,

@@ -1,7 +1,7 @@
 """Commands whose options come in shared groups, with help that shows them in sections."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,8 +24,11 @@ def option(section: str, *names: str, help: str, metavar: str | None = None, **m
     return typer.Option(*names, help=help, metavar=metavar, rich_help_panel=section, **more)
 
 
-def add_command(app: typer.Typer, function: Function) -> None:
-    """The docstring is the help. What follows `Example:` in it is shown as it is, at the end."""
+def add_command(app: typer.Typer, function: Function, unlisted: Collection[str] = ()) -> None:
+    """The docstring is the help. What follows `Example:` in it is shown as it is, at the end.
+
+    `unlisted` options come with a shared group, and this command refuses or overrides them.
+    """
 
     def run(context: typer.Context, **values: Any) -> None:
         with errors_as_exit_status(values["debug"] or context.find_root().params["debug"]):
@@ -37,7 +40,8 @@ def add_command(app: typer.Typer, function: Function) -> None:
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     text, _, example = (inspect.getdoc(function) or "").partition("Example:")
     epilog = f"\b\nExample:{example}"
-    app.command(function.__name__, cls=_SectionedCommand, help=text.strip(), epilog=epilog)(run)
+    command = type("Command", (_SectionedCommand,), {"unlisted": unlisted})
+    app.command(function.__name__, cls=command, help=text.strip(), epilog=epilog)(run)
 
 
 def _builder(parameter: inspect.Parameter) -> Function | None:
@@ -64,6 +68,8 @@ def _call(function: Function, values: dict[str, Any]) -> Any:
 
 
 class _SectionedCommand(TyperCommand):
+    unlisted: Collection[str] = ()
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         ctx.meta["words"] = list(args)  # The parser keeps only the last of a repeated option.
         return super().parse_args(ctx, args)
@@ -72,7 +78,7 @@ class _SectionedCommand(TyperCommand):
         sections: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
             usual = "Arguments" if parameter.param_type_name == "argument" else "Messages"
-            if record := parameter.get_help_record(ctx):
+            if parameter.name not in self.unlisted and (record := parameter.get_help_record(ctx)):
                 title = getattr(parameter, "rich_help_panel", None) or usual
                 sections.setdefault(title, []).append(record)
         for title, records in sections.items():

@@ -25,7 +25,7 @@ def evaluate(
     ] = None,
     alpha: Annotated[
         str | None,
-        option("Output", metavar="A", help="Another risk to stay under, with no training."),
+        option("Output", metavar="A", help="Another share to miss, with no training."),
     ] = None,
     never_empty: NeverEmpty = False,
     report: Report = None,
@@ -38,7 +38,7 @@ def evaluate(
     trust: Trust = False,
     printer: Printing,
 ) -> None:
-    """Measure risk and set size on new labelled rows.
+    """Measure how often sets miss (the risk), and their size, on new labelled rows.
 
     Example:
       cvcrc evaluate data.cvcrc labelled.csv --by region --fail-on-risk

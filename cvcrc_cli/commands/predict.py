@@ -25,7 +25,7 @@ def _output_options(
     ] = None,
     keep_all: Annotated[bool, option("Output", "--keep-all", help="Copy them all.")] = False,
     pieces: Annotated[
-        bool, option("Output", "--pieces", help="Add each union's [low, high] pairs.")
+        bool, option("Output", "--pieces", help="Add the [low, high] pieces of a set with gaps.")
     ] = False,
     never_empty: NeverEmpty = False,
     verbatim: Annotated[
@@ -33,9 +33,7 @@ def _output_options(
     ] = False,
     alpha: Annotated[
         list[str] | None,
-        option(
-            "Output", metavar="A", help="Another risk to stay under, with no training. Repeatable."
-        ),
+        option("Output", metavar="A", help="Another share to miss, with no training. Repeatable."),
     ] = None,
     probabilities: Annotated[
         bool, option("Output", "--probabilities", help="Add each class's or label's probability.")
@@ -81,7 +79,7 @@ def predict(
     trust: Trust = False,
     printer: Printing,
 ) -> None:
-    """Write a prediction set for each row.
+    """Write an interval, or a set of classes or labels, for each row.
 
     Example:
       cvcrc predict data.cvcrc new.csv --keep id > intervals.csv

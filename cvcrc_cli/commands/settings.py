@@ -45,7 +45,10 @@ def _columns(
         str | None, option(_COLUMNS, metavar="COL", help="Make a promise for each of its values.")
     ] = None,
     fold_column: Annotated[
-        str | None, option(_COLUMNS, metavar="COL", help="Your own equal folds. Blank: train only.")
+        str | None,
+        option(
+            _COLUMNS, metavar="COL", help="Your own equal parts to hold out. Blank: train only."
+        ),
     ] = None,
     prediction: Annotated[
         _Many,
@@ -81,19 +84,47 @@ def _columns(
 def _method(
     context: typer.Context,
     alpha: Annotated[
-        str, option(_PROMISE, metavar="A", help="The risk to stay under; 1/6 works.")
+        str,
+        option(
+            _PROMISE,
+            metavar="A",
+            help="The share of true values that sets may miss, on average. "
+            "For other losses, the mean loss to stay under. 1/6 works.",
+        ),
     ] = "0.1",
-    folds: Annotated[str, option(_PROMISE, metavar="K", help="A number, loo or auto.")] = "auto",
-    method: Annotated[str, option(_PROMISE, metavar="NAME", help="cv, split or cv-plus.")] = "cv",
+    folds: Annotated[
+        str,
+        option(
+            _PROMISE,
+            metavar="K",
+            help="How many parts to hold out in turn: a number, loo (one row each) or auto.",
+        ),
+    ] = "auto",
+    method: Annotated[
+        str,
+        option(
+            _PROMISE,
+            metavar="NAME",
+            help="cv joins the sets of one model for each fold. split trains one model. "
+            "cv-plus is narrower, and proves only about twice alpha.",
+        ),
+    ] = "cv",
     bound: Annotated[
-        str, option(_PROMISE, metavar="NAME", help="paper, or tight for independent rows.")
+        str,
+        option(
+            _PROMISE,
+            metavar="NAME",
+            help="The safety margin of cv: paper, as published, or tight, which is "
+            "smaller and needs independent rows.",
+        ),
     ] = "paper",
     validation_share: Annotated[
         str,
         option(
             _PROMISE,
             metavar="F",
-            help="The share that split holds out, or auto. [default: 0.5; for compare, auto]",
+            help="The share of rows on which split measures errors, or auto. "
+            "[default: 0.5; for compare, auto]",
             show_default=False,
         ),
     ] = "0.5",
@@ -129,8 +160,8 @@ def _model(
         option(
             _MODEL,
             metavar="NAME",
-            help="auto, least-squares, ridge, logistic, forest, boosting, rnn, given, "
-            "or package.module:Name.",
+            help="auto, least-squares, ridge, logistic, forest, boosting, rnn (for events), "
+            "given (predictions in the table), or package.module:Name (your estimator).",
         ),
     ] = "auto",
     param: Annotated[
@@ -141,8 +172,9 @@ def _model(
         option(
             _MODEL,
             metavar="NAME",
-            help="Intervals: adaptive (default), scaled, residual. "
-            "Classes: probability (default), cumulative.",
+            help="How sets are shaped. Intervals: adaptive (a width for each row; the default), "
+            "scaled (one for each target), residual (one for all). Classes: probability "
+            "(the smallest sets; the default), cumulative (larger where the model is unsure).",
         ),
     ] = None,
     prefit: Annotated[
@@ -161,7 +193,8 @@ def _loss(
         option(
             _LOSS,
             metavar="NAME",
-            help="missed-fraction, miscoverage, false-negative-rate, distance, "
+            help="What a miss costs: missed-fraction or false-negative-rate (the share of true "
+            "values or labels missed), miscoverage (1 if any is), distance (to the set), "
             "or package.module:function. [default: by task]",
         ),
     ] = None,

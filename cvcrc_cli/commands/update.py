@@ -25,7 +25,7 @@ def update(
         option(
             "Output",
             "--fail-on-risk",
-            help="Exit 5, after saving, if the recent risk is clearly too high.",
+            help="Exit 5, after saving, if recent sets clearly missed too often.",
         ),
     ] = False,
     max_risk: MaxRisk = None,

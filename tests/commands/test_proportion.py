@@ -31,3 +31,12 @@ def test_a_column_that_was_taken_for_an_id_gets_a_note_until_it_is_named(cvcrc):
     linear_table(40).assign(ref=[f"R-{n}" for n in range(40)]).to_csv("data.csv", index=False)
     assert "--id 'ref'" in cvcrc(f"calibrate data.csv -t y {QUICK}").out
     assert "--id" not in cvcrc(f"calibrate data.csv -t y --id ref {QUICK}").out
+
+
+def test_help_lists_only_what_a_command_takes(cvcrc):
+    assert "--fold-column" in cvcrc("calibrate --help").out
+    listed = cvcrc("compare --help").out
+    assert "--folds" in listed
+    assert [
+        flag for flag in ("--fold-column", "--time", "--method") if f"  {flag} " in listed
+    ] == []
