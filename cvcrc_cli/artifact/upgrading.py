@@ -6,6 +6,7 @@ names, since those change.
 """
 
 from collections.abc import Callable, Iterator
+from fractions import Fraction
 from typing import Any
 
 Documents = dict[str, Any]
@@ -55,10 +56,17 @@ def _from_format_1(documents: Documents) -> None:
         manifest["task"] |= {"ranges": None, "side": "both", "given_ends": False}
     manifest["loss"]["unseen_weight"] = max(manifest["loss"]["weights"])
     unmeasured = dict.fromkeys(
-        ("time", "confidence", "held_out_size", "held_out_error", "no_features")
+        ("time", "confidence", "held_out_size", "held_out_error", "no_features", "held_out")
     )
     documents["report.json"] |= {**unmeasured, "above_alpha": [], "shared_trunk": False}
     documents["report.json"] |= {"side": "both", "ranges": {}, "whole": False}
+    loss, outputs = manifest["loss"], documents["report.json"]["outputs"]
+    pairs = zip(outputs, loss["weights"], strict=True)
+    weights = {name: own / loss["unseen_weight"] for name, own in pairs}
+    documents["report.json"]["weights"] = {name: own for name, own in weights.items() if own != 1}
+    documents["report.json"]["loss_range"] = [
+        float(Fraction(loss[end])) for end in ("least", "most")
+    ]
     drift = documents["drift.json"]
     drift["marks"] = [{"values": values, "spikes": []} for values in drift["marks"]]
     drift["of_rows"] = {"rows": drift.pop("rows"), "counts": drift.pop("counts")}

@@ -51,16 +51,17 @@ def held_out_figures(
 
     sets, featureless = sets_of(rows, thresholds), _without_features(rows)
     measures = measure(task, prepared.loss, rows.truth, sets, rows.locate)
-    size, baseline = (
-        float(np.average(own, weights=1 / rows.unit_sizes))
-        for own in (measures[:, SIZE], task.sizes(sets_of(featureless, None))[0])
-    )
+    featureless_sizes = task.sizes(sets_of(featureless, None))
+    size, baseline = (float(_mean(rows, own)) for own in (measures[:, SIZE], featureless_sizes[0]))
     check = SubsetCheck(prepared.inputs, task, prepared.loss)
     above = check.clearly_above(_subsets(check, rows, measures), float(plan.budget.alpha))
     figures = {
         "held_out_size": size,
         "held_out_error": _error(rows),
         "no_features": {"size": baseline, "error": _error(featureless)},
+        "held_out": _by_target(rows, featureless, task.sizes(sets)[1], featureless_sizes[1])
+        if task.outcome.numeric
+        else {"accuracy": _accuracy(rows), "no_features_accuracy": _accuracy(featureless)},
         "above_alpha": above,
     }
     check.warn(above, notes, held_out=True)
@@ -114,7 +115,33 @@ def _error(rows: HeldOutRows) -> float:
     """The mean absolute error of numbers, or the Brier score of probabilities."""
     errors = rows.task.learning_targets(rows.truth) - rows.forecast.centres[0]
     by_row = np.abs(errors).mean(axis=1) if rows.task.outcome.numeric else (errors**2).sum(axis=1)
-    return float(np.average(by_row, weights=1 / rows.unit_sizes))
+    return float(_mean(rows, by_row))
+
+
+def _mean(rows: HeldOutRows, values: Floats) -> Floats:
+    """Over rows, with each group counting once."""
+    return np.asarray(np.average(values, axis=0, weights=1 / rows.unit_sizes))
+
+
+def _by_target(
+    rows: HeldOutRows, featureless: HeldOutRows, sizes: Floats, featureless_sizes: Floats
+) -> dict[str, Any]:
+    targets = rows.task.learning_targets(rows.truth)
+    figures = {
+        "size": _mean(rows, sizes),
+        "error": _mean(rows, np.abs(targets - rows.forecast.centres[0])),
+        "no_features_size": _mean(rows, featureless_sizes),
+        "no_features_error": _mean(rows, np.abs(targets - featureless.forecast.centres[0])),
+    }
+    entries = enumerate(rows.task.entries)
+    return {"targets": {name: {k: float(v[i]) for k, v in figures.items()} for i, name in entries}}
+
+
+def _accuracy(rows: HeldOutRows) -> float:
+    probabilities = rows.forecast.centres[0]
+    if rows.task.outcome is Outcome.CLASSES:
+        return float(_mean(rows, probabilities.argmax(axis=1) == rows.truth[:, 0]))
+    return float(_mean(rows, np.mean((probabilities > 0.5) == rows.truth, axis=1)))
 
 
 def _unit_starts(rows: HeldOutRows) -> Ints:

@@ -80,7 +80,19 @@ def run_backtest(
                 write(present(issued.chunk, issued.forecast, [issued.sets]))
     if advice := last.report["record"]["advice"]:
         notes.assume(f"At the end: {advice} --refit tries that.")
-    shared = ("task", "targets", "method", "loss", "alpha", "model", "time", "side", "guarantee")
+    shared = (
+        "task",
+        "targets",
+        "method",
+        "loss",
+        "alpha",
+        "model",
+        "time",
+        "side",
+        "guarantee",
+        "weights",
+        "risk_bound",
+    )
     return {
         **{key: first.report[key] for key in shared},
         **tracked.figures(),

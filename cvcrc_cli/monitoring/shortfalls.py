@@ -88,9 +88,11 @@ class SubsetCheck:
         column = self.task.targets[0] if kind == "class" else self.by
         if column == self.inputs.segment or name == UNSEEN_NAME:
             return "Calibrate again, on more rows of it."
+        # A column with another part is never the default target, so it must be named.
+        target = f"--target {quoted(column)} " if kind == "class" else ""
         return (
             "The promise is for all rows together. For one that holds for each value, calibrate "
-            f"with --segment {quoted(column)}."
+            f"with {target}--segment {quoted(column)}."
         )
 
 

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from cvcrc_cli.errors import counted
-from cvcrc_cli.reports.wording import Report, grids
+from cvcrc_cli.reports.grids import grids
+from cvcrc_cli.reports.numbers import Report
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,7 +9,8 @@ from cvcrc_cli import __version__
 from cvcrc_cli.basics.plaintext import printable
 from cvcrc_cli.reports import wording
 from cvcrc_cli.reports.charts import draw_charts
-from cvcrc_cli.reports.wording import Report
+from cvcrc_cli.reports.grids import grids
+from cvcrc_cli.reports.numbers import Report
 
 _VERDICTS: dict[str, Callable[[Report], str]] = {
     "calibrate": lambda report: report["guarantee"],
@@ -46,6 +47,6 @@ def render_page(command: str, report: Report) -> str:
             *report["notes"],
         ],
         charts=draw_charts(command, report),
-        tables=[grid.lines for grid in wording.grids(report)],
+        tables=[grid.lines for grid in grids(report)],
     )
     return printable(page)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.errors import quoted
-from cvcrc_cli.reports.wording import Report, number
+from cvcrc_cli.reports.numbers import Report, number
 
 BLUE, PALE, RED, GREY = "#2166ac", "#a6c8e4", "#b2182b", "#55626f"
 STYLE: dict[Any, Any] = {

@@ -6,7 +6,7 @@ from pathlib import Path
 from cvcrc_cli.basics.files import check_output_file, whole_file
 from cvcrc_cli.basics.strict_json import json_report
 from cvcrc_cli.errors import OptionError
-from cvcrc_cli.reports.wording import Report
+from cvcrc_cli.reports.numbers import Report
 
 
 def check_report(path: Path | None, others: Iterable[object]) -> None:

@@ -2,7 +2,8 @@
 
 from cvcrc_cli.errors import quoted
 from cvcrc_cli.reports import wording
-from cvcrc_cli.reports.wording import Grid, Report
+from cvcrc_cli.reports.grids import Grid, grids
+from cvcrc_cli.reports.numbers import Report
 
 _LONGEST_NAME = 28
 _MOST_LINES = 40
@@ -11,7 +12,7 @@ _MOST_LINES = 40
 def calibration_text(report: Report) -> str:
     return _paragraphs(
         _facts({**wording.calibration_facts(report), "Artifact": report["artifact"]}),
-        *map(_grid, wording.grids(report)),
+        *map(_grid, grids(report)),
         "\n".join(f"Note: {note}" for note in report["notes"]),
         " ".join([report["guarantee"], *report["conditions"]]),
     )
@@ -39,7 +40,7 @@ def evaluation_text(report: Report) -> str:
     return _paragraphs(
         wording.evaluation_verdict(report),
         _facts(wording.scoring_facts(report)),
-        *map(_grid, wording.grids(report)),
+        *map(_grid, grids(report)),
     )
 
 
@@ -47,7 +48,7 @@ def update_text(report: Report) -> str:
     return _paragraphs(
         wording.update_verdict(report),
         _facts(wording.update_facts(report)),
-        *map(_grid, wording.grids(report)),
+        *map(_grid, grids(report)),
     )
 
 
@@ -55,14 +56,14 @@ def backtest_text(report: Report) -> str:
     return _paragraphs(
         wording.backtest_verdict(report),
         _facts(wording.backtest_facts(report)),
-        *map(_grid, wording.grids(report)),
+        *map(_grid, grids(report)),
     )
 
 
 def comparison_text(report: Report) -> str:
     return _paragraphs(
         _facts(wording.comparison_facts(report)),
-        *map(_grid, wording.grids(report)),
+        *map(_grid, grids(report)),
         report["caveat"],
         report["recommendation"],
     )
@@ -83,7 +84,7 @@ def _grid(grid: Grid) -> str:
         line[0] = quoted(line[0], _LONGEST_NAME)[1:-1]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     text = [
-        "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+        "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip()
         for name, *cells in lines[: _MOST_LINES + 1]
     ]
     if len(lines) > len(text):

@@ -8,7 +8,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from cvcrc_cli.reports.plots import BLUE, GREY, PALE, RED, WIDTH, finite, label_for, new_figure
-from cvcrc_cli.reports.wording import Report
+from cvcrc_cli.reports.numbers import Report
 
 
 def intervals(charts: Report) -> Figure:

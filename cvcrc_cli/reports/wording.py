@@ -1,80 +1,11 @@
-"""The sentences and tables that the terminal and the HTML page share."""
+"""The sentences that the terminal and the HTML page share."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
 
 from cvcrc_cli.conformal.tracking import WHOLE_RANGE
 from cvcrc_cli.errors import counted, listed, quoted, with_reasons
-from cvcrc_cli.monitoring.shortfalls import subset_name
-
-Report = dict[str, Any]
-
-_BREAKDOWNS = {"targets": "target", "classes": "true class", "segments": "segment"}
-_HEADINGS = {
-    "rows": "rows",
-    "units": "size",
-    "level": "level",
-    "lambda": "lambda",
-    "held_out_risk": "held-out risk",
-    "risk": "risk",
-    "risk_low": "low",
-    "risk_high": "high",
-    "risk_spread": "spread",
-    "inefficiency": "set size",
-    "inefficiency_spread": "spread",
-    "risk_bound": "proved risk",
-    "folds": "models",
-    "stretch": "stretch",
-}
-
-
-@dataclass(frozen=True)
-class Grid:
-    """A table of figures by name."""
-
-    title: str
-    figures: dict[str, Report]
-
-    @property
-    def lines(self) -> list[list[str]]:
-        """The headings, then a line for each name."""
-        parts = self.figures.values()
-        keys = [key for key in _HEADINGS if any(part.get(key) is not None for part in parts)]
-        body = [
-            [name or "(blank)", *(number(part.get(key)) for key in keys)]
-            for name, part in self.figures.items()
-        ]
-        return [[self.title, *(_HEADINGS[key] for key in keys)], *body]
-
-
-def number(value: Any) -> str:
-    if value is None or value != value:
-        return "-"
-    if isinstance(value, int):
-        return f"{value:,}"
-    value = float(value)
-    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
-
-
-def grids(report: Report) -> list[Grid]:
-    """Every breakdown that tells more than the overall figures do."""
-    titles = {
-        **_BREAKDOWNS,
-        "by": report.get("by_column") or "",
-        "methods": "method",
-        "alphas": "alpha",
-    }
-    titles["targets"] = {"events": "event", "labels": "label"}.get(report["task"], "target")
-    if len(report["targets"]) == 1:
-        del titles["targets"]
-    if "record" in report:
-        report = {**report, "segments": report["record"]["segments"]}
-    return [
-        Grid(title, report[key])
-        for key, title in titles.items()
-        if isinstance(report.get(key), dict) and report[key]
-    ]
+from cvcrc_cli.reports.numbers import Report, number, size_unit
+from cvcrc_cli.reports.outcomes import coverage_sentence, held_out_facts, shortfall_sentence
 
 
 def calibration_facts(report: Report) -> dict[str, str]:
@@ -86,6 +17,7 @@ def calibration_facts(report: Report) -> dict[str, str]:
     features = report["features"]
     facts = {
         "Task": f"{report['task']} for {listed(report['targets'], 6)}",
+        **held_out_facts(report),
         "Sets": _declared(report),
         "Data": rows,
         "Features": f"the last {len(features)} gaps"
@@ -137,7 +69,10 @@ def _threshold(report: Report) -> str:
         return "none, as cv-plus weighs every held-out score"
     if report["segments"]:
         return f"one for each value of {quoted(report['segment'])}"
-    return f"{number(report['lambda'])}, at level {number(report['level'])}"
+    return (
+        f"{number(report['lambda'])}, the smallest threshold whose held-out risk is at most the "
+        f"level, {number(report['level'])}"
+    )
 
 
 def promised(report: Report) -> str:
@@ -166,6 +101,12 @@ def prediction_verdict(report: Report) -> str:
 def evaluation_verdict(report: Report) -> str:
     if report["risk"] is None:
         return "There were no labelled rows to measure."
+    shortfall, overall = shortfall_sentence(report), coverage_sentence(report)
+    opening = f"{shortfall} Overall, {overall[0].lower()}{overall[1:]}" if shortfall else overall
+    return f"{opening} {_judgement(report)}"
+
+
+def _judgement(report: Report) -> str:
     limit = promised(report)
     if report["max_risk"] != report["alpha"]:
         limit = f"the limit of {number(report['max_risk'])}"
@@ -175,14 +116,7 @@ def evaluation_verdict(report: Report) -> str:
         judgement = "clearly under"
     else:
         judgement = "consistent with"
-    verdict = f"on {_counted_units(report)} is {number(report['risk'])}, {judgement} {limit}."
-    if not (report["passed"] and report["above_alpha"]):
-        return f"The risk {verdict}"
-    worst = report["above_alpha"][0]
-    return (
-        f"The risk for {subset_name(worst, report['by_column'])} is {number(worst['risk'])}, "
-        f"clearly above {limit}. The overall risk {verdict}"
-    )
+    return f"The risk on {_counted_units(report)} is {number(report['risk'])}, {judgement} {limit}."
 
 
 def scoring_facts(report: Report) -> dict[str, str]:
@@ -197,7 +131,7 @@ def scoring_facts(report: Report) -> dict[str, str]:
         title = "Set size" if report["side"] == "both" else "Bound"
         beyond = {"upper": " above the prediction", "lower": " below the prediction"}
         size = number(report["inefficiency"]) + beyond.get(report["side"], "")
-        facts[title] = f"{size} on average (the inefficiency)"
+        facts[title] = f"{size} on average, in {size_unit(report)}"
     return facts | unusual_sets(report)
 
 
@@ -270,6 +204,7 @@ def backtest_verdict(report: Report) -> str:
     if report["risk"] is None:
         return "There were no labelled rows to replay."
     return (
+        f"{coverage_sentence(report)} "
         f"With updates, the risk on {counted(report['rows'], 'later row')} would have been "
         f"{number(report['risk'])}, at alpha = {number(report['alpha'])}. "
         f"Without them, {number(report['fixed']['risk'])}."

@@ -31,6 +31,7 @@ def figures(artifact: Artifact, tally: Tally, notes: Notes, interval: bool) -> d
         "task": str(task.outcome),
         "method": artifact.report["method"],
         "loss": artifact.loss.name,
+        "weights": artifact.report["weights"],
         "alpha": float(artifact.rule.alpha),
         "risk_bound": artifact.report["risk_bound"],
         "row_noun": task.row_noun,

@@ -9,6 +9,7 @@ import cvcrc_cli as cv
 from cvcrc_cli.artifact import upgrading
 from cvcrc_cli.artifact.kinds import KINDS
 from tests.formats.record import AS_JSON
+from tests.support import calibrate, linear_table
 
 CASES = sorted(path.parent for path in Path(__file__).parent.glob("*/*/expected.json"))
 
@@ -52,3 +53,9 @@ def test_an_artifact_goes_through_each_later_step_in_order(monkeypatch):
         documents = {"manifest.json": {"format_version": version}, "steps": []}
         upgrading.upgrade(documents)
         assert documents["steps"] == expected
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_an_upgraded_report_has_every_key_of_a_new_one(case):
+    new = calibrate(linear_table(20)).report
+    assert new.keys() - cv.load(case / "artifact", trust=True).report.keys() == set()

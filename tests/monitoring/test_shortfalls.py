@@ -23,10 +23,10 @@ def test_a_rare_class_that_is_let_down_comes_first_with_the_option_that_mends_it
         first = result.err.splitlines()[0]
         assert "class 'fraud' is clearly above alpha" in first and "--segment 'y'" in first
         assert "hardly smaller" not in result.err
-    assert evaluated.out.startswith("The risk for class 'fraud' is")
+    assert evaluated.out.startswith("For class 'fraud', only")
     (found,) = cvcrc("evaluate data.cvcrc new.csv --fail-on-risk --json").json["above_alpha"]
     assert (found["name"], found["units"]) == ("fraud", (fraud(1000, 1).y == "fraud").sum())
-    mended = run_both(cvcrc, fraud, "--model logistic --folds 12 -j 1 --segment y")
+    mended = run_both(cvcrc, fraud, "--model logistic --folds 12 -j 1 -t y --segment y")
     assert [result.err for result in mended] == ["", ""]
 
 
