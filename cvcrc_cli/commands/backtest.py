@@ -69,5 +69,5 @@ def backtest(
         typed = holds_types(path, None)
         figures = run_backtest(data, settings, options, read, compute, notes, write, typed)
     figures |= notes.as_report()
-    save_report(report, "backtest", figures)
+    save_report(report, "backtest", figures, data, settings.model.name)
     printer.show(figures, backtest_text, aside=piped)

@@ -51,7 +51,7 @@ def calibrate(
         artifact = calibration.calibrate(data, settings, read=read, compute=compute)
         save(artifact, folder)
     figures = {**artifact.report, "artifact": str(folder)}
-    save_report(report, "calibrate", figures)
+    save_report(report, "calibrate", figures, data, figures["model"])
     printer.show(figures, calibration_text, renders_notes=True)
 
 

@@ -31,5 +31,5 @@ def compare(
     check_report(report, [data])
     options = CompareOptions(repeats=repeats, test_share=test_share)
     figures = comparison.compare(data, settings, options, read=read, compute=compute)
-    save_report(report, "compare", figures)
+    save_report(report, "compare", figures, data, settings.model.name)
     printer.show(figures, comparison_text)

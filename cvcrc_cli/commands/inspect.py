@@ -23,6 +23,6 @@ def inspect(
         if advice := figures.get("record", {}).get("advice"):
             figures["warnings"] = [advice, *figures["warnings"]]
         printer.show(figures, inspection_text, renders_notes=True)
-        save_report(report, "calibrate", figures)
+        save_report(report, "calibrate", figures, str(artifact), figures["model"])
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise damaged(artifact, f"its report cannot be shown ({describe(error)})") from error

@@ -113,7 +113,7 @@ def predict(
     else:
         figures = job.to_file(data, output, compute.jobs)
     figures["output"] = str(output or "-")
-    save_report(report, "predict", figures)
+    save_report(report, "predict", figures, data, job.artifact.report["model"])
     printer.show(figures, prediction_text, aside=True)
     if fail_on_drift and figures["drift"]:
         raise CheckFailedError(

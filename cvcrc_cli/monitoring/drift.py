@@ -6,6 +6,7 @@ it this level. A column has moved when some question's share has changed both su
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,9 @@ _FEWEST_ROWS_OF_A_LEVEL = 5
 _SHARE_OF_A_SPIKE = 0.05
 _SUMMARISED_ROWS = 50_000
 _SAMPLED_GROUPS = 5_000
+_DRAWN_BINS = 6
+_FEW_DIGITS = 10_000
+"""Smaller numbers, such as years, need no separator."""
 
 
 @dataclass(frozen=True)
@@ -104,7 +108,11 @@ def moved_columns(
                 changes.append((abs(new - old), question, old, new))
         if changes:
             _, question, old, new = max(changes)
-            moved.append({"column": column.name, "what": question, "before": old, "now": new})
+            own = slice(start, start + len(questions))
+            moved.append(
+                {"column": column.name, "what": question, "before": old, "now": new}
+                | {"shares": _shares(column, marks, [before, now], own)}
+            )
         start += len(questions)
     return moved
 
@@ -129,6 +137,32 @@ def _questions(column: Column, marks: Marks) -> list[str]:
         return ["missing", *levels, "rare or unseen"]
     at_most = [f"at most {mark:.6g}" for mark in marks.values]
     return ["missing", *at_most, *(f"below {mark:.6g}" for mark in marks.spikes)]
+
+
+def _shares(
+    column: Column, marks: Marks, answers: list[Answers], own: slice
+) -> list[dict[str, Any]]:
+    """A few bins that hold every row between them, with their shares before and now."""
+    shares = np.array([np.array(one.counts[own]) / one.rows for one in answers])
+    missing, asked = shares[:, 0], shares[:, 1 : 1 + len(marks.values)]
+    if column.kind is Kind.CATEGORY:
+        shown = np.sort(np.argsort(-asked.max(axis=0), kind="stable")[:_DRAWN_BINS])
+        bins = {quoted(column.levels[int(marks.values[i])]): asked[:, i] for i in shown}
+        rest = "others"
+    else:
+        shown = np.unique(np.linspace(0, len(marks.values) - 1, _DRAWN_BINS).round().astype(int))
+        shown = shown if marks.values else shown[:0]
+        style = ",.10g" if max(marks.values, default=0) >= _FEW_DIGITS else ".6g"
+        edges = [format(marks.values[index], style) for index in shown]
+        names = [*(f"up to {edge}" for edge in edges[:1]), *map(" to ".join, pairwise(edges))]
+        bins = dict(zip(names, np.diff(asked[:, shown], prepend=0).T, strict=True))
+        rest = f"over {edges[-1]}" if edges else "present"
+    bins |= {rest: 1 - missing - sum(bins.values()), "missing": missing}
+    return [
+        {"bin": name, "before": max(float(old), 0.0), "now": max(float(new), 0.0)}
+        for name, (old, new) in bins.items()
+        if max(old, new) > 1e-9
+    ]
 
 
 def _tail(old: float, old_units: int, new: float, new_units: int) -> float:

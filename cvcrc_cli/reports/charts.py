@@ -1,4 +1,4 @@
-"""Which charts a report gets, with their captions."""
+"""Which charts a report gets, with their captions and tables."""
 
 import base64
 import io
@@ -6,43 +6,57 @@ import logging
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from itertools import chain
+from typing import TYPE_CHECKING, NamedTuple
 
 from cvcrc_cli.errors import counted
-from cvcrc_cli.reports.grids import grids
-from cvcrc_cli.reports.numbers import Report
+from cvcrc_cli.reports.grids import Grid, grids
+from cvcrc_cli.reports.numbers import Report, percent, size_unit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_BARS = 40
+_MOST_MOVED = 12
 
-_Drawn = tuple[str, str, "Figure"]
+Table = list[list[str]]
+
+
+class _Drawn(NamedTuple):
+    title: str
+    caption: str
+    figure: "Figure | None"
+    table: Table | None = None
 
 
 @dataclass(frozen=True)
-class Chart:
+class Section:
     title: str
     caption: str
-    image: str
+    image: str | None
     """SVG in base 64. As an image, it cannot run anything that a column's name might hold."""
+    table: Table | None
 
 
-def draw_charts(command: str, report: Report) -> list[Chart]:
+def draw_sections(command: str, report: Report) -> list[Section]:
     logging.getLogger("matplotlib").setLevel(logging.ERROR)  # It grumbles at a read-only home.
     import matplotlib
 
     from cvcrc_cli.reports.plots import STYLE
 
-    charts = []
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The browser has fonts for scripts that matplotlib lacks.
         draw = {"calibrate": _calibration, "backtest": _backtest}.get(command, _sets)
-        for title, caption, figure in draw(report):
-            stream = io.BytesIO()
-            figure.savefig(stream, format="svg", metadata={"Date": None, "Creator": None})
-            charts.append(Chart(title, caption, base64.b64encode(stream.getvalue()).decode()))
-    return charts
+        drawn = chain(draw(report), _breakdowns(report), _drift(report))
+        return [Section(own.title, own.caption, _image(own.figure), own.table) for own in drawn]
+
+
+def _image(figure: "Figure | None") -> str | None:
+    if figure is None:
+        return None
+    stream = io.BytesIO()
+    figure.savefig(stream, format="svg", metadata={"Date": None, "Creator": None})
+    return base64.b64encode(stream.getvalue()).decode()
 
 
 def _calibration(report: Report) -> Iterator[_Drawn]:
@@ -52,17 +66,21 @@ def _calibration(report: Report) -> Iterator[_Drawn]:
         segment = chart["segment"]
         own, where = (report["segments"][segment], f": {segment}") if segment else (report, "")
         rule = "The threshold is the first lambda at which it reaches the level."
-        yield (
+        if report["method"] in ("cv-plus", "tracked"):
+            rule = "This method has no fixed threshold."
+        level = None if report["method"] == "tracked" else own["level"]
+        yield _Drawn(
             f"Held-out risk against lambda{where}",
-            "Each row's loss under the one model that never saw it. "
-            + (rule if own["level"] is not None else "cv-plus has no threshold."),
-            plots.risk_curve(chart, own["level"], own["lambda"]),
+            "Lambda sets how large the sets are. The risk is the mean loss of rows, each under "
+            f"the one model that never saw it. {rule}",
+            plots.risk_curve(chart, level, own["lambda"]),
         )
         if len(chart["other_alphas"]) > 1:
-            union = "" if report["method"] == "split" else " The union that predict gives is wider."
-            yield (
+            one_model = report["method"] == "split" or report["shared_trunk"]
+            union = "" if one_model else " The union that predict gives is wider."
+            yield _Drawn(
                 f"What other alphas would cost{where}",
-                f"The mean size of one model's set on held-out rows, with these folds.{union}",
+                f"The mean size of one model's set on held-out rows, in {size_unit(report)}.{union}",
                 plots.other_alphas(chart["other_alphas"], report["alpha"]),
             )
 
@@ -76,16 +94,16 @@ def _backtest(report: Report) -> Iterator[_Drawn]:
     if charts["intervals"]:
         drawn = len(charts["interval_times"])
         rows = "Every row" if drawn == report["rows"] else f"{drawn:,} evenly spaced rows"
-        yield (
+        yield _Drawn(
             "Sets against the truth",
             f"{rows}, with the interval as it was issued, before the truth was known.",
             time_plots.intervals(charts),
         )
     window = f"The mean over the last {counted(charts['window_rows'], 'row')}"
-    yield "Running risk", f"{window}.", time_plots.running(charts, "risk", report["alpha"])
-    yield (
+    yield _Drawn("Running risk", f"{window}.", time_plots.running(charts, "risk", report["alpha"]))
+    yield _Drawn(
         "Running set size",
-        f"{window}, leaving out unbounded sets.",
+        f"{window}, in {size_unit(report)}, leaving out unbounded sets.",
         time_plots.running(charts, "inefficiency", None),
     )
 
@@ -99,24 +117,63 @@ def _sets(report: Report) -> Iterator[_Drawn]:
         sample += "." if charts["sampled_rows"] == report["rows"] else ", a sample of them all."
         if charts["intervals"]:
             since = " Times count from the last event." if report["task"] == "events" else ""
-            yield (
+            yield _Drawn(
                 "Intervals" if report["risk"] is None else "Intervals against the truth",
                 f"A few rows, in the order of their predictions. A bar spans any gaps.{since}",
                 plots.intervals(charts["intervals"]),
             )
-        yield "Set sizes", f"{sample} Unbounded sets are left out.", plots.sizes(charts["sizes"])
+        unit = size_unit(report)
+        unbounded = sum(charts["sizes"]["rows"]) < charts["sampled_rows"]
+        left_out = " Unbounded sets are left out." if unbounded else ""
+        yield _Drawn("Set sizes", sample + left_out, plots.sizes(charts["sizes"], unit))
         if len(charts["risk_by_size"]) > 1:
-            yield (
+            yield _Drawn(
                 "Risk by set size",
                 f"{sample} The promise is for all sizes together, not for each.",
-                plots.risk_by_size(charts["risk_by_size"], report["alpha"]),
+                plots.risk_by_size(charts["risk_by_size"], report["alpha"], unit),
             )
+
+
+def _breakdowns(report: Report) -> Iterator[_Drawn]:
     for grid in grids(report):
-        largest = sorted(grid.figures, key=lambda name: -grid.figures[name].get("rows", 0))
-        shown = {name: part for name, part in grid.figures.items() if name in largest[:_MOST_BARS]}
-        cut = f" Only {_MOST_BARS} are drawn." if len(largest) > _MOST_BARS else ""
-        yield (
-            f"By {grid.title}",
-            f"Whiskers, where there are any, show a 95% interval or the spread between runs.{cut}",
-            plots.breakdown(shown, report["alpha"]),
-        )
+        parts = grid.figures.values()
+        if any("inefficiency" in part for part in parts):
+            yield _breakdown(grid, report)
+        else:
+            caption = "Each has its own threshold, lambda, which brings its risk to its level."
+            yield _Drawn(f"By {grid.title}", caption, None, grid.lines)
+
+
+def _breakdown(grid: Grid, report: Report) -> _Drawn:
+    from cvcrc_cli.reports import plots
+
+    def has(key: str) -> bool:
+        return any(part.get(key) is not None for part in grid.figures.values())
+
+    largest = sorted(grid.figures, key=lambda name: -grid.figures[name].get("rows", 0))
+    shown = {name: part for name, part in grid.figures.items() if name in largest[:_MOST_BARS]}
+    sentences = {
+        "The risk is the mean loss.": has("risk"),
+        "Its whiskers are 95% intervals.": has("risk_low"),
+        "Whiskers are the deviation between hold-outs.": has("risk_spread"),
+        f"The set size is a mean, in {size_unit(report)}.": True,
+        f"The {_MOST_BARS} largest are drawn.": len(largest) > _MOST_BARS,
+    }
+    alpha = None if grid.title == "alpha" else report["alpha"]
+    caption = " ".join(sentence for sentence, applies in sentences.items() if applies)
+    return _Drawn(f"By {grid.title}", caption, plots.breakdown(shown, alpha), grid.lines)
+
+
+def _drift(report: Report) -> Iterator[_Drawn]:
+    from cvcrc_cli.reports import plots
+
+    if not (moved := sorted(report.get("drift", ()), key=lambda o: -abs(o["now"] - o["before"]))):
+        return
+    lines = [[o["column"], o["what"], percent(o["before"]), percent(o["now"])] for o in moved]
+    cut = f" The first {_MOST_MOVED} are drawn." if len(moved) > _MOST_MOVED else ""
+    yield _Drawn(
+        "Inputs that have moved",
+        f"The share of rows at calibration and now. The table has each one's largest change.{cut}",
+        plots.moved_columns(moved[:_MOST_MOVED]),
+        [["column", "rows that are", "at calibration", "now"], *lines],
+    )

@@ -1,15 +1,16 @@
 """A report as one HTML page that needs no network."""
 
 from collections.abc import Callable
+from datetime import date
 from importlib.resources import files
 
 import jinja2
 
 from cvcrc_cli import __version__
 from cvcrc_cli.basics.plaintext import printable
+from cvcrc_cli.errors import listed
 from cvcrc_cli.reports import wording
-from cvcrc_cli.reports.charts import draw_charts
-from cvcrc_cli.reports.grids import grids
+from cvcrc_cli.reports.charts import draw_sections
 from cvcrc_cli.reports.numbers import Report
 
 _VERDICTS: dict[str, Callable[[Report], str]] = {
@@ -19,6 +20,14 @@ _VERDICTS: dict[str, Callable[[Report], str]] = {
     "update": wording.update_verdict,
     "backtest": wording.backtest_verdict,
     "compare": lambda report: report["recommendation"],
+}
+_TITLES = {
+    "calibrate": "Calibration for",
+    "predict": "Predictions of",
+    "evaluate": "Check of the predictions of",
+    "update": "Update for",
+    "backtest": "Backtest for",
+    "compare": "Methods compared for",
 }
 _FACTS = {
     "calibrate": wording.calibration_facts,
@@ -30,10 +39,12 @@ _FACTS = {
 }
 
 
-def render_page(command: str, report: Report) -> str:
+def render_page(command: str, report: Report, data: str, model: str) -> str:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     template = files("cvcrc_cli.reports").joinpath("page.html").read_text(encoding="utf-8")
     page = environment.from_string(template).render(
+        title=f"{_TITLES[command]} {listed(report['targets'], 3)}",
+        subtitle=f"{data}, model {model}, {date.today().isoformat()}",
         command=command,
         version=__version__,
         tracked=report.get("method") == "tracked",
@@ -41,12 +52,8 @@ def render_page(command: str, report: Report) -> str:
         failed=report.get("passed") is False,
         facts=_FACTS[command](report),
         warnings=report["warnings"],
-        notes=[
-            *report.get("conditions", ()),
-            *filter(None, [report.get("caveat")]),
-            *report["notes"],
-        ],
-        charts=draw_charts(command, report),
-        tables=[grid.lines for grid in grids(report)],
+        conditions=[*report.get("conditions", ()), *filter(None, [report.get("caveat")])],
+        notes=report["notes"],
+        sections=draw_sections(command, report),
     )
     return printable(page)

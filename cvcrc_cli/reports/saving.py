@@ -18,7 +18,8 @@ def check_report(path: Path | None, others: Iterable[object]) -> None:
     check_output_file(path, others)
 
 
-def save_report(path: Path | None, command: str, report: Report) -> None:
+def save_report(path: Path | None, command: str, report: Report, data: str, model: str) -> None:
+    """`data` and `model` head a page, for a reader who did not see the command."""
     if path is None:
         return
     if path.suffix.lower() == ".json":
@@ -26,6 +27,8 @@ def save_report(path: Path | None, command: str, report: Report) -> None:
     else:
         from cvcrc_cli.reports.page import render_page
 
-        text = render_page(command, report)
+        text = render_page(
+            command, report, "standard input" if data == "-" else Path(data).name, model
+        )
     with whole_file(path) as stream:
         stream.write(f"{text}\n".encode(errors="backslashreplace"))

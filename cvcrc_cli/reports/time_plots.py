@@ -7,8 +7,18 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from cvcrc_cli.reports.plots import BLUE, GREY, PALE, RED, WIDTH, finite, label_for, new_figure
 from cvcrc_cli.reports.numbers import Report
+from cvcrc_cli.reports.plots import (
+    BLUE,
+    GREY,
+    PALE,
+    RED,
+    WIDTH,
+    finite,
+    label_for,
+    new_figure,
+    number_ticks,
+)
 
 
 def intervals(charts: Report) -> Figure:
@@ -16,6 +26,7 @@ def intervals(charts: Report) -> Figure:
     figure = Figure((WIDTH, 0.7 + 2.4 * len(by_entry)), layout="constrained")
     for index, (name, rows) in enumerate(by_entry.items()):
         axes = figure.add_subplot(len(by_entry), 1, index + 1, ylabel=label_for(name))
+        number_ticks(axes.yaxis, 5)
         times, truth = _time_axis(axes, charts["interval_times"]), finite(rows["truth"])
         ends = np.array([rows["lower"], rows["upper"]], dtype=float)
         missed, reach = (truth < ends[0]) | (truth > ends[1]), np.ptp(truth) / 4 or 1.0

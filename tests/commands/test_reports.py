@@ -1,6 +1,7 @@
 import base64
 import json
 import re
+from datetime import date
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -45,7 +46,7 @@ def test_each_task_gets_its_charts_in_one_safe_page(cvcrc, table, options, expec
 
 def test_a_page_opens_with_the_verdict(calibrated):
     verdict = calibrated(f"compare data.csv {QUICK} --report a.html").out.splitlines()[-1]
-    assert f"<h1>{verdict}</h1>" in Path("a.html").read_text()
+    assert f'<p class="verdict">{verdict}</p>' in Path("a.html").read_text()
     assert charts_of("a.html") == ["By method"]
 
 
@@ -61,3 +62,21 @@ def test_a_page_opens_with_the_verdict(calibrated):
 def test_a_json_report_holds_the_same_figures(calibrated, line):
     printed = calibrated(f"{line} --json --report r.json").json
     assert json.loads(Path("r.json").read_text()) == printed
+
+
+def test_a_page_says_what_it_is_about_and_shows_what_has_moved(calibrated):
+    new = linear_table(300, seed=1).assign(a=lambda t: t.a + 3, kind=["x", "z"] * 150)
+    new.to_csv("later.csv", index=False)
+    figures = calibrated("evaluate data.cvcrc later.csv --by kind --json --report page.html").json
+    (moved,) = figures["drift"]
+    for when in ("before", "now"):
+        assert sum(own[when] for own in moved["shares"]) == pytest.approx(1)
+    assert moved["shares"][-1]["now"] > 0.8 > 0.2 > moved["shares"][-1]["before"]
+
+    page = Path("page.html").read_text()
+    heading = page.partition("<h1>")[2].partition("</h1>")[0]
+    assert all(word in heading for word in ("y", "later.csv", "ridge", str(date.today().year)))
+    assert page.index('class="verdict') < page.index('<details class="warnings">')
+    by_kind, drift = page.split("<section>")[-2:]
+    assert "<img" in by_kind and '<tr class="above">' in by_kind
+    assert "<img" in drift and "<td>a</td>" in drift
