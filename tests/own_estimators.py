@@ -33,6 +33,10 @@ def yes_no_as_text():
     return make_pipeline(ColumnTransformer([("garden", encoder, ["garden"])]), Ridge())
 
 
+def rooms_as_categories():
+    return make_pipeline(ColumnTransformer([("rooms", OneHotEncoder(), ["rooms"])]), Ridge())
+
+
 def imputes_one_column():
     steps = [
         ("area", SimpleImputer(strategy="constant"), ["area"]),

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cvcrc_cli.artifact.contents import Artifact, DriftSummary
+from cvcrc_cli.basics.usercode import names_code
 from cvcrc_cli.schema import Column, Features, Kind
 
 
@@ -36,6 +37,8 @@ def check_consistent(artifact: Artifact) -> None:
         if not holds:
             raise ValueError(f"the {part} cannot be right")
 
+    if names_code(str(artifact.report.get("model"))):
+        return  # A user's estimator may rightly refuse a made-up row.
     probe = Features(np.zeros((1, len(inputs.features))), inputs.features)
     with np.errstate(all="ignore"):
         forecast = artifact.forecast(probe)

@@ -61,8 +61,12 @@ class PreparedData:
 
 def prepare_table(table: Table, settings: Settings) -> PreparedData:
     """The examples are still in the file's order, and have no hashes."""
-    roles = with_its_columns(assign_roles(table, settings), table, settings.model)
+    roles = roles_in(table, settings)
     return prepare_rows(table.whole(roles.needed), roles, settings)
+
+
+def roles_in(table: Table, settings: Settings) -> Roles:
+    return with_its_columns(assign_roles(table, settings), table, settings.model)
 
 
 def prepare_rows(batch: Batch, roles: Roles, settings: Settings) -> PreparedData:

@@ -12,7 +12,7 @@ from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.threads import one_thread_each, worker_count
 from cvcrc_cli.errors import DataError, OptionError
 from cvcrc_cli.fitting.combinations import checked_settings
-from cvcrc_cli.fitting.preparing import prepare_rows, put_in_order
+from cvcrc_cli.fitting.preparing import prepare_rows, put_in_order, roles_in
 from cvcrc_cli.fitting.resuming import resumed
 from cvcrc_cli.jobs.calibration import calibrate_prepared
 from cvcrc_cli.monitoring.schedule import batch_edges
@@ -22,9 +22,14 @@ from cvcrc_cli.scoring.presenting import Presenter
 from cvcrc_cli.scoring.replaying import Span, replay
 from cvcrc_cli.scoring.timeline import Timeline
 from cvcrc_cli.tables.cells.ordering import infer_time_column, read_required_times
-from cvcrc_cli.tables.roles import Roles, assign_roles
+from cvcrc_cli.tables.roles import Roles
 from cvcrc_cli.tables.sources.opening import Data, open_table
 from cvcrc_cli.tables.table import Batch
+
+_FROM_CALIBRATION = (
+    *("task", "targets", "method", "model", "time", "side"),
+    *("loss", "weights", "alpha", "risk_bound", "guarantee"),
+)
 
 
 def backtest(
@@ -80,21 +85,8 @@ def run_backtest(
                 write(present(issued.chunk, issued.forecast, [issued.sets]))
     if advice := last.report["record"]["advice"]:
         notes.assume(f"At the end: {advice} --refit tries that.")
-    shared = (
-        "task",
-        "targets",
-        "method",
-        "loss",
-        "alpha",
-        "model",
-        "time",
-        "side",
-        "guarantee",
-        "weights",
-        "risk_bound",
-    )
     return {
-        **{key: first.report[key] for key in shared},
+        **{key: first.report[key] for key in _FROM_CALIBRATION},
         **tracked.figures(),
         "fixed": fixed.figures(),
         "start": edges[0],
@@ -116,7 +108,7 @@ def _read_in_order(
             "backtest replays rows in time order.", "Name their times with --time COL."
         )
     with open_table(data, read, notes) as table:
-        roles, kept = assign_roles(table, settings), table.names.select(options.keep, "--keep")
+        roles, kept = roles_in(table, settings), table.names.select(options.keep, "--keep")
         history = table.whole([*roles.needed, *kept])
     if not len(history):
         raise DataError(f"{table.label} has no rows.", "A backtest needs labelled rows.")

@@ -80,7 +80,7 @@ def _calibration(report: Report) -> Iterator[_Drawn]:
             union = "" if one_model else " The union that predict gives is wider."
             yield _Drawn(
                 f"What other alphas would cost{where}",
-                f"The mean size of one model's set on held-out rows, in {size_unit(report)}.{union}",
+                f"One model's mean set size on held-out rows, in {size_unit(report)}.{union}",
                 plots.other_alphas(chart["other_alphas"], report["alpha"]),
             )
 

@@ -95,6 +95,10 @@ class Classes(ChoosingTask):
         """The classes as pandas reads them."""
         if sorted(own.lower() for own in self.classes) == ["false", "true"]:
             return tuple(own.lower() == "true" for own in self.classes)
+        if all(re.fullmatch(r"-?\d{1,15}\.0+", own) for own in self.classes):
+            numbers = tuple(map(float, self.classes))
+            if len(set(numbers)) == len(numbers):
+                return numbers
         return tuple(self.written.to_pylist())
 
     def read_truth(self, batch: Batch) -> Floats:

@@ -206,9 +206,9 @@ class Intervals(Task[Unions]):
             )
         lower, upper, *predictions = np.hsplit(ends, ends.shape[1] // len(self.entries))
         sets = Unions(lower[None], upper[None], bool(self.ranges and self.ranges.whole))
-        return np.asarray(~blank.any(axis=1)), self._with_reach(
-            sets, *predictions
-        ) if predictions else sets
+        if predictions:
+            sets = self._with_reach(sets, *predictions)
+        return np.asarray(~blank.any(axis=1)), sets
 
     def _pieces_column(
         self, pieces: list[list[tuple[float, float]]], rows: Rows, digits: int | None

@@ -12,7 +12,7 @@ from sklearn.linear_model import LogisticRegression
 import cvcrc_cli as api
 from cvcrc_cli.errors import ArtifactError, OptionError
 from tests import own_estimators
-from tests.support import ROOT
+from tests.support import ROOT, in_time
 
 ONE = api.Compute(jobs=1)
 
@@ -106,12 +106,16 @@ def test_a_gap_is_filled_only_in_a_column_where_the_estimator_refuses_it():
     np.testing.assert_allclose(through_us("imputes_one_column", training, new)[0].y_pred, expected)
 
 
-def test_a_classifier_gets_classes_by_their_own_codes():
+@pytest.mark.parametrize("spelled", [int, "{}.0".format])
+def test_a_classifier_gets_classes_by_their_own_codes(spelled):
     training = houses(120)[["area"]].assign(y=lambda t: np.where(t.index % 5, 2, 1))
-    sets, report = through_us("weighted", training, training[["area"]])
+    written = training.assign(y=training.y.map(spelled))
+    sets, report = through_us(
+        "weighted", written, training[["area"]], task="classes" if spelled is not int else None
+    )
     outside = own_estimators.weighted().fit(training[["area"]], training.y)
     assert report["task"] == "classes"
-    assert list(sets.y_pred) == list(outside.predict(training[["area"]]))
+    assert list(map(float, sets.y_pred)) == list(outside.predict(training[["area"]]))
 
 
 def test_built_in_models_take_class_weights_by_name():
@@ -206,3 +210,19 @@ def test_prefit_keeps_a_class_that_the_calibration_rows_lack(monkeypatch):
 def test_prefit_needs_a_trained_estimator(model, cause):
     with pytest.raises(OptionError, match=cause):
         api.calibrate(houses(40), settings(model, prefit=True))
+
+
+def test_an_estimator_that_refuses_unknown_codes_is_not_taken_for_damage(tmp_path):
+    api.save(
+        api.calibrate(houses(60), settings("rooms_as_categories"), compute=ONE), tmp_path / "a"
+    )
+    assert len(api.predict(api.load(tmp_path / "a", trust=True), houses(5, seed=1))) == 5
+
+
+def test_a_backtest_keeps_the_columns_that_a_pipeline_names():
+    tracked = api.Settings(
+        columns=api.ColumnOptions(targets=["y"], time="day"),
+        model=api.ModelOptions(name="tests.own_estimators:text_pipeline"),
+        method=api.MethodOptions(folds=2),
+    )
+    assert api.backtest(in_time(messages(120)), tracked, compute=ONE)["inefficiency"] < 1.1
