@@ -129,11 +129,9 @@ def require_feasible(prepared: PreparedData, plan: Plan) -> None:
         return
     if plan.design.confidence:
         raise _too_few_for_confidence(prepared, plan, segment, plan.design.confidence)
-    units, fewest, noun = (
-        segment_sizes(prepared)[segment],
-        budget.fewest_blocks(),
-        prepared.unit_noun,
-    )
+    units = segment_sizes(prepared)[segment]
+    fewest = budget.fewest_blocks()
+    noun = prepared.unit_noun
     holder, goal = _holder(prepared, segment), f"alpha = {options.alpha}"
     to_train_on = 1 if options.method == "split" and not prepared.ready_made else 0
     if units < fewest + to_train_on:
@@ -210,11 +208,9 @@ def _fold_count(prepared: PreparedData, options: MethodOptions, budget: Budget) 
 def _check_own_folds(
     prepared: PreparedData, options: MethodOptions, folds: Ints, segments: Ints
 ) -> tuple[int, list[int]]:
-    count, name, split = (
-        int(folds.max()) + 1,
-        quoted(prepared.roles.fold),
-        options.method == "split",
-    )
+    count = int(folds.max()) + 1
+    name = quoted(prepared.roles.fold)
+    split = options.method == "split"
     if not (1 if split else 2) <= count <= MOST_FOLDS:
         raise DataError(
             f"Column {name} holds {counted(count, 'fold')}.",

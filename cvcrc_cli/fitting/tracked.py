@@ -56,11 +56,9 @@ def train_tracked(
     prepared: PreparedData, plan: Plan, model: ModelOptions, compute: Compute
 ) -> tuple[Trained, Tracker]:
     """Replays the held-out forecasts as updates, so that the first batch meets a warm state."""
-    examples, task, calendar = (
-        prepared.examples,
-        prepared.task,
-        Calendar.of(prepared.examples.features),
-    )
+    examples = prepared.examples
+    task = prepared.task
+    calendar = Calendar.of(prepared.examples.features)
     assert examples.times is not None and prepared.ledger
     features = calendar.expand(examples.features)
     trained = train(

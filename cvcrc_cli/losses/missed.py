@@ -27,10 +27,8 @@ class CountingLoss(Loss):
 
     def curve(self, held_out: HeldOutRows) -> RiskCurve:
         task, truth = held_out.task, held_out.truth
-        scores, weights = (
-            task.entry_scores(truth, held_out.forecast),
-            self.loss_weights(task, truth),
-        )
+        scores = task.entry_scores(truth, held_out.forecast)
+        weights = self.loss_weights(task, truth)
         return self.curve_of_scores(scores, weights, held_out.unit_sizes, task.signed)
 
     @abstractmethod

@@ -113,10 +113,8 @@ class Corrector:
 
     def learned(self, matrix: Floats, forecast: Forecast, targets: Floats) -> "Corrector":
         """After one step's rows."""
-        weight, scales = (
-            min(len(matrix), MOST_WEIGHT),
-            np.broadcast_to(forecast.scales[0], targets.shape),
-        )
+        weight = min(len(matrix), MOST_WEIGHT)
+        scales = np.broadcast_to(forecast.scales[0], targets.shape)
         units, correction = scales * self.typical_error, matrix @ self._blend()
         missed_by = targets - forecast.centres[0] - correction
         if self.outcome.numeric:

@@ -38,14 +38,10 @@ def fit_row_scale(training: TrainingSet, out_of_sample: Floats, seed: int) -> Ro
     sizes = np.clip(np.abs(training.targets - out_of_sample) / typical, 1e-6, _LARGEST_RESIDUAL)
     typical, sizes = typical * np.maximum(sizes.mean(axis=0), 0.1), sizes / sizes.mean(axis=0)
     preprocessor = Preprocessor.fit_without_outliers(training.features)
-    centre, spread = (
-        out_of_sample.mean(axis=0),
-        np.maximum(out_of_sample.std(axis=0), typical * 1e-3),
-    )
-    matrix, predictions = (
-        preprocessor.transform(training.features),
-        np.arcsinh((out_of_sample - centre) / spread),
-    )
+    centre = out_of_sample.mean(axis=0)
+    spread = np.maximum(out_of_sample.std(axis=0), typical * 1e-3)
+    matrix = preprocessor.transform(training.features)
+    predictions = np.arcsinh((out_of_sample - centre) / spread)
 
     builder = TreeBuilder(matrix, training.row_seeds, column_salts(preprocessor.layout))
     forests = [_fit_forest(builder, predictions, sizes, t, seed) for t in range(len(typical))]

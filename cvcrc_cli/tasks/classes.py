@@ -168,10 +168,8 @@ class Classes(ChoosingTask):
 
 def _class_type(batch: Batch, target: str, classes: list[str]) -> ClassType:
     """The file's own type. Text has none, so there whole numbers are numbers."""
-    stored, untyped = (
-        plain_column(batch, target).type,
-        batch.table.conventions.delimiter is not None,
-    )
+    stored = plain_column(batch, target).type
+    untyped = batch.table.conventions.delimiter is not None
     if pa.types.is_boolean(stored) and set(classes) <= {"true", "false"}:
         return "bool"
     if pa.types.is_floating(stored) and all(re.fullmatch(r"[-+.e\d]*\d", c) for c in classes):

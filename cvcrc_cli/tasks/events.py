@@ -71,10 +71,8 @@ class Events(Intervals):
         count = self.history + self.horizon if labelled else self.history
         batch, times = last_events(batches, self.sequence, self._read_times, count)
         times[np.isnan(times[:, 0])] = np.nan
-        unit, origin = (
-            MICROSECONDS if self.time.kind is Kind.TIME else 1,
-            times[:, self.history - 1],
-        )
+        unit = MICROSECONDS if self.time.kind is Kind.TIME else 1
+        origin = times[:, self.history - 1]
         gaps = np.diff(times[:, : self.history], axis=1) / unit
         columns = tuple(Column(f"gap_{back}", Kind.NUMBER) for back in range(gaps.shape[1], 0, -1))
         future = (

@@ -37,10 +37,8 @@ class Intervals(Task[Unions]):
     def prepare(
         cls, batch: Batch, targets: tuple[str, ...], score: str, settings: Settings
     ) -> Self:
-        options, given_ends = (
-            settings.intervals,
-            bool(settings.columns.lower or settings.columns.upper),
-        )
+        options = settings.intervals
+        given_ends = bool(settings.columns.lower or settings.columns.upper)
         ranges = Ranges.of(options, targets)
         return cls(targets, score, ranges=ranges, side=options.side, given_ends=given_ends)
 

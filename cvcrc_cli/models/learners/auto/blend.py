@@ -116,10 +116,8 @@ class Auto(Learner):
         if boosted is None:
             return smooth
         trees, correction = boosted
-        before, correction = (
-            leftover.targets[: len(out_of_sample)],
-            correction[: len(out_of_sample)],
-        )
+        before = leftover.targets[: len(out_of_sample)]
+        correction = correction[: len(out_of_sample)]
         _, share = _weights(np.array([before, before - correction]), leave_one_out)
         added = Blend(np.array([np.ones_like(share), share]))
         return Chain((SideBySide((stage, trees)), added)), out_of_sample + share * correction

@@ -99,10 +99,8 @@ def _ridge(design: Floats, centred: Floats, leave_one_out: LeaveOneOut) -> tuple
         eigenvalues, directions = np.linalg.eigh(design @ design.T)
         real = eigenvalues > 1e-12 * eigenvalues.max()
         eigenvalues, directions = eigenvalues[real], directions[:, real]
-        eigenvectors, components = (
-            design.T @ directions / eigenvalues**0.5,
-            directions * eigenvalues**0.5,
-        )
+        eigenvectors = design.T @ directions / eigenvalues**0.5
+        components = directions * eigenvalues**0.5
     eigenvalues = np.maximum(eigenvalues, 0.0)
     inverses = 1 / (eigenvalues + _PENALTIES[:, None] * (eigenvalues.sum() / rows + 1e-12))
     solutions = inverses[:, :, None] * (components.T @ centred)
