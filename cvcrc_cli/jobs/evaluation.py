@@ -1,10 +1,12 @@
 """The job behind `cvcrc evaluate`."""
 
+import math
 from typing import Any
 
 from cvcrc_cli.artifact.contents import Artifact
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.errors import counted
+from cvcrc_cli.losses.base import count_units
 from cvcrc_cli.monitoring.shortfalls import Subset, SubsetCheck, warn_if_featureless
 from cvcrc_cli.options import Compute, EvaluateOptions, ReadOptions, exact
 from cvcrc_cli.scoring.alphas import at_alpha
@@ -15,6 +17,7 @@ from cvcrc_cli.scoring.tally import LOSS, Tally
 from cvcrc_cli.tables.sources.opening import Data
 
 _ROWS_TO_JUDGE_SIZE = 20
+_USUAL_DEVIATIONS = 2.0
 
 
 def evaluate(
@@ -41,6 +44,8 @@ def evaluate(
         notes.warn(f"{table.label} has no labelled {task.row_noun}s, so nothing was measured.")
     report = figures(artifact, tally, notes, interval=True)
     passed = report["risk_low"] is None or report["risk_low"] <= limit
+    if not passed:
+        _explain_chance(artifact, report["risk_low"], notes)
     check = SubsetCheck(artifact.inputs, task, artifact.loss, by)
     # When all rows together are above the limit, only a subset that is worse still is news.
     above = check.clearly_above(_subsets(check, tally), float(limit) if passed else report["risk"])
@@ -56,6 +61,24 @@ def evaluate(
         "passed": passed,
         **notes.as_report(),
     }
+
+
+def _explain_chance(artifact: Artifact, risk_low: float, notes: Notes) -> None:
+    """The promise is an average over calibrations, so a sound artifact can be above alpha."""
+    if artifact.tracker or artifact.report["confidence"]:
+        return
+    held, budget = artifact.rule.held_out, artifact.loss.budget(artifact.rule.alpha)
+    units = len(held.folds) if held.unit_sizes is None else count_units(held.unit_sizes)
+    # The deviation of a split's risk, for a loss that is either the least or the most.
+    deviation = math.sqrt(
+        (budget.alpha - budget.least) * (budget.most - budget.alpha) / (units + 2)
+    )
+    if 0 < risk_low - budget.alpha < _USUAL_DEVIATIONS * deviation:
+        notes.assume(
+            f"This can be chance: the promise is an average over calibrations, and with {units:,} "
+            f"held out, one artifact's risk varies by about {deviation:.2g}. For a promise about "
+            "one artifact, calibrate with --method split --confidence 0.95."
+        )
 
 
 def _subsets(check: SubsetCheck, tally: Tally) -> list[Subset]:

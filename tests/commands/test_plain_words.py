@@ -53,3 +53,15 @@ def test_numbers_have_one_format():
     ]
     assert aligned([0.1, 0.25, None]) == ["0.100", "0.250", "-"]
     assert [percent(v) for v in (0.9, 0.99996, 1.0)] == ["90%", "99.996%", "100%"]
+
+
+@pytest.mark.parametrize(("missed", "by_chance"), [(150, True), (400, False)])
+def test_a_risk_that_few_held_out_rows_explain_is_said_to_be_perhaps_chance(
+    cvcrc, missed, by_chance
+):
+    linear_table(59).assign(p=0.0).to_csv("data.csv", index=False)
+    linear_table(1000).assign(p=0.0, y=lambda t: 99.0 * (t.index < missed)).to_csv(
+        "new.csv", index=False
+    )
+    cvcrc("calibrate data.csv -t y --model given --prediction p")
+    assert ("can be chance" in cvcrc("evaluate data.cvcrc new.csv").err) == by_chance
