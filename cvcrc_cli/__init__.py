@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from cvcrc_cli.jobs.prediction import predict
     from cvcrc_cli.jobs.updating import update
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Artifact",

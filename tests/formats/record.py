@@ -11,7 +11,15 @@ import numpy as np
 import cvcrc_cli as cv
 from cvcrc_cli.artifact.upgrading import FORMAT_VERSION
 from cvcrc_cli.basics.strict_json import json_report
-from tests.support import calibrate, class_table, event_table, label_table, mixed_table
+from tests.support import (
+    calibrate,
+    class_table,
+    event_table,
+    in_time,
+    label_table,
+    linear_table,
+    mixed_table,
+)
 
 
 def regions(rows, seed=0):
@@ -25,6 +33,15 @@ def guessed(rows, seed=0):
 
 def two_targets(rows, seed=0):
     return mixed_table(rows, seed).assign(y2=lambda table: (3 - table.y).round(2))
+
+
+def with_units(rows, seed=0):
+    table = linear_table(rows, seed)
+    return table.assign(a=table.a.map("{:.2f} kg".format), y=table.y.round())
+
+
+def with_ends(rows, seed=0):
+    return linear_table(rows, seed).assign(low=lambda t: t.a - 2, high=lambda t: t.a + 2)
 
 
 def stamped(sequences, seed=0):
@@ -74,6 +91,23 @@ CASES = {
     "classes-given": (guessed, {"model": "given", "predictions": ["high=p"], "alpha": 0.9}),
     "labels-auto": (label_table, {"model": "auto", **SPLIT}),
     "labels-forest": (lambda rows, seed=0: label_table(rows, seed).assign(y4=0), FOREST),
+    "intervals-trunk": (
+        lambda rows, seed=0: mixed_table(3 * rows, seed),
+        {"model": "auto", "range": "0:", "alpha": 0.2},
+    ),
+    "intervals-one-side": (
+        with_units,
+        {"side": "upper", "whole": True, "confidence": 0.5, **SPLIT},
+    ),
+    "intervals-given-ends": (with_ends, {"model": "given", "lower": ["low"], "upper": ["high"]}),
+    "intervals-tracked": (
+        lambda rows, seed=0: in_time(regions(rows, seed), 2),
+        {"time": "day", "segment": "region", "ids": ["key"], **TWO_FOLDS},
+    ),
+    "classes-tracked": (
+        lambda rows, seed=0: in_time(class_table(rows, seed), 2),
+        {"model": "logistic", "time": "day", **TWO_FOLDS},
+    ),
     "events-rnn": (event_table, {"model": "rnn", **EVENTS, **TWO_FOLDS}),
     "events-ridge": (stamped, {"model": "ridge", **EVENTS, **TWO_FOLDS}),
 }

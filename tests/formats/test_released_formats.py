@@ -38,11 +38,9 @@ def test_a_recorded_artifact_predicts_as_it_did(case, saved_again, cvcrc):
     assert "is at most" in cvcrc("inspect", case / "artifact").out
 
 
-def test_every_kind_of_part_is_recorded(tmp_path):
-    text = ""
-    for case in CASES:
-        cv.save(cv.load(case / "artifact", trust=True), tmp_path / "upgraded")
-        text += "".join(path.read_text() for path in tmp_path.glob("upgraded/m*.json"))
+def test_every_kind_of_part_is_recorded_in_the_present_format():
+    manifests_and_models = Path(__file__).parent.glob(f"{upgrading.FORMAT_VERSION}/*/*/m*.json")
+    text = "".join(path.read_text() for path in manifests_and_models)
     assert {kind for kind in KINDS if f'"type":"{kind}"' not in text.replace(" ", "")} == set()
 
 

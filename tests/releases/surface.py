@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 
 import cvcrc_cli as cv
 from cvcrc_cli.commands.app import app
-from tests.support import QUICK, class_table, event_table, label_table, linear_table
+from tests.support import QUICK, class_table, event_table, in_time, label_table, linear_table
 
 NUMBERS = f"{QUICK} --folds 10"
 CHOICES = "--model logistic --folds 10 -j 1"
@@ -30,6 +30,8 @@ SCENARIOS = {
     ),
     "classes": (class_table(60), CHOICES),
     "labels": (label_table(60), f"{CHOICES} -t y*"),
+    "default": (linear_table(70), "--range -99: --side upper"),
+    "tracked": (in_time(linear_table(60), 5), f"{QUICK} -t y --time day"),
     "events": (event_table(60), f"{NUMBERS} --task events --history 6 --horizon 2"),
 }
 STATUSES = [
@@ -130,6 +132,14 @@ def other_outputs_and_statuses():
         "simulate vector -o vector.csv",
     ):
         yield from _keys(json.loads(run(f"{line} --json").stdout), f"{line.split()[0]} ")
+    stream = in_time(linear_table(90), 5)
+    stream[:60].to_csv("history.csv", index=False)
+    stream.to_csv("stream.csv", index=False)
+    run(f"calibrate history.csv {QUICK} -t y --time day")
+    for line in ("update history.cvcrc stream.csv", f"backtest stream.csv {QUICK} -t y --time day"):
+        yield from _keys(json.loads(run(f"{line} --json").stdout), f"{line.split()[0]} ")
+    several = run("predict data.cvcrc data.csv --alpha 0.1 --alpha 0.2").stdout.splitlines()[0]
+    yield f"predict with several alphas, columns: {several}"
     for source in ("vector", "hawkes"):
         header = run(f"simulate {source} --rows 1").stdout.splitlines()[0]
         yield f"simulate {source} columns: {header}"
