@@ -27,7 +27,8 @@ def checked_settings(settings: Settings) -> Settings:
     conflicts = {
         "--prefit needs a trained estimator, as --model package.module:name.": prefit
         and not names_code(settings.model.name),
-        "--prefit trains nothing, so it takes no --fold-column.": prefit and columns.fold,
+        "--prefit trains nothing, so it takes no --param or --fold-column.": prefit
+        and (settings.model.params or columns.fold),
         "--sequence is for --task events.": events and settings.task not in (None, "events"),
         "--task events learns from the gaps alone, so it takes no --feature.": events
         and columns.features,

@@ -67,7 +67,8 @@ def _places(prepared: PreparedData, option: str) -> list[int]:
         if place == len(outputs) or place in places:
             raise OptionError(
                 f"{option} {quoted(column)} is for no target, or for one that has a column.",
-                f"Give one column for each of {listed(outputs)}.",
+                f"Give one column for each of {listed(outputs)}. "
+                "For an interval's ends, use --lower and --upper.",
             )
         places.append(place)
     return places

@@ -40,7 +40,10 @@ def recipes(features: Features, columns: list[FrameColumn]) -> Iterator[FrameRec
             _filled(own, values) if np.isnan(values).any() else own
             for own, values in zip(typed, features.values.T, strict=True)
         ]
-        for attempt in (typed, filled):
+        words_filled = [
+            new if new.dtype in WORDS else old for old, new in zip(typed, filled, strict=True)
+        ]
+        for attempt in (typed, words_filled, filled):
             if attempt not in tried:
                 tried.append(attempt)
                 yield FrameRecipe(tuple(attempt))

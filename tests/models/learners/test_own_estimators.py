@@ -226,3 +226,10 @@ def test_a_backtest_keeps_the_columns_that_a_pipeline_names():
         method=api.MethodOptions(folds=2),
     )
     assert api.backtest(in_time(messages(120)), tracked, compute=ONE)["inefficiency"] < 1.1
+
+
+def test_gaps_among_numbers_stay_when_only_those_among_words_are_refused():
+    table = houses(80).drop(columns="garden")
+    table.loc[::9, ["area", "town"]] = None
+    notes = " ".join(through_us("catboost", table, table)[1]["notes"])
+    assert "empty text in: 'town'" in notes and "'area'" not in notes
