@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+import cvcrc_cli as cv
 from tests.processes.running import ENVIRONMENT, finish, start
 from tests.support import ROOT, linear_table
 
@@ -67,7 +68,7 @@ def test_a_terminal_gets_a_progress_bar_and_lines_that_fit(calibrated):
 
 
 def test_version_and_shell_completion(cvcrc):
-    assert cvcrc("--version").out == "cvcrc 0.1.0\n"
+    assert cvcrc("--version").out == f"cvcrc {cv.__version__}\n"
     words = {
         "_CVCRC_COMPLETE": "complete_bash",
         "COMP_WORDS": "cvcrc calibrate --alp",
