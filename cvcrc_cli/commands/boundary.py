@@ -41,6 +41,8 @@ def run_process(command: Callable[[], object]) -> None:
 def _prepare_process() -> None:
     collect_seldom()
     show_each_warning_once()
+    # Passed on to the process that tidies up after workers. It would report what a dead one left.
+    sys.warnoptions.append("ignore:resource_tracker")
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name)
         if stream is None:  # Closed by the caller.
