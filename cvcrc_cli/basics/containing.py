@@ -1,6 +1,5 @@
 """Keeping what an estimator prints off standard output, and its warnings from repeating."""
 
-import ctypes
 import os
 import sys
 import threading
@@ -73,6 +72,8 @@ def _output_on_stderr() -> Iterator[None]:
 
 
 def _flush() -> None:
+    import ctypes  # Here, since every command imports this module as it starts.
+
     for stream in filter(None, (sys.stdout, sys.__stdout__)):
         with suppress(OSError, ValueError):
             stream.flush()
