@@ -13,6 +13,7 @@ from cvcrc_cli.conformal.cv_plus import ScorePool
 from cvcrc_cli.conformal.threshold import LossWeights
 from cvcrc_cli.losses.base import Loss
 from cvcrc_cli.models.frozen.ensemble import FoldModels, Forecast
+from cvcrc_cli.options import Number, exact
 from cvcrc_cli.schema import Column, Features
 from cvcrc_cli.tables.table import Conventions
 from cvcrc_cli.tasks.base import Task
@@ -40,6 +41,10 @@ class Inputs:
 
     def segments_by_class(self, task: Task[Any]) -> bool:
         return self.segment in task.targets
+
+    def unit_loss_is_binary(self, task: Task[Any], loss: Loss) -> bool:
+        """A group's loss is a mean over its rows, and so can be a fraction."""
+        return loss.is_binary(task) and not self.group
 
     def row_segment(self, task: Task[Any]) -> str | None:
         """The column from which a new row's segment is read, if there is one."""
@@ -83,6 +88,10 @@ class Rule:
     alpha: Fraction
     thresholds: tuple[float, ...] | None
     held_out: HeldOutScores
+
+    def limit(self, max_risk: Number | None) -> Fraction:
+        """The risk above which a check fails."""
+        return self.alpha if max_risk is None else exact(max_risk, "--max-risk")
 
     def sets(self, task: Task[Any], forecast: Forecast, segments: Ints) -> Any:
         """`segments` is a column for rows' segments, or a row for classes as segments."""

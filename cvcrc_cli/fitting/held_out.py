@@ -111,9 +111,13 @@ def _without_features(rows: HeldOutRows) -> HeldOutRows:
     return replace(rows, forecast=Forecast(centres, np.where(scaled, scales, 1.0)))
 
 
+def _residuals(rows: HeldOutRows) -> Floats:
+    return np.asarray(rows.task.learning_targets(rows.truth) - rows.forecast.centres[0])
+
+
 def _error(rows: HeldOutRows) -> float:
     """The mean absolute error of numbers, or the Brier score of probabilities."""
-    errors = rows.task.learning_targets(rows.truth) - rows.forecast.centres[0]
+    errors = _residuals(rows)
     by_row = np.abs(errors).mean(axis=1) if rows.task.outcome.numeric else (errors**2).sum(axis=1)
     return float(_mean(rows, by_row))
 
@@ -126,12 +130,11 @@ def _mean(rows: HeldOutRows, values: Floats) -> Floats:
 def _by_target(
     rows: HeldOutRows, featureless: HeldOutRows, sizes: Floats, featureless_sizes: Floats
 ) -> dict[str, Any]:
-    targets = rows.task.learning_targets(rows.truth)
     figures = {
         "size": _mean(rows, sizes),
-        "error": _mean(rows, np.abs(targets - rows.forecast.centres[0])),
+        "error": _mean(rows, np.abs(_residuals(rows))),
         "no_features_size": _mean(rows, featureless_sizes),
-        "no_features_error": _mean(rows, np.abs(targets - featureless.forecast.centres[0])),
+        "no_features_error": _mean(rows, np.abs(_residuals(featureless))),
     }
     entries = enumerate(rows.task.entries)
     return {"targets": {name: {k: float(v[i]) for k, v in figures.items()} for i, name in entries}}
@@ -166,7 +169,7 @@ def _subsets(check: SubsetCheck, rows: HeldOutRows, measures: Floats) -> list[Su
 
 def _signed_errors_and_scores(rows: HeldOutRows) -> Floats:
     first = slice(_ENTRIES_CHECKED_FOR_TIME)
-    errors = rows.task.learning_targets(rows.truth) - rows.forecast.centres[0]
+    errors = _residuals(rows)
     scores = rows.task.entry_scores(rows.truth, rows.forecast)
     if rows.task.outcome is Outcome.LABELS:  # A label's score is no error where it is false.
         scores = np.abs(errors)

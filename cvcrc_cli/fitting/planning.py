@@ -85,7 +85,7 @@ def make_plan(prepared: PreparedData, options: MethodOptions, model: str) -> Pla
             count = _fold_count(prepared, options, budget)
             fold_sizes = [size // count for size in sizes]
         folds = draw_folds(segments, count, fold_sizes, examples.random(options.seed))
-    binary = prepared.loss.is_binary(prepared.task) and not prepared.inputs.group
+    binary = prepared.inputs.unit_loss_is_binary(prepared.task, prepared.loss)
     assignment = np.repeat(folds, examples.unit_sizes)
     return Plan(
         options, budget, count, fold_sizes, assignment, shared=shared is not None, binary=binary

@@ -8,7 +8,7 @@ from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.errors import counted
 from cvcrc_cli.losses.base import count_units
 from cvcrc_cli.monitoring.shortfalls import Subset, SubsetCheck, warn_if_featureless
-from cvcrc_cli.options import Compute, EvaluateOptions, ReadOptions, exact
+from cvcrc_cli.options import Compute, EvaluateOptions, ReadOptions
 from cvcrc_cli.scoring.alphas import at_alpha
 from cvcrc_cli.scoring.chunks import Request, open_for
 from cvcrc_cli.scoring.figures import figures
@@ -31,9 +31,7 @@ def evaluate(
     """Risk and set size on labelled rows that calibration never saw."""
     artifact = artifact if options.alpha is None else at_alpha(artifact, options.alpha)
     notes, tally, task = Notes(), Tally(), artifact.task
-    limit = (
-        artifact.rule.alpha if options.max_risk is None else exact(options.max_risk, "--max-risk")
-    )
+    limit = artifact.rule.limit(options.max_risk)
     with open_for(artifact, data, read, notes) as table:
         by = None if options.by is None else table.names.one(options.by, "--by")
         request = Request(truth=True, only_labelled=True, by=by, never_empty=options.never_empty)

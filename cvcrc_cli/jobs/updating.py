@@ -15,7 +15,7 @@ from cvcrc_cli.errors import DataError, OptionError, counted, listed
 from cvcrc_cli.monitoring.ledger import RowKeys, Sieve
 from cvcrc_cli.monitoring.record import as_batch, figures_of
 from cvcrc_cli.monitoring.tracking import Lessons, Update
-from cvcrc_cli.options import Compute, ReadOptions, UpdateOptions, exact
+from cvcrc_cli.options import Compute, ReadOptions, UpdateOptions
 from cvcrc_cli.scoring.chunks import Chunk, Request, open_for, read_chunks, scoring_threads
 from cvcrc_cli.scoring.figures import warn_of_impossible
 from cvcrc_cli.scoring.lessons import lessons_of, row_keys
@@ -53,9 +53,7 @@ def update(
             "This artifact was calibrated without --time, so it has nothing to update.",
             "Calibrate again with --time COL, or check it with `cvcrc evaluate`.",
         )
-    limit = (
-        artifact.rule.alpha if options.max_risk is None else exact(options.max_risk, "--max-risk")
-    )
+    limit = artifact.rule.limit(options.max_risk)
     batch, notes, counts = Update(artifact), Notes(), _Counts()
     with open_for(artifact, data, read, notes) as table, one_thread_each():
         chunks = _new_rows(artifact, table, batch.sieve, counts)

@@ -78,7 +78,7 @@ def _design(artifact: Artifact) -> Design:
         folds,
         [own // folds for own in units],
         None if report["confidence"] is None else Fraction(str(report["confidence"])),
-        artifact.loss.is_binary(artifact.task) and not artifact.inputs.group,
+        artifact.inputs.unit_loss_is_binary(artifact.task, artifact.loss),
     )
 
 

@@ -119,7 +119,7 @@ def risk_and_size(artifact: Artifact, means: Means, width: int, interval: bool) 
         loss, ends = artifact.loss, [np.nan, np.nan]
         least, span = float(loss.least), float(loss.most - loss.least)
         if units[LOSS]:
-            binary = loss.is_binary(artifact.task) and not artifact.inputs.group
+            binary = artifact.inputs.unit_loss_is_binary(artifact.task, loss)
             shares = mean_interval((values[LOSS] - least) / span, int(units[LOSS]), binary)
             ends = [least + span * share for share in shares]
         result |= {"risk_low": _number(ends[0]), "risk_high": _number(ends[1])}

@@ -6,15 +6,13 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.outliers import tame_range
-from cvcrc_cli.models.frozen.preprocessing import FEWEST_CYCLES, YEAR_IN_DAYS
+from cvcrc_cli.models.frozen.preprocessing import FEWEST_CYCLES, YEAR_IN_DAYS, weekdays
 from cvcrc_cli.schema import DAY, Column, Features, Kind
 
 _DAYS_IN = {"hour": 1.0, "weekday": 7.0, "season": YEAR_IN_DAYS}
 _WAVES = {"hour": 2, "season": 1}
 """A cycle also comes as this many sines and cosines, which a linear model can use."""
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
-_THURSDAY = 3
-"""The weekday of 1 January 1970."""
 _WIDEST_GAP = 0.8
 """Rows further apart than this share of a cycle do not show it."""
 
@@ -57,7 +55,7 @@ def _shown_cycles(times: Floats) -> tuple[str, ...]:
 
 def _parts(name: str, cycle: str, days: Floats) -> list[tuple[Column, Floats]]:
     if cycle == "weekday":
-        return [(Column(name, Kind.CATEGORY, _WEEKDAYS), (np.floor(days) + _THURSDAY) % 7)]
+        return [(Column(name, Kind.CATEGORY, _WEEKDAYS), weekdays(days))]
     phase = days / _DAYS_IN[cycle] % 1
     parts = [(name, phase * 24 if cycle == "hour" else phase)]
     for wave in range(1, _WAVES[cycle] + 1):

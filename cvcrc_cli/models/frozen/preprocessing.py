@@ -43,6 +43,11 @@ FEWEST_CYCLES = 1.97
 """Two, less a little, since two years of weekly rows span only 103 weeks."""
 
 
+def weekdays(days: Floats) -> Floats:
+    """From 0 for Monday. Day 0, 1 January 1970, was a Thursday."""
+    return np.asarray((np.floor(days) + 3) % 7)
+
+
 def calendar_terms(times: Floats) -> list[int]:
     """The cycles that these times go through twice. Once cannot be told from a trend."""
     present = times[~np.isnan(times)]
@@ -198,7 +203,7 @@ def _derive(values: Floats, term: int) -> Floats | Bools:
         case Term.MISSING:
             return np.isnan(values)
         case Term.WEEKDAY:
-            return np.asarray((np.floor(days) + 3) % 7)  # 1 January 1970 was a Thursday.
+            return weekdays(days)
         case Term.HOUR:
             return values % DAY * (24 / DAY)
         case Term.SEASON_SINE:

@@ -10,7 +10,7 @@ from cvcrc_cli.basics.arrays import Bools, Floats
 from cvcrc_cli.tables.cells.floats import from_arrow
 from cvcrc_cli.tables.cells.marks import decimal_mark, expected_mark
 from cvcrc_cli.tables.cells.spelling import (
-    MISSING_NUMBER,
+    missing_markers,
     number_pattern,
     other_mark,
 )
@@ -89,7 +89,7 @@ def parse_numbers(batch: Batch, name: str) -> tuple[Floats, Bools]:
 
 
 def missing_cells(batch: Batch, cells: pa.Array) -> Bools:
-    markers = [*MISSING_NUMBER, *(marker.lower() for marker in batch.table.options.missing)]
+    markers = list(missing_markers(batch.table.options.missing))
     return flags(pc.is_in(pc.utf8_lower(cells), pa.array(markers, cells.type)))
 
 

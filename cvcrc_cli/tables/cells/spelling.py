@@ -21,6 +21,11 @@ SYMBOL_SPACE = "[ \u00a0\u202f]?"
 GROUPING = " '\u2019\u00a0\u202f"
 
 
+def missing_markers(named: Iterable[str]) -> set[str]:
+    """In lower case: the usual ones among numbers, and those that `--missing` named."""
+    return {*MISSING_NUMBER, *(marker.lower() for marker in named)}
+
+
 def other_mark(mark: str) -> str:
     return "," if mark == "." else "."
 

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cvcrc_cli.errors import listed, quoted
-from cvcrc_cli.tables.cells.spelling import MISSING_NUMBER, SYMBOL
+from cvcrc_cli.tables.cells.spelling import SYMBOL, missing_markers
 from cvcrc_cli.tables.cells.words import is_text, matches, plain_column, trimmed
 from cvcrc_cli.tables.table import Batch, Table
 
@@ -54,7 +54,7 @@ def without_word_unit(batch: Batch, name: str, column: pa.Array, unit: str) -> p
     encoded = trimmed(column).fill_null("").dictionary_encode()
     cells, codes = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
     measures = pc.extract_regex(encoded.dictionary, _MEASURE).to_pylist()
-    markers = {*MISSING_NUMBER, *(marker.lower() for marker in batch.table.options.missing)}
+    markers = missing_markers(batch.table.options.missing)
     amounts, odd = [], []
     for cell, measure in zip(cells, measures, strict=True):
         if cell.lower() in markers or cell.removesuffix(unit).strip().lower() in markers:

@@ -10,7 +10,7 @@ from typing import TypeVar
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.errors import DataError, counted
 from cvcrc_cli.options import ReadOptions
-from cvcrc_cli.tables.cells.spelling import MISSING_NUMBER, is_number
+from cvcrc_cli.tables.cells.spelling import MISSING_NUMBER, is_number, missing_markers
 from cvcrc_cli.tables.names import folded
 from cvcrc_cli.tables.table import Conventions
 
@@ -169,7 +169,7 @@ def _goes_on_naming(rows: Sequence[Row], options: ReadOptions) -> bool:
     """Whether the first of these has words, and no value, above the columns of values."""
     if len(rows) < 3 or any(map(_is_value, rows[0].cells)):
         return False
-    markers = {*MISSING_NUMBER, *(marker.lower() for marker in options.missing)}
+    markers = missing_markers(options.missing)
     for index, cell in enumerate(rows[0].cells):
         below = [row.cells[index] for row in rows[1:] if index < len(row.cells)]
         present = [other for other in below if other.lower() not in markers]
