@@ -13,6 +13,7 @@ from cvcrc_cli.models.frozen.blend.model import SmoothBlend
 from cvcrc_cli.models.frozen.pickled import Pickled
 from cvcrc_cli.models.frozen.preprocessing import Pipeline
 from cvcrc_cli.models.frozen.recurrent import Recurrent
+from cvcrc_cli.models.frozen.smooth_scale import SmoothScale
 from cvcrc_cli.models.frozen.trees import Trees
 from cvcrc_cli.tasks import TASKS
 from cvcrc_cli.tracking.state.method import Tracked
@@ -50,4 +51,5 @@ KINDS: dict[str, type] = {
     "exponential-trend": scales.ExponentialTrend,
     "target-scale": scales.TargetScale,
     "row-scale": scales.RowScale,
+    "smooth-scale": SmoothScale,
 }

@@ -98,8 +98,8 @@ def test_forged_contents_give_sets_or_a_clean_error(original, tmp_path, random, 
 @pytest.mark.parametrize("field", ["starts", "depths", "feature", "left"])
 @pytest.mark.parametrize("value", [-1, 10**6])
 def test_a_tree_that_would_send_the_kernel_out_of_bounds_is_refused(copy, field, value):
-    artifact = calibrate(mixed_table(30), model="ridge", folds=2, alpha=0.4)
-    trees = artifact.models.scales[0].difficulty.stages[0].stages[0]
+    artifact = calibrate(mixed_table(30), model="forest", folds=2, alpha=0.4)
+    trees = artifact.models.models[0].stage.stages[0].stages[0]
     getattr(trees, field)[1] = value
     cv.save(artifact, copy)
     with pytest.raises(cv.ArtifactError, match="tree"):

@@ -63,7 +63,8 @@ def fold_forecast(data, new, index, model, **options):
         (rows,) = artifact.task.rows([table.whole(table.names.all)], labelled=False)
     features = rows.features or read_features(rows.batch, artifact.inputs.features)
     forecast = artifact.models.predict(features)
-    scales = forecast.scales[index if artifact.models.scales else 0]
+    own = index if artifact.models.scales else 0
+    scales = [forecast.scales[own], forecast.scales_below[own]]
     return np.append(artifact.models.models[index].predict(features)[:, -2:], scales)
 
 

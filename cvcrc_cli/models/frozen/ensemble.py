@@ -8,10 +8,10 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.models.frozen.base import Model
-from cvcrc_cli.models.frozen.blend.model import SharedBlends, SmoothBlend, share_a_support
+from cvcrc_cli.models.frozen.blend.model import SharedBlends, share_a_support
 from cvcrc_cli.models.frozen.corrections import Heads
 from cvcrc_cli.models.frozen.preprocessing import Layout, Pipeline, Preprocessor
-from cvcrc_cli.models.frozen.scales import Scale
+from cvcrc_cli.models.frozen.scales import Scale, Scales
 from cvcrc_cli.models.frozen.stages import Affine
 from cvcrc_cli.models.frozen.trees import Trees, load_kernel_if_worthwhile
 from cvcrc_cli.schema import Features
@@ -112,37 +112,18 @@ class FoldModels:
 
     def _without_heads(self, features: Features) -> RawPredictions:
         load_kernel_if_worthwhile(len(features) * self._tree_steps)
-        own = self._unscaled(features)
-        if not self.scales:
-            return own
-        pairs = zip(self.scales, own.centres, strict=True)
-        scales = _stacked([scale.predict(features, centre) for scale, centre in pairs])
-        if own.lower_scales is None:
-            return RawPredictions(own.centres, scales)
-        return RawPredictions(own.centres, own.scales * scales, None, own.lower_scales * scales)
-
-    def _unscaled(self, features: Features) -> RawPredictions:
-        """With the relative scales of those models that have their own."""
-        if self._blends:
-            centres, *sides = self._blends.predict(features)
-            if sides:
-                return RawPredictions(centres, sides[1], lower_scales=sides[0])
-        elif self._linear:
-            centres = self._linear.predict(features)
-        elif any(isinstance(model, SmoothBlend) and model.difficulty for model in self.models):
-            parts = [alone._unscaled(features) for alone in self._singles]
-            centres = np.vstack([part.centres for part in parts])
-            above = _stacked([part.scales[0] for part in parts])
-            return RawPredictions(
-                centres, above, None, _stacked([p.scales_below[0] for p in parts])
-            )
+        if together := self._blends or self._linear:
+            centres = together.predict(features)
         else:
             centres = np.stack([model.predict(features) for model in self.models])
-        return RawPredictions(centres, np.ones((1, 1, 1)))
+        if not self.scales:
+            return RawPredictions(centres, np.ones((1, 1, 1)))
+        above, below = self._scales(features, centres)
+        return RawPredictions(centres, above, lower_scales=below)
 
     @cached_property
-    def _singles(self) -> list["FoldModels"]:
-        return [FoldModels((model,), ()) for model in self.models]
+    def _scales(self) -> Scales:
+        return type(self.scales[0]).together(self.scales)
 
     @cached_property
     def _blends(self) -> SharedBlends | None:
@@ -164,10 +145,6 @@ class FoldModels:
             and model.preprocessor.limits is None
         ]
         return _LinearModels(pairs) if len(pairs) == len(self.models) > 1 else None
-
-
-def _stacked(arrays: list[Floats]) -> Floats:
-    return np.stack(np.broadcast_arrays(*arrays))
 
 
 def _steps_in(part: object) -> int:

@@ -1,7 +1,9 @@
 """How wide one model's interval is, relative to the threshold."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -10,11 +12,18 @@ from cvcrc_cli.models.frozen.base import Stage
 from cvcrc_cli.models.frozen.preprocessing import Preprocessor
 from cvcrc_cli.schema import Features
 
+Scales = Callable[[Features, Floats], tuple[Floats, Floats | None]]
+"""From features and centres to the scales above the centres, and those below if they differ.
+
+The centres are models by rows by targets. The scales are positive, and broadcastable to them.
+"""
+
 
 class Scale(ABC):
+    @classmethod
     @abstractmethod
-    def predict(self, features: Features, centres: Floats) -> Floats:
-        """Positive, and broadcastable to rows by targets."""
+    def together(cls, scales: Sequence[Self]) -> Scales:
+        """One scale for each model."""
 
 
 @dataclass(frozen=True)
@@ -23,8 +32,10 @@ class TargetScale(Scale):
 
     values: Floats
 
-    def predict(self, features: Features, centres: Floats) -> Floats:
-        return self.values[None]
+    @classmethod
+    def together(cls, scales: Sequence[Self]) -> Scales:
+        values = np.array([scale.values for scale in scales])[:, None]
+        return lambda features, centres: (values, None)
 
 
 @dataclass(frozen=True)
@@ -42,7 +53,7 @@ class ExponentialTrend(Stage):
 
 @dataclass(frozen=True)
 class RowScale(Scale):
-    """A scale for each row and target, from the features and the prediction."""
+    """A scale for each row and target, by trees and a trend, as formats 1 and 2 saved it."""
 
     preprocessor: Preprocessor
     centre: Floats
@@ -53,12 +64,17 @@ class RowScale(Scale):
     floor: float
     typical: Floats
 
-    def predict(self, features: Features, centres: Floats) -> Floats:
+    @classmethod
+    def together(cls, scales: Sequence[Self]) -> Scales:
+        def predict(features: Features, centres: Floats) -> tuple[Floats, None]:
+            pairs = zip(scales, centres, strict=True)
+            return np.stack([scale._predict(features, own) for scale, own in pairs]), None
+
+        return predict
+
+    def _predict(self, features: Features, centres: Floats) -> Floats:
         standardised = np.arcsinh((centres - self.centre) / self.spread)
         difficulty = self.difficulty.apply(
             np.hstack([self.preprocessor.transform(features), standardised])
         )
-        return self.of_difficulty(difficulty)
-
-    def of_difficulty(self, difficulty: Floats) -> Floats:
         return self.typical * (self.floor + (1 - self.floor) * np.maximum(difficulty, 0.0))

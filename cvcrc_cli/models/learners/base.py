@@ -93,8 +93,6 @@ class Fit:
     out_of_sample: Floats | None = None
     """Out-of-sample predictions for the first training rows, from learners that get them free."""
     notes: tuple[str, ...] = ()
-    own_scales: tuple[Floats, Floats] | None = None
-    """Below and above those predictions, from a model that brings its own relative scales."""
 
 
 class Learner(ABC):

@@ -68,17 +68,6 @@ def test_degenerate_tables_give_finite_sets(model, quirk):
     assert ((sets.y_lower <= table.y) & (table.y <= sets.y_upper)).mean() >= 0.6
 
 
-def test_the_adaptive_score_follows_the_noise_and_is_narrower_for_it():
-    def table(rows, seed):
-        return linear_table(rows, seed).assign(y=lambda t: (t.y - t.a + 2 * t.b) * np.exp(t.a))
-
-    new, options = table(500, 1), {"model": "ridge", "folds": 20}
-    adaptive = cv.predict(calibrate(table(300, 0), score="adaptive", **options), new).y_size
-    residual = cv.predict(calibrate(table(300, 0), score="residual", **options), new).y_size
-    assert adaptive[new.a > 1].mean() > 2 * adaptive[new.a < -1].mean()
-    assert adaptive.mean() < residual.mean()
-
-
 @pytest.mark.parametrize("model", ["auto", "ridge", "boosting"])
 def test_the_unit_of_a_target_changes_nothing_else(model):
     table, new = linear_table(60, targets=2), linear_table(5, seed=1)
@@ -87,7 +76,7 @@ def test_the_unit_of_a_target_changes_nothing_else(model):
     np.testing.assert_allclose(sets.y2_size / 2**20, sets.y1_size, rtol=1e-6)
 
 
-def test_auto_learns_a_large_table_without_its_forest():
+def test_auto_learns_a_step_in_a_large_table():
     def table(rows, seed):
         return linear_table(rows, seed).assign(y=lambda t: 3 * (t.a * t.b > 0) + t.y / 20)
 

@@ -1,7 +1,7 @@
 """A blend of series and a Laplace kernel, and many such blends as one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,12 +10,9 @@ from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.models.frozen.base import Model
 from cvcrc_cli.models.frozen.blend.encoding import Encoding, united
 from cvcrc_cli.models.frozen.blend.laplace import LaplaceSum, Points, SharedLaplaceSums
-from cvcrc_cli.models.frozen.blend.outputs import Difficulty, Mixture, stacked
-from cvcrc_cli.models.frozen.blend.series import Series, SharedSeries
+from cvcrc_cli.models.frozen.blend.outputs import Mixture, stacked
+from cvcrc_cli.models.frozen.blend.series import Series, SharedSeries, blocks_of_rows
 from cvcrc_cli.schema import Features
-
-_BLOCK_ROWS = 128
-"""Enough for fast matrix products, and few enough to stay in the processor's cache."""
 
 
 @dataclass(frozen=True)
@@ -24,19 +21,13 @@ class SmoothBlend(Model):
     series: tuple[Series, ...]
     kernel: LaplaceSum
     mixture: Mixture
-    difficulty: Difficulty | None = None
-    difficulty_series: Series | None = None
-    """What the features add to the log scale."""
 
     def predict(self, features: Features) -> Floats:
-        return np.asarray(self._alone.predict(features)[0][0])
-
-    def without_difficulty(self) -> "SmoothBlend":
-        return replace(self, difficulty=None, difficulty_series=None)
+        return np.asarray(self._alone.predict(features)[0])
 
     @cached_property
     def _alone(self) -> "SharedBlends":
-        return SharedBlends([self.without_difficulty()])
+        return SharedBlends([self])
 
 
 class SharedBlends:
@@ -48,28 +39,18 @@ class SharedBlends:
         self._series = [SharedSeries(series, places) for series in members]
         self._kernels = SharedLaplaceSums([b.kernel for b in blends], self._encoding, places)
         self._mixture = stacked([blend.mixture for blend in blends])
-        difficulties = [blend.difficulty for blend in blends if blend.difficulty]
-        series = [blend.difficulty_series for blend in blends if blend.difficulty_series]
-        self._difficulty = (stacked(difficulties), SharedSeries(series, places)) if series else None
 
     def predict(self, features: Features) -> Floats:
-        """The centres, then any lower and upper scales, each as models by rows by outputs."""
+        """Models by rows by outputs."""
         models, outputs, _ = self._mixture.lowest.shape
-        result = np.empty((3 if self._difficulty else 1, models, outputs, len(features)))
-        whole, step = self._encoding.matrix(features), max(_BLOCK_ROWS, 1024 // models)
-        for start in range(0, len(features), step):
-            block = slice(start, start + step)
-            matrix = whole[:, block]
+        centres, whole = np.empty((models, outputs, len(features))), self._encoding.matrix(features)
+        for rows in blocks_of_rows(len(features), models):
+            matrix = whole[:, rows]
             sums = [series.predict(matrix) for series in self._series]
-            sums.append(self._kernels.predict(Points(features.take(block), matrix)))
-            members = self._mixture.members(sums)
-            mixed = self._mixture.mixed(members)
-            result[0, ..., block] = self._mixture.finished(mixed)
-            if self._difficulty:
-                difficulty, series = self._difficulty
-                scales = difficulty.scales(members, mixed, series.predict(matrix))
-                result[1, ..., block], result[2, ..., block] = scales
-        return result.swapaxes(2, 3)
+            sums.append(self._kernels.predict(Points(features.take(rows), matrix)))
+            mixed = self._mixture.mixed(self._mixture.members(sums))
+            centres[..., rows] = self._mixture.finished(mixed)
+        return centres.swapaxes(1, 2)
 
 
 def share_a_support(models: Sequence[Model]) -> list[SmoothBlend]:

@@ -1,4 +1,4 @@
-"""From the members' outputs to a prediction and its scales.
+"""From the members' outputs to a prediction.
 
 Every field is an array that ends in outputs by 1, so the fields of many models can be stacked.
 """
@@ -15,12 +15,6 @@ from cvcrc_cli.basics.arrays import Floats
 Part = TypeVar("Part")
 
 _KNOTS, _BEND_WIDTH = (-1.5, -0.5, 0.5, 1.5), 0.5
-_LEAST_VARIANCE = 0.01
-"""Of the members, in squared errors. Closer agreement than this says no more."""
-_LOG_SCALE_LIMIT = 3.0
-_SCALE_FLOOR = 0.12
-"""The share of the scale that is the same for every row, so that none can shrink to nothing."""
-_LEAST_LOWER_SCALE = 0.15
 _SOFTNESS = 0.1
 """Within about this of 0, a least-squares fit is bent to stay positive."""
 
@@ -68,12 +62,12 @@ class Numbers(Mixture):
             targets = both.shape[-2] // 2
             plain, logged = both[..., :targets, :], np.minimum(both[..., targets:, :], 400.0)
             members += [plain, np.add(np.exp(logged, out=logged), self.origin, out=logged)]
-        return [_within(member, self.lowest, self.highest) for member in members]
+        return [within(member, self.lowest, self.highest) for member in members]
 
     def mixed(self, members: Sequence[Floats]) -> Floats:
         mixed = super().mixed(members)
         bent = mixed + _weighted([np.ones(1), *bend_basis(mixed)], self.bends)
-        return _within(bent, self.lowest, self.highest)
+        return within(bent, self.lowest, self.highest)
 
     def finished(self, mixed: Floats) -> Floats:
         return np.asarray(np.round((self.mean + self.deviation * mixed) / self.steps) * self.steps)
@@ -99,7 +93,7 @@ class Labels(Mixture):
 
     def finished(self, mixed: Floats) -> Floats:
         # Rounding drops the last digits, which depend on the size of a batch, so ties stay ties.
-        return _within(mixed.astype(np.float32), self.lowest, self.highest)
+        return within(mixed.astype(np.float32), self.lowest, self.highest)
 
 
 @dataclass(frozen=True)
@@ -114,47 +108,6 @@ def _log_odds(fitted: Floats) -> Floats:
     return np.asarray(np.log(fitted + np.sqrt(fitted**2 + _SOFTNESS**2)))
 
 
-@dataclass(frozen=True)
-class Difficulty:
-    """How large a row's error is likely to be on each side, relative to the typical one."""
-
-    centre: Floats
-    spread: Floats
-    least: Floats
-    """These three standardise the predictions."""
-    squared_error: Floats
-    slopes: Floats
-    """Of the log scale, for a constant and each of `signs`."""
-    skew: Floats
-    bottom: Floats
-    reach: Floats
-    """The least target seen, and the half-width of a usual interval of scale 1."""
-
-    def signs(self, members: Sequence[Floats], mixed: Floats) -> list[Floats]:
-        """The prediction, and how much the members disagree."""
-        variance = sum((member - mixed) ** 2 for member in members)
-        return [
-            np.arcsinh((np.maximum(mixed, self.least) - self.centre) / self.spread),
-            np.log(variance / (len(members) * self.squared_error) + _LEAST_VARIANCE) / 2,
-        ]
-
-    def scales(
-        self, members: Sequence[Floats], mixed: Floats, from_features: Floats
-    ) -> tuple[Floats, Floats]:
-        """Below the prediction and above it."""
-        signs = [np.ones(1), *self.signs(members, mixed)]
-        scale = scale_of(_weighted(signs, self.slopes) + from_features)
-        below: Floats = scale * (1 - self.skew)
-        # A usual interval should not reach far under the least target, as it would for counts.
-        below = _within((mixed - self.bottom) / self.reach, _LEAST_LOWER_SCALE * below, below)
-        return below.astype(np.float32), (scale * (1 + self.skew)).astype(np.float32)
-
-
-def scale_of(logarithms: Floats) -> Floats:
-    scales = np.exp(np.clip(logarithms, -_LOG_SCALE_LIMIT, _LOG_SCALE_LIMIT))
-    return np.asarray(_SCALE_FLOOR + (1 - _SCALE_FLOOR) * scales)
-
-
 def _weighted(parts: Sequence[Floats], weights: Floats) -> Floats:
     """The last part must have the result's shape."""
     total = parts[-1] * weights[..., -1, :, :]
@@ -164,6 +117,7 @@ def _weighted(parts: Sequence[Floats], weights: Floats) -> Floats:
     return np.asarray(total)
 
 
-def _within(values: Floats, lowest: Floats, highest: Floats) -> Floats:
-    within = np.maximum(values, lowest)
-    return np.asarray(np.minimum(within, highest, out=within))
+def within(values: Floats, lowest: Floats, highest: Floats) -> Floats:
+    """Like `np.clip`, which is slow with arrays as its ends."""
+    raised = np.maximum(values, lowest)
+    return np.asarray(np.minimum(raised, highest, out=raised))

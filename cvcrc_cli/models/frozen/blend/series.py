@@ -12,6 +12,13 @@ ORDERS = 16
 NO_FACTOR = -1
 _REACH, _AMPLITUDE = 2.6, 1.4
 """The waves slow down beyond this many deviations, and are this high."""
+_BLOCK_ROWS = 128
+"""Enough for fast matrix products, and few enough to stay in the processor's cache."""
+
+
+def blocks_of_rows(rows: int, models: int) -> list[slice]:
+    step = max(_BLOCK_ROWS, 1024 // models)
+    return [slice(start, start + step) for start in range(0, rows, step)]
 
 
 class Terms:

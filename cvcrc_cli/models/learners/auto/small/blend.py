@@ -10,9 +10,8 @@ from cvcrc_cli.models.frozen.blend.outputs import Classes, Labels, Numbers, bend
 from cvcrc_cli.models.learners.auto.leave_one_out import LeaveOneOut
 from cvcrc_cli.models.learners.auto.ridge import Penalties, SoftRidge
 from cvcrc_cli.models.learners.auto.small.columns import Columns
-from cvcrc_cli.models.learners.auto.small.difficulty import fit_difficulty
 from cvcrc_cli.models.learners.auto.small.laplace import LaplaceSolver
-from cvcrc_cli.models.learners.auto.small.series import Regression, series_members
+from cvcrc_cli.models.learners.auto.small.series import series_members
 from cvcrc_cli.models.learners.auto.targets import (
     LEAST_PROBABILITY,
     LOG_OFFSET,
@@ -52,12 +51,7 @@ def fit_blend(table: TrainingSet, rows: Ints, solver: LaplaceSolver) -> Fit:
     members = numbers.members(sums)
     numbers = replace(numbers, shares=_shares(members, targets, leave_one_out))
     numbers = replace(numbers, bends=_bends(numbers.mixed(members), targets, leave_one_out))
-    mixed = numbers.mixed(members)
-    additive = Regression.additive(columns, leave_one_out)
-    difficulty, member = fit_difficulty(members, mixed, targets, additive)
-    below, above = difficulty.scales(members, mixed, member.out_of_sample.T)
-    model = SmoothBlend(*parts, numbers, difficulty, member.series)
-    return Fit(model, numbers.finished(mixed).T, own_scales=(below.T, above.T))
+    return Fit(SmoothBlend(*parts, numbers), numbers.finished(numbers.mixed(members)).T)
 
 
 def _units(targets: Floats) -> Numbers:

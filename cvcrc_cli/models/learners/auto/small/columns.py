@@ -70,6 +70,13 @@ class Columns:
         encoding = Encoding(np.vstack([recipes, logs]) + 0.0)  # Adding 0 turns -0 into 0.
         return cls(encoding, encoding.matrix(features), plain, logged, many_valued)
 
+    def thinned(self, most: int) -> "Columns":
+        """At most this many, evenly spaced, and in the second view alone."""
+        step = slice(None, None, max(-(-len(self.logged) // most), 1))
+        kept = self.logged[step]
+        view, encoding = np.arange(len(kept)), Encoding(self.encoding.recipes[kept])
+        return Columns(encoding, self.matrix[kept], view, view, self.many_valued[step])
+
 
 def _moments(values: Floats) -> tuple[Floats, Floats]:
     """The mean and deviation of each column, without its gaps."""
