@@ -111,15 +111,16 @@ def test_a_wrong_export_fails_loudly(monkeypatch):
         scikit.Forest("forest", {"n_estimators": 2}, 0).fit(training_set("plain"))
 
 
-def test_shared_draws_keep_forests_closer_than_fresh_ones():
-    data, params = training_set("plain", rows=100), TreeParams(32, 10, 2, 0.6)
+def test_shared_draws_keep_boosted_trees_closer_than_fresh_ones():
+    data, params = training_set("plain", rows=100), TreeParams(32, 5, 2, 0.6, 0.1)
     x, new = data.features.values, training_set("plain", seed=1).features.values
 
     def predictions(rows, seed):
         builder = TreeBuilder(
             x[rows], data.row_seeds[rows], np.arange(5, dtype=np.uint64) << np.uint64(8)
         )
-        return builder.grow(data.targets[rows], params, seed)[0].apply(new)
+        usable = np.ones(100, dtype=bool)[rows]
+        return builder.grow(data.targets[rows], params, seed, usable)[0].apply(new)
 
     whole = predictions(slice(None), 0)
     shared, fresh = (np.abs(predictions(slice(1, None), seed) - whole).mean() for seed in (0, 1))

@@ -1,4 +1,4 @@
-"""Bagged and boosted randomised trees, each with predictions for rows that it did not see."""
+"""Boosted randomised trees."""
 
 from dataclasses import dataclass
 
@@ -18,8 +18,8 @@ class TreeParams:
     depth: int
     least_leaf: int
     row_share: float
-    rate: float = 0.0
-    """The learning rate of boosting. At 0 the trees are independent, and averaged."""
+    rate: float
+    """The learning rate."""
 
 
 @dataclass(frozen=True)
@@ -33,19 +33,15 @@ class TreeBuilder:
     """Identifies each column to the random draws."""
 
     def grow(
-        self, targets: Floats, params: TreeParams, seed: int, usable: Bools | None = None
+        self, targets: Floats, params: TreeParams, seed: int, usable: Bools
     ) -> tuple[Trees, Floats]:
-        """The trees, and their predictions from the trees that did not see each row.
-
-        In boosting those predictions are whole, and honest, only for rows that are not `usable`.
-        """
+        """The trees of the usable rows, and their predictions for the other rows."""
         from cvcrc_cli.models.learners.auto.growing_kernel import grow_trees
 
-        usable = np.ones(len(targets), dtype=bool) if usable is None else usable
         base, deviation = targets[usable].mean(axis=0), targets[usable].std(axis=0)
         gain = np.where(deviation > 0, deviation, 1.0)
         matrix = self.matrix if self.matrix.shape[1] else np.zeros((len(targets), 1))
-        starts, depths, feature, threshold, left, values, sums, counts = grow_trees(
+        starts, depths, feature, threshold, left, values, sums = grow_trees(
             np.ascontiguousarray(matrix.T, dtype=np.float32),
             np.ascontiguousarray(((targets - base) / gain).T),
             np.ascontiguousarray(self.row_seeds),
@@ -59,11 +55,8 @@ class TreeBuilder:
                 params.rate,
             ),
         )
-        out_of_sample = base + gain * (
-            sums if params.rate else sums / np.maximum(counts, 1)[:, None]
-        )
-        gain = gain if params.rate else gain / params.trees
-        return Trees(starts, depths, feature, threshold, left, values, gain, base), out_of_sample
+        trees = Trees(starts, depths, feature, threshold, left, values, gain, base)
+        return trees, base + gain * sums[~usable]
 
 
 def column_salts(layout: Layout) -> Hashes:

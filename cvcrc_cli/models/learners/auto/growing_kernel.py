@@ -35,11 +35,11 @@ def grow_trees(
     seed: np.uint64,
     sizes: tuple[int, int, int],
     shares: tuple[float, float, float],
-) -> tuple[Ints, Ints, Ints, Floats, Ints, Floats, Floats, Floats]:
+) -> tuple[Ints, Ints, Ints, Floats, Ints, Floats, Floats]:
     """Grow trees on the usable rows. `columns` and `targets` hold one variable in each row.
 
-    With a rate above 0, each tree fits what the ones before it left over. Returns the arrays of
-    `Trees`, and for each row the sum and the count of the trees that did not see it.
+    Each tree fits what the ones before it left over. Returns the arrays of `Trees`, and each row's
+    sum of leaves.
     """
     tree_count, most_depth, least_leaf = sizes
     row_share, column_share, rate = shares
@@ -51,9 +51,7 @@ def grow_trees(
     left = np.zeros(tree_count * most_nodes, dtype=np.int32)
     threshold = np.zeros(tree_count * most_nodes, dtype=np.float32)
     values = np.zeros((tree_count * most_nodes, outputs), dtype=np.float32)
-    out_of_bag_sums, out_of_bag_counts = np.zeros((row_count, outputs)), np.zeros(row_count)
-    remaining = targets.copy()
-    rows, in_bag = np.zeros(row_count, dtype=np.uint32), np.zeros(row_count, dtype=np.bool_)
+    remaining, rows = targets.copy(), np.zeros(row_count, dtype=np.uint32)
     cells = np.zeros(row_count, dtype=np.float32)
     centred = np.zeros((outputs, row_count), dtype=np.float32)
     spans = np.zeros((most_nodes, 3), dtype=np.int64)  # First row, last row and depth of a node.
@@ -63,9 +61,8 @@ def grow_trees(
         tree_seed = _mix(_mix(seed) + np.uint64(tree))
         drawn = 0
         for row in range(row_count):
-            in_bag[row] = usable[row] and _uniform(row_seeds[row] ^ tree_seed) < row_share
             rows[drawn] = row
-            drawn += int(in_bag[row])
+            drawn += int(usable[row] and _uniform(row_seeds[row] ^ tree_seed) < row_share)
         root, node, node_count = starts[tree], 0, 1
         spans[0, 0], spans[0, 1], spans[0, 2], node_seeds[0] = 0, drawn, 0, tree_seed
         while node < node_count:
@@ -88,7 +85,7 @@ def grow_trees(
             if column < 0:
                 left[root + node] = node
                 for output in range(outputs):
-                    values[root + node, output] = means[output] * (rate if rate > 0 else 1.0)
+                    values[root + node, output] = means[output] * rate
             else:
                 feature[root + node], left[root + node] = column, node_count
                 middle = first + _partition(members, columns[column], limit)
@@ -105,10 +102,8 @@ def grow_trees(
             at = root
             for _ in range(depths[tree]):
                 at = root + left[at] + (columns[feature[at], row] > threshold[at])
-            out_of_bag_counts[row] += not in_bag[row]
             for output in range(outputs):
-                out_of_bag_sums[row, output] += values[at, output] * (not in_bag[row])
-                remaining[output, row] -= values[at, output] * (rate > 0)
+                remaining[output, row] -= values[at, output]
 
     used = starts[-1]
     return (
@@ -118,8 +113,7 @@ def grow_trees(
         threshold[:used].copy(),
         left[:used].copy(),
         values[:used].copy(),
-        out_of_bag_sums,
-        out_of_bag_counts,
+        (targets - remaining).T,
     )
 
 

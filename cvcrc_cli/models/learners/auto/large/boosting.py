@@ -48,7 +48,7 @@ def boosted_member(builder: TreeBuilder, training: TrainingSet, seed: int) -> Me
     for part in range(_BOOSTERS):
         booster, predictions = builder.grow(targets, params, seed + 1 + part, usable=parts != part)
         boosters.append(booster)
-        out_of_sample[parts == part] = predictions[parts == part]
+        out_of_sample[parts == part] = predictions
     return (
         Chain((SideBySide(tuple(boosters)), Blend(np.full((_BOOSTERS, 1), 1 / _BOOSTERS)))),
         out_of_sample,
