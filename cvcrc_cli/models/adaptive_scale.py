@@ -25,8 +25,11 @@ _MOST_COLUMNS = 256
 """Of a wider table, evenly spaced ones, to bound the time and the size."""
 _TAILS = np.linspace(0.9, 0.98, 9)
 """The skew compares these quantiles of the errors with their mirror images."""
-_SKEW_ROWS, _MOST_SKEW = 250, 0.7
+_SKEW_ROWS, _MOST_SKEW = 75, 0.7
 """It is shrunk as this many rows with no skew would shrink it."""
+_LEAN = 0.5
+"""The interval score is least when both tails are missed equally, but the narrowest interval leans
+less than that. This share of the skew gets most of both."""
 _USUAL_COVERAGE = 0.88
 
 
@@ -81,7 +84,7 @@ def _gamma_regression(predictions: Floats, sizes: Floats) -> tuple[Floats, Float
 def _skew(errors: Floats) -> Floats:
     above, below = (_quantile(side, _TAILS) for side in (errors, -errors))
     skew, rows = (above - below) / np.maximum(above + below, 1e-300), errors.shape[1]
-    return np.asarray(np.clip(skew, -_MOST_SKEW, _MOST_SKEW) * rows / (rows + _SKEW_ROWS))
+    return np.asarray(_LEAN * np.clip(skew, -_MOST_SKEW, _MOST_SKEW) * rows / (rows + _SKEW_ROWS))
 
 
 def _mean(values: Floats) -> Floats:
