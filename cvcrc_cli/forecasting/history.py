@@ -76,7 +76,16 @@ class History:
 
     def _two_values(self, layout: Layout, first: int, second: int, count: int) -> DataError:
         batch = self.rows.batch
-        (name,) = layout.names_of(batch.take(np.array([first])))
+        name, other = layout.names_of(batch.take(np.array([first, second])))
+        if name != other:
+            return DataError(
+                f"{quoted(name)} at {batch.locate(first)} and {quoted(other)} at "
+                f"{batch.locate(second)} count as one series, since saving a table again can turn "
+                "one name into the other. They have two values for "
+                f"{layout.text(int(self.periods[first]))}.",
+                "If they are different series, put a letter before every name. Otherwise keep one "
+                "row for each time.",
+            )
         return DataError(
             f"{f'The series {quoted(name)}' if name else 'The table'} has two values for "
             f"{layout.text(int(self.periods[first]))}, at {batch.locate(first)} and at "

@@ -268,3 +268,12 @@ def test_a_backtest_judges_no_forecast_twice_when_a_period_has_no_value():
     report, sets = replayed(table, {"from_time": "2024-02-25"}, horizon=2)
     assert not sets.duplicated(["shop", "day", "step"]).any()
     assert report["rows"] == sum(step["rows"] for step in report["steps"])
+
+
+def test_names_that_are_one_number_are_refused_until_they_have_a_letter(cvcrc):
+    table = panel(shops=2).replace({"shop": {"s0": "1.1", "s1": "1.10"}})
+    table.to_csv("numbers.csv", index=False)
+    refusal = cvcrc(f"calibrate numbers.csv {OWN} --horizon 2", status=3).err
+    assert "and '1.10' at line 3 of numbers.csv count as one series" in " ".join(refusal.split())
+    table.assign(shop="n" + table.shop).to_csv("letters.csv", index=False)
+    assert cvcrc(f"calibrate letters.csv {OWN} --horizon 2 --json").json["series_count"] == 2
