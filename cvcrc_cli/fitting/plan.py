@@ -26,8 +26,9 @@ _FOLDS_BY_ROWS = ((200, 200), (2_000, 100), (20_000, 45))
 _FOLDS_FOR_LARGE_TABLES = 30
 _UNITS_FOR_A_TRUNK = 64
 """With fewer groups than this, refitting the whole model for each gave smaller sets."""
-_FOLDS_TO_BEAT_A_TRUNK = 60
-"""With fewer, whole refits lose too much of alpha, and their union is too large."""
+_FOLDS_TO_BEAT_A_TRUNK, _FOLDS_FOR_A_UNIT = 60, 0.3
+"""With fewer, whole refits lose too much of alpha, and their union is too large. A small table
+needs only the second number for each unit, since there a trunk is starved of rows."""
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,8 @@ def sizes_of(prepared: PreparedData, model: str) -> Sizes:
     if model == "auto" and not task.sequence_column:
         columns, outputs = prepared.examples.features.columns, len(task.outputs)
         cheap = cheap_refits(rows, columns, outputs, task.target_type)
-        suits_a_trunk = sum(units) >= _UNITS_FOR_A_TRUNK and cheap < _FOLDS_TO_BEAT_A_TRUNK
+        enough = min(_FOLDS_TO_BEAT_A_TRUNK, _FOLDS_FOR_A_UNIT * sum(units))
+        suits_a_trunk = sum(units) >= _UNITS_FOR_A_TRUNK and cheap < enough
         folds = max(cheap, _FOLDS_FOR_LARGE_TABLES) if cheap else folds
     names, noun = prepared.inputs.segments, prepared.unit_noun
     return Sizes(units, names, noun, prepared.ready_made, suits_a_trunk, folds)

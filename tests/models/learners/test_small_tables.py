@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import cvcrc_cli as cv
+from cvcrc_cli.fitting.plan import make_plan
+from cvcrc_cli.jobs.calibration import open_prepared
 from cvcrc_cli.models.frozen.ensemble import FoldModels
 from cvcrc_cli.models.learners.auto.learner import Auto, cheap_refits
 from cvcrc_cli.models.learners.auto.leave_one_out import LeaveOneOut
@@ -15,7 +17,15 @@ from cvcrc_cli.models.learners.auto.small.columns import Columns
 from cvcrc_cli.models.learners.base import TargetType
 from cvcrc_cli.schema import Column, Kind
 from tests.models.learners.test_fast_paths import QUIRKS, training_set
-from tests.support import calibrate, class_table, label_table, linear_table, mixed_table
+from tests.support import (
+    SERIAL,
+    calibrate,
+    class_table,
+    label_table,
+    linear_table,
+    mixed_table,
+    settings,
+)
 from tests.validity.simulating import simulate
 
 AUTO = Auto("auto", {}, 0)
@@ -68,6 +78,16 @@ def test_a_saved_artifact_is_small_and_its_models_still_run_together(tmp_path):
 def test_the_number_of_refits_follows_from_the_sizes(rows, outputs, folds):
     columns = [Column(f"x{index}", Kind.NUMBER) for index in range(10)]
     assert cheap_refits(rows, columns, outputs, TargetType.VALUES) == folds
+
+
+@pytest.mark.parametrize(("rows", "folds", "shared"), [(100, 50, False), (400, 99, True)])
+def test_many_targets_get_a_trunk_only_where_it_has_enough_rows(rows, folds, shared):
+    columns = [f"y{number}" for number in range(40)]
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(rows, 41)), columns=[*columns, "a"])
+    chosen = settings(targets=["y*"], model="auto")
+    prepared = open_prepared(table, chosen, cv.ReadOptions(), SERIAL)
+    method = make_plan(prepared, chosen.method, "auto").method
+    assert (method.folds, method.shared) == (folds, shared)
 
 
 @pytest.mark.parametrize("unit", [1e-30, 1e30])
