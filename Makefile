@@ -31,6 +31,7 @@ bench: $(VENV)/.bench
 width: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.width $(ARGS)
 	$(BIN)/python -m benchmarks.set_size
+	$(BIN)/python -m benchmarks.refits
 
 tracking: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.tracking $(ARGS)

@@ -61,11 +61,11 @@ def class_tables(tuning: bool) -> dict[str, pd.DataFrame]:
     return {name: table.astype({"target": str}) for name, table in tables.items()}
 
 
-def label_tables() -> dict[str, pd.DataFrame]:
+def label_tables(rows: int = 1_000) -> dict[str, pd.DataFrame]:
     tables = {}
     for labels, features in ((5, 20), (10, 40)):
         x, y = datasets.make_multilabel_classification(
-            1000, features, n_classes=labels, random_state=0
+            rows, features, n_classes=labels, random_state=0
         )
         parts = [pd.DataFrame(x).add_prefix("x"), pd.DataFrame(y).add_prefix("target")]
         tables[f"{labels} generated labels"] = pd.concat(parts, axis=1)

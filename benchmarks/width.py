@@ -27,8 +27,8 @@ from benchmarks.peers import cv_plus, intervals
 from benchmarks.tables import REPORTED, TUNING, load
 
 ALPHA, HIGH_RISK = 0.1, 0.14
-SPLITS = {100: 10, 400: 6, 1_000: 3, 2_000: 8}
-"""By the number of training rows. 1,000 only checks that whole refits still win at their limit."""
+SPLITS = {100: 10, 400: 6, 2_000: 8}
+"""By the number of training rows."""
 PEER_SPLITS = 4
 """MAPIE is slow, and varies less. It is compared on the first few splits."""
 FEWEST_TEST_ROWS, MOST_TEST_ROWS = 300, 3_000
@@ -105,6 +105,11 @@ def ratio(ours: pd.Series, theirs: pd.Series) -> str:
     return f"{mean:.3f} ± {mean * error:.3f}"
 
 
+def worst_ratio(ours: pd.Series, theirs: pd.Series) -> float:
+    ours, theirs = (runs.groupby("table").mean() for runs in ours.align(theirs, join="inner"))
+    return (ours / theirs).max()
+
+
 def best_by_table(runs: list[pd.DataFrame]) -> pd.DataFrame:
     """For each table, the runs of the method whose mean score is least."""
     winners = np.argmin([method.score.groupby("table").mean() for method in runs], axis=0)
@@ -138,13 +143,16 @@ def show(folder: Path, rows: int) -> None:
         [
             name,
             *(ratio(runs["default"][figure], method[figure]) for figure in ("score", "width")),
+            f"{worst_ratio(runs['default'].score, method.score):.3f}",
             f"{method.risk.mean():.3f} ± {method.risk.std():.3f}",
+            f"{method.risk.max():.3f}",
             f"{np.sum(method.risk > HIGH_RISK)} of {len(method)}",
             range_held(method),
         ]
         for name, method in runs.items()
     ]
-    headings = ["default's score over it", "width over it", "risk ± spread", f"over {HIGH_RISK}"]
+    headings = ["default's score over it", "width over it", "score on the worst table"]
+    headings += ["risk ± spread", "worst risk", f"over {HIGH_RISK}"]
     print_table(f"{rows:,} rows", ["method", *headings, "range held"], lines)
     means = pd.DataFrame({name: method.score for name, method in runs.items()}).groupby("table")
     lines = [[name, *(f"{v:.3f}" for v in scores)] for name, scores in means.mean().iterrows()]
