@@ -98,6 +98,10 @@ CASES = {
         lambda rows, seed=0: mixed_table(3 * rows if seed else 1200, seed),
         {"model": "auto", "range": "0:", "alpha": 0.2},
     ),
+    "classes-trunk": (
+        lambda rows, seed=0: class_table(3 * rows if seed else 1200, seed),
+        {"model": "auto", "alpha": 0.2},
+    ),
     "intervals-one-side": (
         with_units,
         {"side": "upper", "whole": True, "confidence": 0.5, **SPLIT},

@@ -18,7 +18,9 @@ from cvcrc_cli.commands.app import app
 ROWS = 60
 COUNT = np.arange(1, ROWS + 1)
 DAYS = pd.date_range("2024-01-01", periods=ROWS)
+MONTHS = pd.date_range("2015-01-01", periods=ROWS, freq="MS")
 NUMBERS, CLASSES = "--model ridge --score residual --folds 10", "--model logistic --folds 10 -j 1"
+IN_TIME = f"{NUMBERS} --time x"
 
 
 def cycle(*cells):
@@ -78,9 +80,23 @@ CASES = {
         "serial numbers as the time": case(COUNT + 45291, options=f"{NUMBERS} --time x"),
         "digits of dates as the time": case(DAYS.strftime("%Y%m%d"), options=f"{NUMBERS} --time x"),
         "months with a format": case(
-            pd.date_range("2015-01-01", periods=ROWS, freq="MS").strftime("%Y-%m"),
+            MONTHS.strftime("%Y-%m"),
             options=f"{NUMBERS} --time x --date-format %Y-%m",
         ),
+    },
+    "0.3.0": {
+        "months": case(MONTHS.strftime("%Y-%m"), ["2020-01"]),
+        "months by name as the time": case(MONTHS.strftime("%b-%y"), options=IN_TIME),
+        "quarters as the time": case(
+            [f"{2000 + n // 4} Q{1 + n % 4}" for n in range(ROWS)], options=IN_TIME
+        ),
+        "midnight as 24:00": case(DAYS.strftime("%Y-%m-%d 24:00"), options=IN_TIME),
+        "serial dates": case(COUNT + 45291, options=f"{IN_TIME} --date-format serial"),
+        "seconds since 1970": case(COUNT * 86400 + 10**9, options=f"{IN_TIME} --date-format unix"),
+        "flagged numbers": case([n / 2 if n % 9 else f"{n}#" for n in COUNT], ["3.5*"]),
+        "numbers and a limit": case(["<1", *COUNT[1:] * 7 % 100], ["<1"]),
+        "thousands beside units": case([f"{n / 10}K" if n > 9 else n * 99 for n in COUNT]),
+        "one value in two cases": case(cycle("Oslo", "OSLO", "Bergen"), ["oslo"]),
     },
 }
 NUMBERS_SINCE_0_2_0 = ("a later known unit", "a later unknown unit", "a later word among amounts")
