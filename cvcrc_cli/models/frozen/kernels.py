@@ -7,6 +7,9 @@ import numpy as np
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.models.frozen.base import Stage
 
+_CACHED_ROWS = 256
+"""The bases of this many rows stay in the processor's cache."""
+
 
 @dataclass(frozen=True)
 class Warp(Stage):
@@ -77,6 +80,10 @@ class KernelSum(Stage):
     intercept: Floats
 
     def apply(self, matrix: Floats) -> Floats:
+        blocks = np.split(matrix, range(_CACHED_ROWS, len(matrix), _CACHED_ROWS))
+        return np.vstack([self._of_block(block) for block in blocks])
+
+    def _of_block(self, matrix: Floats) -> Floats:
         terms = [matrix, self.steps.expand(matrix), *self.radial.expand(matrix)]
         pairs = zip(terms, self.weights, strict=True)
         return self.intercept + sum(term @ weights for term, weights in pairs)

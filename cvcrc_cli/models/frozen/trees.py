@@ -12,6 +12,8 @@ from cvcrc_cli.models.frozen.base import Stage
 _STEPS_WORTH_COMPILING = 5_000_000
 """A step takes one row down one level of one tree. Numpy walks this many in about a tenth of the
 time that importing numba takes, and a job with one such batch tends to have more."""
+_CACHED_WALKS = 16_384
+"""Numpy takes this many rows times trees at once, which stay in the processor's cache."""
 
 
 def load_kernel_if_worthwhile(steps: int) -> None:
@@ -88,12 +90,15 @@ class Trees(Stage):
         """The kernel's result to the last bit, in numpy."""
         cells = matrix.astype(np.float32).ravel()
         row_starts = np.arange(len(matrix)) * matrix.shape[1]
-        roots = self.starts[:-1, None].astype(np.int64)
-        nodes = np.repeat(roots, len(matrix), axis=1)
-        for _ in range(self.levels):
-            above = cells[row_starts + self.feature[nodes]] > self.threshold[nodes]
-            nodes = roots + self.left[nodes] + above
+        feature = self.feature.astype(np.intp)
+        left = self.left + np.repeat(self.starts[:-1], np.diff(self.starts)).astype(np.intp)
         sums = np.zeros((len(matrix), len(self.base)))
-        for leaves in nodes:  # In the kernel's order, so that rounding agrees.
-            sums += self.values[leaves]
+        step = max(_CACHED_WALKS // max(len(matrix), 1), 1)
+        for first in range(0, len(self.depths), step):
+            nodes = self.starts[:-1, None][first : first + step]
+            for _ in range(max(self.levels, 1)):
+                above = cells.take(row_starts + feature.take(nodes)) > self.threshold.take(nodes)
+                nodes = left.take(nodes) + above
+            for leaves in self.values.take(nodes, axis=0):  # In the kernel's order, for rounding.
+                sums += leaves
         return sums
