@@ -67,7 +67,7 @@ def update_figures(
     for warning in filter(None, (record["advice"], record["warning"])):
         notes.warn(warning)
     return {
-        **artifact.terms("task targets method loss alpha side"),
+        **artifact.terms("task targets method loss loss_range alpha side"),
         **{key: totals[key] for key in ("rows", "risk", "inefficiency")},
         "issued_rows": reader.issued_rows,
         "repeated_rows": batch.row_filter.repeated_rows,

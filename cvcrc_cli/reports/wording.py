@@ -202,7 +202,7 @@ def record_facts(report: Report) -> dict[str, str]:
         "Recently": f"{recent}; risk {number(record['recent_risk'])}",
     }
     if record["risk_bound"] is not None:
-        facts["Proved"] = _proved(record)
+        facts["Proved"] = _proved(record, report["loss_range"][1])
     if not (record["segments"] or "steps" in report):
         facts["Stretch"] = f"{report['stretch']:.2f}"
         if (
@@ -221,8 +221,10 @@ def _waiting(report: Report) -> str:
     return f"{counted(report['waiting_rows'], 'remembered set')} with no label yet{dropped}"
 
 
-def _proved(record: Report) -> str:
+def _proved(record: Report, worst_loss: float) -> str:
     rows = counted(record["bound_rows"], "row")
+    if record["risk_bound"] >= worst_loss:
+        return f"nothing yet, since the long-run bound needs more than {rows}"
     return (
         f"a risk of at most {number(record['risk_bound'])} on {rows}, "
         f"if at most {record['most_waiting_rows']:,} ever waited for their labels"

@@ -19,7 +19,7 @@ def started(rounded=False, **options):
     return calibrate(history.round(0 if rounded else 9), time="day", **given, **options)
 
 
-def test_large_hard_batches_among_small_ones_do_not_raise_the_risk_by_rows():
+def test_large_hard_batches_among_small_ones_do_not_raise_the_risk_by_rows(cvcrc):
     artifact = started()
     for day in range(30, 190):
         rows = batch(day, 300, 3) if day % 8 == 0 else batch(day, 10)
@@ -29,6 +29,8 @@ def test_large_hard_batches_among_small_ones_do_not_raise_the_risk_by_rows():
     assert record["risk"] == pytest.approx(0.1 + stretch * 300 / 0.5 / record["rows"])
     assert record["risk"] < 0.2
     assert record["risk_bound"] == pytest.approx(0.1 + (math.log(1000) * 600 + 300) / 7400)
+    cv.save(artifact, "m")
+    assert "at most 0.7006 on 7,400 rows, if at most 300 ever waited" in cvcrc("inspect m").out
 
 
 def test_a_record_that_is_clearly_too_high_warns_unasked_and_says_what_is_proved(cvcrc):
@@ -36,7 +38,7 @@ def test_a_record_that_is_clearly_too_high_warns_unasked_and_says_what_is_proved
     for day in range(30, 36):
         result = cvcrc("update m -", stdin=batch(day, 20, 1e3).to_csv(index=False))
     assert "clearly above 0.1" in result.err and "clearly above 0.1" in cvcrc("inspect m -q").err
-    assert "Proved    a risk of at most 1 on 120 rows, if at most 20 ever waited" in result.out
+    assert "Proved    nothing yet, since the long-run bound needs more than 120 rows" in result.out
     lenient = cvcrc("update m - --max-risk 0.99", stdin=batch(36, 20).to_csv(index=False))
     assert "clearly above" not in lenient.err
 
