@@ -35,6 +35,14 @@ SCENARIOS = {
     "tracked": (in_time(linear_table(60), 5), f"{QUICK} -t y --time day"),
     "events": (event_table(60), f"{NUMBERS} --task events --history 6 --horizon 2"),
 }
+ESTIMATOR_METHODS = (
+    "fit",
+    "from_artifact",
+    "predict",
+    "predict_interval",
+    "predict_proba",
+    "predict_set",
+)
 STATUSES = [
     "predict data.cvcrc data.csv --fail-on-drift",
     "predict data.cvcrc moved.csv",
@@ -84,10 +92,17 @@ def python_names():
             yield f"python {name}: {error.cause}, {error.fix}, status {error.exit_status}"
             yield f"python {name} is a CvcrcError: {isinstance(error, cv.CvcrcError)}"
         else:
-            for place, own in enumerate(inspect.signature(thing).parameters.values()):
-                where = "keyword" if own.kind is own.KEYWORD_ONLY else place
-                default = "" if own.default is own.empty else f"={_default(own.default)}"
-                yield f"python {name}({where}: {own.name}{default})"
+            yield from _parameters(name, thing)
+        if name.startswith("RiskControl"):
+            for method in filter(lambda method: hasattr(thing, method), ESTIMATOR_METHODS):
+                yield from _parameters(f"{name}.{method}", getattr(thing, method))
+
+
+def _parameters(name, function):
+    for place, own in enumerate(inspect.signature(function).parameters.values()):
+        where = "keyword" if own.kind is own.KEYWORD_ONLY else place
+        default = "" if own.default is own.empty else f"={_default(own.default)}"
+        yield f"python {name}({where}: {own.name}{default})"
 
 
 def _default(value):
