@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     from cvcrc_cli.jobs.prediction import issue, predict
     from cvcrc_cli.jobs.updating import update
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Artifact",

@@ -59,8 +59,10 @@ def test_a_recorded_tracked_artifact_goes_on_updating_and_counts_no_row_twice(ca
     assert found["rows"] == tracked.NEW_ROWS
     for key in ("repeated_rows", "too_old_rows", "risk", "inefficiency"):
         assert found[key] == pytest.approx(expected[key])
-    stretches = pd.Series(expected["stretch"]).to_numpy()
-    assert cv.load("m").tracker.bands[0].stretch.by_batches[:, 0] == pytest.approx(stretches)
+    # Format 2 had only the stretch by batches. Later sets also take one by rows, if that is more.
+    stretch = cv.load("m").tracker.bands[0].stretch
+    stretches = stretch.by_batches if case.parent.name == "2" else stretch.values
+    assert stretches[:, 0] == pytest.approx(pd.Series(expected["stretch"]).to_numpy())
     for key in ("rows", "risk", "weighted_risk", "inefficiency", "recent_rows", "recent_risk"):
         assert found["record"][key] == pytest.approx(expected["record"][key])
     assert [offered(rows + more)["rows"] for more in (12, 20, 20)] == [0, 8, 0]
