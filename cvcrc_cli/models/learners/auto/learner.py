@@ -22,10 +22,11 @@ from cvcrc_cli.models.learners.base import Fit, Learner, TargetType, TrainingSet
 from cvcrc_cli.schema import Column, Kind
 
 MOST_SMALL_ROWS = 1_000
-"""A kernel on all rows costs the cube of their number to fit."""
+"""A kernel on all rows costs the cube of their number, and `benchmarks/refits.py` shows little gain
+beyond this."""
 _REFITTED_ROWS, _COLUMNS_OF_A_QUICK_FIT = 250_000, 100
 """Folds times rows, and fewer beyond so many columns. It leaves one out up to 500 rows."""
-_ARTIFACT_BYTES, _BYTES_FOR_ANY_FOLD, _BYTES_TO_ENCODE_A_COLUMN = 7_500_000, 6_000, 144
+_ARTIFACT_BYTES, _BYTES_FOR_ANY_FOLD, _BYTES_TO_ENCODE_A_COLUMN = 7_500_000, 6_000, 72
 _COLUMNS_OF_A_CATEGORY = 10
 """A guess. The number of folds must not depend on how many levels the rows happen to show."""
 
@@ -39,7 +40,8 @@ def cheap_refits(
     columns = sum(_COLUMNS_OF_A_CATEGORY if c.kind is Kind.CATEGORY else 1 for c in features)
     weights = (rows + series_weights(rows, columns)) * outputs * (2 if target_type.numeric else 1)
     # The share of folds with an encoding of their own is about the columns over the rows.
-    encoding = _BYTES_TO_ENCODE_A_COLUMN * columns * min(columns / rows, 1)
+    views = 3 if target_type.numeric else 2  # Plain, logged, and for the scale.
+    encoding = _BYTES_TO_ENCODE_A_COLUMN * views * columns * min(columns / rows, 1)
     by_size = _ARTIFACT_BYTES / (4 * weights + encoding + _BYTES_FOR_ANY_FOLD)
     by_time = _REFITTED_ROWS / rows / max(columns / _COLUMNS_OF_A_QUICK_FIT, 1)
     most = int(min(by_size, by_time))
