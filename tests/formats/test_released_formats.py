@@ -1,6 +1,7 @@
 """Every artifact that a release could save must open, and predict the same, in every later one."""
 
 import json
+import pickle
 import shutil
 from pathlib import Path
 
@@ -39,6 +40,10 @@ def test_a_recorded_artifact_predicts_as_it_did(case, saved_again, cvcrc):
     for key, value in json.loads(figures).items():
         assert report[key] == pytest.approx(value, 1e-5)
     assert "is at most" in cvcrc("inspect", case / "artifact").out
+    # By now it holds whatever predicting keeps for the next time.
+    pd.testing.assert_frame_equal(
+        cv.predict(pickle.loads(pickle.dumps(artifact)), case / "new.csv"), sets
+    )
 
 
 @pytest.mark.parametrize(

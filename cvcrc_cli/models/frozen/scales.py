@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -16,6 +17,7 @@ Scales = Callable[[Features, Floats], tuple[Floats, Floats | None]]
 """From features and centres to the scales above the centres, and those below if they differ.
 
 The centres are models by rows by targets. The scales are positive, and broadcastable to them.
+A used artifact keeps this, so it must pickle, which a local function does not.
 """
 
 
@@ -34,8 +36,11 @@ class TargetScale(Scale):
 
     @classmethod
     def together(cls, scales: Sequence[Self]) -> Scales:
-        values = np.array([scale.values for scale in scales])[:, None]
-        return lambda features, centres: (values, None)
+        return partial(_for_any_row, np.array([scale.values for scale in scales])[:, None])
+
+
+def _for_any_row(values: Floats, _features: Features, _centres: Floats) -> tuple[Floats, None]:
+    return values, None
 
 
 @dataclass(frozen=True)
@@ -66,15 +71,18 @@ class RowScale(Scale):
 
     @classmethod
     def together(cls, scales: Sequence[Self]) -> Scales:
-        def predict(features: Features, centres: Floats) -> tuple[Floats, None]:
-            pairs = zip(scales, centres, strict=True)
-            return np.stack([scale._predict(features, own) for scale, own in pairs]), None
+        return partial(_one_by_one, scales)
 
-        return predict
-
-    def _predict(self, features: Features, centres: Floats) -> Floats:
+    def predict(self, features: Features, centres: Floats) -> Floats:
         standardised = np.arcsinh((centres - self.centre) / self.spread)
         difficulty = self.difficulty.apply(
             np.hstack([self.preprocessor.transform(features), standardised])
         )
         return self.typical * (self.floor + (1 - self.floor) * np.maximum(difficulty, 0.0))
+
+
+def _one_by_one(
+    scales: Sequence[RowScale], features: Features, centres: Floats
+) -> tuple[Floats, None]:
+    pairs = zip(scales, centres, strict=True)
+    return np.stack([scale.predict(features, own) for scale, own in pairs]), None

@@ -66,17 +66,21 @@ class SmoothScale(Scale):
 
     @classmethod
     def together(cls, scales: Sequence[Self]) -> Scales:
-        """Each column and wave that they share is computed once."""
-        encoding, places = united([scale.encoding for scale in scales])
-        series = SharedSeries([scale.series for scale in scales], places)
-        profile = stacked([scale.profile for scale in scales])
+        return _SharedScales(scales)
 
-        def predict(features: Features, centres: Floats) -> tuple[Floats, Floats]:
-            centres, matrix = centres.swapaxes(1, 2), encoding.matrix(features)
-            above, below = np.empty((2, *centres.shape))
-            for rows in blocks_of_rows(len(features), len(scales)):
-                sides = profile.sides(centres[..., rows], series.predict(matrix[:, rows]))
-                above[..., rows], below[..., rows] = sides
-            return above.swapaxes(1, 2), below.swapaxes(1, 2)
 
-        return predict
+class _SharedScales:
+    """Each column and wave that they share is computed once."""
+
+    def __init__(self, scales: Sequence[SmoothScale]) -> None:
+        self._encoding, places = united([scale.encoding for scale in scales])
+        self._series = SharedSeries([scale.series for scale in scales], places)
+        self._profile = stacked([scale.profile for scale in scales])
+
+    def __call__(self, features: Features, centres: Floats) -> tuple[Floats, Floats]:
+        centres, matrix = centres.swapaxes(1, 2), self._encoding.matrix(features)
+        above, below = np.empty((2, *centres.shape))
+        for rows in blocks_of_rows(len(features), len(centres)):
+            sides = self._profile.sides(centres[..., rows], self._series.predict(matrix[:, rows]))
+            above[..., rows], below[..., rows] = sides
+        return above.swapaxes(1, 2), below.swapaxes(1, 2)
