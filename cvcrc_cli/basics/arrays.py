@@ -47,6 +47,11 @@ def join_rows(parts: Sequence[Parts]) -> Parts:
     return replace(parts[0], **{name: joined([getattr(p, name) for p in parts]) for name in names})
 
 
+def in_blocks(rows: NDArray[Any], size: int) -> list[NDArray[Any]]:
+    """No rows give one empty block, so that results can always be stacked."""
+    return np.split(rows, range(size, len(rows), size))
+
+
 def rows_by_value(values: Ints) -> Iterator[tuple[int, Ints]]:
     """Each value that occurs, in order, with the rows that hold it."""
     order = np.argsort(values, kind="stable")

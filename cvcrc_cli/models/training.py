@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Ints
+from cvcrc_cli.basics.arrays import Ints, in_blocks
 from cvcrc_cli.basics.captured_output import captured_output
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.parallel import run_tasks, with_bar
@@ -61,7 +61,9 @@ class _Work:
     def finish(self, fold: int, fit: Fit) -> _Result:
         """Add the scale. Only then are the held-out rows looked at."""
         models, features = self.scaled(fold, fit), self.data.features
-        parts = [models.predict(features.take(b)) for b in _blocks(self.members[fold], _BLOCK_ROWS)]
+        parts = [
+            models.predict(features.take(b)) for b in in_blocks(self.members[fold], _BLOCK_ROWS)
+        ]
         return _Result(models, RawPredictions.joined(parts), (fit.notes,))
 
     def finish_together(self, fits: Iterable[Fit]) -> _Result:
@@ -69,13 +71,9 @@ class _Work:
         models = FoldModels.joined([self.scaled(*pair) for pair in enumerate(fits)])
         parts = [
             models.predict(self.data.features.take(block)).of_models(self.folds[block])
-            for block in _blocks(np.concatenate(self.members), _ROWS_FOR_ALL_MODELS)
+            for block in in_blocks(np.concatenate(self.members), _ROWS_FOR_ALL_MODELS)
         ]
         return _Result(models, RawPredictions.joined(parts), ((),))
-
-
-def _blocks(rows: Ints, size: int) -> list[Ints]:
-    return np.split(rows, range(size, len(rows), size))
 
 
 def _fit_fold(work: _Work, fold: int) -> _Result:

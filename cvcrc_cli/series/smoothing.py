@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Floats, Ints, join_rows
+from cvcrc_cli.basics.arrays import Floats, Ints, in_blocks, join_rows
 from cvcrc_cli.models.learners.base import soft_weights
 
 _TRENDS = ((0.0, 0.0), (0.04, 0.995), (0.3, 0.92))
@@ -47,7 +47,7 @@ class SimpleForecasts:
 def simple_forecasts(past: Floats, season: int, steps: int) -> SimpleForecasts:
     """From series by targets by periods. All are NaN for a series with no value."""
     rows = past.reshape(-1, past.shape[2])
-    blocks = np.split(rows, range(_ROWS_IN_A_BLOCK, len(rows), _ROWS_IN_A_BLOCK))
+    blocks = in_blocks(rows, _ROWS_IN_A_BLOCK)
     joined = join_rows([_of_a_block(block, season, steps) for block in blocks])
     return SimpleForecasts(*(a.reshape(*past.shape[:2], steps) for a in vars(joined).values()))
 

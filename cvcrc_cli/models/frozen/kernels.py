@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Floats, Ints
+from cvcrc_cli.basics.arrays import Floats, Ints, in_blocks
 from cvcrc_cli.models.frozen.base import Stage
 
 _CACHED_ROWS = 256
@@ -80,8 +80,7 @@ class KernelSum(Stage):
     intercept: Floats
 
     def apply(self, matrix: Floats) -> Floats:
-        blocks = np.split(matrix, range(_CACHED_ROWS, len(matrix), _CACHED_ROWS))
-        return np.vstack([self._of_block(block) for block in blocks])
+        return np.vstack([self._of_block(block) for block in in_blocks(matrix, _CACHED_ROWS)])
 
     def _of_block(self, matrix: Floats) -> Floats:
         terms = [matrix, self.steps.expand(matrix), *self.radial.expand(matrix)]
