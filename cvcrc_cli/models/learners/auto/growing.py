@@ -24,7 +24,7 @@ class TreeParams:
 
 @dataclass(frozen=True)
 class TreeBuilder:
-    """Grows trees on one standardised matrix."""
+    """Grows trees on one standardised matrix, which has at least one column."""
 
     matrix: Floats
     row_seeds: Hashes
@@ -40,9 +40,8 @@ class TreeBuilder:
 
         base, deviation = targets[usable].mean(axis=0), targets[usable].std(axis=0)
         gain = np.where(deviation > 0, deviation, 1.0)
-        matrix = self.matrix if self.matrix.shape[1] else np.zeros((len(targets), 1))
         starts, depths, feature, threshold, left, values, sums = grow_trees(
-            np.ascontiguousarray(matrix.T, dtype=np.float32),
+            np.ascontiguousarray(self.matrix.T, dtype=np.float32),
             np.ascontiguousarray(((targets - base) / gain).T),
             np.ascontiguousarray(self.row_seeds),
             usable,
@@ -51,7 +50,7 @@ class TreeBuilder:
             (params.trees, params.depth, params.least_leaf),
             (
                 params.row_share,
-                min(1.0, max(_COLUMNS_IN_A_SPLIT / matrix.shape[1], _LEAST_COLUMN_SHARE)),
+                min(1.0, max(_COLUMNS_IN_A_SPLIT / self.matrix.shape[1], _LEAST_COLUMN_SHARE)),
                 params.rate,
             ),
         )
