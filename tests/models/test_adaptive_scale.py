@@ -27,6 +27,7 @@ def test_the_adaptive_score_follows_the_noise_and_is_narrower_for_it():
     [
         (400, {"model": "auto", "method": "split"}),
         (400, {"model": "auto", "folds": 20, "method": "cv-plus"}),
+        (400, {"model": "auto", "folds": 20}),
         (400, {"model": "ridge", "folds": 20, "score": "adaptive"}),
         (1300, {"model": "auto"}),
     ],

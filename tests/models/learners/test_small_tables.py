@@ -15,6 +15,7 @@ from cvcrc_cli.models.learners.auto.leave_one_out import LeaveOneOut
 from cvcrc_cli.models.learners.auto.small import laplace
 from cvcrc_cli.models.learners.auto.small.columns import Columns
 from cvcrc_cli.models.learners.base import TargetType
+from cvcrc_cli.models.scale_fitting import with_scale
 from cvcrc_cli.schema import Column, Kind
 from tests.models.learners.test_fast_paths import QUIRKS, training_set
 from tests.support import (
@@ -40,10 +41,20 @@ def test_folds_fitted_and_run_together_equal_separate_refits(quirk, grouped, tar
         data = replace(data, targets=np.eye(3)[np.digitize(data.targets[:, 0], [0, 7])])
     data = replace(data, target_type=target_type, groups=np.arange(60) // (1 + grouped))
     folds = np.where(np.arange(60) < 8, np.arange(60) // 2, -1)
-    together = tuple(fit.model for fit in AUTO.fit_all_folds(data, folds, True, threads=2))
-    alone = tuple(AUTO.fit(data.take(folds != fold)).model for fold in range(4))
-    found, expected = (FoldModels(models, ()).predict(new).centres for models in (together, alone))
-    np.testing.assert_allclose(found, expected, 1e-5, 1e-5)
+    together = AUTO.fit_all_folds(data, folds, True, threads=2)
+    alone = (AUTO.fit(data.take(folds != fold)) for fold in range(4))
+    score = "adaptive" if target_type.numeric else "probability"
+
+    def predicted(fits):
+        parts = [
+            with_scale(AUTO, fit, score, data, np.flatnonzero(folds != fold))[0]
+            for fold, fit in enumerate(fits)
+        ]
+        return FoldModels.joined(parts).predict(new)
+
+    found, expected = predicted(together), predicted(alone)
+    for part in ("centres", "scales", "scales_below"):
+        np.testing.assert_allclose(getattr(found, part), getattr(expected, part), 1e-5, 1e-5)
 
 
 @pytest.mark.parametrize("size", [1, 3])
