@@ -136,9 +136,9 @@ def record(table, options):
     )
 
 
-def record_missing(cases, record):
+def record_missing(cases, record, under=f"{FORMAT_VERSION}"):
     for name, case in cases.items():
-        folder = Path(__file__).parent / str(FORMAT_VERSION) / name
+        folder = Path(__file__).parent / under / name
         if not folder.exists():
             folder.mkdir(parents=True)
             with chdir(folder):

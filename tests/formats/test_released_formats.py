@@ -5,17 +5,25 @@ import pickle
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import cvcrc_cli as cv
 from cvcrc_cli.artifact import migrations
 from cvcrc_cli.artifact.kinds import KINDS
-from tests.formats import record, tracked, waiting
+from tests.formats import nights, other_alphas, record, tracked, waiting
 from tests.formats.record import AS_JSON
 from tests.support import calibrate, linear_table
 
 CASES = sorted(path.parent for path in Path(__file__).parent.glob("*/*/expected.json"))
+
+
+def recorded(pattern):
+    """Runs a test on each recorded case, whose folder fits the pattern."""
+    cases = sorted(Path(__file__).parent.glob(pattern))
+    assert cases
+    return pytest.mark.parametrize("case", cases, ids=lambda p: f"{p.parent.name}/{p.name}")
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda path: f"{path.parent.name}/{path.name}")
@@ -73,11 +81,7 @@ def test_a_recorded_tracked_artifact_goes_on_updating_and_counts_no_row_twice(ca
     assert [offered(rows + more)["rows"] for more in (12, 20, 20)] == [0, 8, 0]
 
 
-@pytest.mark.parametrize(
-    "case",
-    sorted(Path(__file__).parent.glob("*/*-waiting")),
-    ids=lambda path: f"{path.parent.name}/{path.name}",
-)
+@recorded("*/*-waiting")
 def test_a_recorded_artifacts_remembered_sets_meet_their_labels(case):
     artifact = cv.load(case / "artifact")
     found, sets = waiting.labelled(artifact, waiting.CASES[case.name][0])
@@ -86,9 +90,25 @@ def test_a_recorded_artifacts_remembered_sets_meet_their_labels(case):
     for key in ("rows", "risk", "inefficiency"):
         assert found[key] == pytest.approx(expected[key])
     if sets is not None:
-        recorded = pd.read_json(case / "forecast.json", orient="split")
+        then = pd.read_json(case / "forecast.json", orient="split")
         for end in ("y_lower", "y_upper"):
-            assert sets[end].tolist() == pytest.approx(recorded[end].tolist(), 1e-5)
+            assert sets[end].tolist() == pytest.approx(then[end].tolist(), 1e-5)
+
+
+@recorded("*/*-nights")
+def test_a_panel_in_the_middle_of_its_life_goes_on_as_it_did(case):
+    artifact, expected = cv.load(case / "artifact"), json.loads((case / "nights.json").read_text())
+    assert artifact.report["record"]["rows"] > 100 and artifact.report["waiting_rows"] > 0
+    found = nights.later_nights(artifact, nights.CASES[case.name][0])
+    np.testing.assert_allclose(found.pop("sets"), expected.pop("sets"), rtol=1e-5)
+    assert found == {key: pytest.approx(value, 1e-5) for key, value in expected.items()}
+
+
+@recorded("*/*-alphas")
+def test_a_recorded_tight_bound_keeps_its_level_at_other_alphas(case):
+    found = other_alphas.at_each_alpha(cv.load(case / "artifact"))
+    expected = json.loads((case / "alphas.json").read_text())
+    assert found == {alpha: ends and pytest.approx(ends) for alpha, ends in expected.items()}
 
 
 def test_every_kind_of_part_is_recorded_or_will_be_at_the_next_release(cvcrc):
