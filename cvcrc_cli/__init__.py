@@ -89,6 +89,7 @@ _HOMES = {
     "issue": "jobs.prediction",
     "predict": "jobs.prediction",
     "update": "jobs.updating",
+    "_unpickle_artifact": "artifact.storage",
 }
 
 
@@ -98,7 +99,8 @@ def __getattr__(name: str) -> Any:
     from cvcrc_cli.api.functions import public
 
     found = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-    return globals().setdefault(name, found if isinstance(found, type) else public(found))
+    is_a_job = name in __all__ and not isinstance(found, type)
+    return globals().setdefault(name, public(found) if is_a_job else found)
 
 
 def __dir__() -> list[str]:

@@ -58,6 +58,7 @@ class RiskControlClassifier(ClassifierMixin, RiskControlEstimator):  # type: ign
     [[0], [2]]
     """
 
+    __module__ = "cvcrc_cli"  # So that a pickle names no private module.
     _tasks = ("classes", "labels")
 
     def __init__(

@@ -76,6 +76,7 @@ class RiskControlRegressor(MultiOutputMixin, RegressorMixin, RiskControlEstimato
     True
     """
 
+    __module__ = "cvcrc_cli"  # So that a pickle names no private module.
     _tasks = ("intervals",)
 
     def __init__(

@@ -17,7 +17,7 @@ import numpy as np
 from cvcrc_cli.artifact.kinds import KINDS
 from cvcrc_cli.basics.arrays import Floats, Hashes, Ints
 from cvcrc_cli.basics.usercode import UserCode
-from cvcrc_cli.errors import ArtifactError
+from cvcrc_cli.errors import ArtifactError, quoted
 
 _KIND_NAMES = {kind: name for name, kind in KINDS.items()}
 _POOLS: dict[Any, tuple[str, ...]] = {
@@ -43,7 +43,8 @@ class Serializer:
     def pools(self) -> dict[str, np.ndarray]:
         return {name: np.concatenate(pieces) for name, pieces in self._pieces.items()}
 
-    def encode(self, value: Any) -> Any:
+    def encode(self, hint: Any, value: Any) -> Any:
+        """The value as JSON. `hint` is the type under which `Deserializer` will ask for it."""
         if isinstance(value, np.ndarray):
             pool = value.dtype.name
             content = pool, hashlib.sha256(value.tobytes()).digest()
@@ -52,17 +53,24 @@ class Serializer:
                 self._pieces[pool].append(value.ravel())
                 self._sizes[pool] += value.size
             return [pool, self._starts[content], list(value.shape)]
-        if dataclasses.is_dataclass(value):
-            kind: Any = type(value)
-            tag = {"type": _KIND_NAMES[kind]} if kind in _KIND_NAMES else {}
-            return tag | {name: self.encode(getattr(value, name)) for name in _fields(kind)}
-        if isinstance(value, tuple):
-            return [self.encode(item) for item in value]
+        if isinstance(value, tuple | list):
+            return [self.encode(hint, item) for item in value]
         if isinstance(value, dict):
-            return {key: self.encode(item) for key, item in value.items()}
-        if isinstance(value, Fraction) or (isinstance(value, float) and math.isinf(value)):
-            return str(value)
-        return value
+            return {key: self.encode(hint, item) for key, item in value.items()}
+        if isinstance(value, str | Fraction) or (isinstance(value, float) and math.isinf(value)):
+            return str(value)  # Of an enum too, whose class a pickle would name.
+        return value if isinstance(value, int | float | None) else self._instance(hint, value)
+
+    def _instance(self, hint: Any, value: Any) -> dict[str, Any]:
+        """A dataclass's fields. One that loading could not build again is refused here."""
+        kind: Any = type(value)
+        if kind not in _KIND_NAMES and not (_names(hint, kind) and dataclasses.is_dataclass(value)):
+            raise TypeError(
+                f"A {kind.__qualname__} cannot be saved: it must be a dataclass listed in KINDS."
+            )
+        tag = {"type": _KIND_NAMES[kind]} if kind in _KIND_NAMES else {}
+        fields = _fields(kind).items()
+        return tag | {name: self.encode(own, getattr(value, name)) for name, own in fields}
 
 
 class Deserializer:
@@ -94,6 +102,12 @@ class Deserializer:
         return self._instance(origin, data)
 
     def _instance(self, expected: type, data: dict[str, Any]) -> Any:
+        if "type" in data and _expect(data["type"], str) not in KINDS:
+            raise ArtifactError(
+                f"This artifact holds a part of the kind {quoted(data['type'])}, which this cvcrc "
+                "does not know.",
+                "Upgrade cvcrc, or calibrate again with this one.",
+            )
         kind: Any = KINDS[data["type"]] if "type" in data else expected
         if not issubclass(kind, expected):
             raise TypeError(f"a {data['type']} stands where it cannot")
@@ -119,6 +133,12 @@ class Deserializer:
 def _fields(kind: type) -> dict[str, Any]:
     hints = typing.get_type_hints(kind)
     return {field.name: hints[field.name] for field in dataclasses.fields(kind)}
+
+
+@cache
+def _names(hint: Any, kind: type) -> bool:
+    """Whether a type such as `tuple[Column, ...] | None` names this very class."""
+    return hint is kind or any(_names(argument, kind) for argument in get_args(hint))
 
 
 def _expect(data: Any, *kinds: type) -> Any:

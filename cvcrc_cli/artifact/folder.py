@@ -101,6 +101,15 @@ def read_folder(folder: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
                 raise damaged(folder, f"{Path(error.filename).name} is missing") from error
 
 
+def require_known_format(version: int, subject: str) -> None:
+    if version > FORMAT_VERSION:
+        raise ArtifactError(
+            f"{subject} has the newer format {version}, "
+            f"and this cvcrc reads up to format {FORMAT_VERSION}.",
+            "Upgrade cvcrc, or calibrate again with this one.",
+        )
+
+
 def manifest_checksum(body: Mapping[str, Any]) -> str:
     return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
 
@@ -181,12 +190,8 @@ def _checked_manifest(folder: Path, raw: bytes) -> dict[str, Any]:
         name, version = manifest["format"], manifest["format_version"]
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise damaged(folder, f"{MANIFEST} is not a cvcrc manifest") from error
-    if type(version) is int and version > FORMAT_VERSION:
-        raise ArtifactError(
-            f"The artifact {folder} has the newer format {version}, "
-            f"and this cvcrc reads up to format {FORMAT_VERSION}.",
-            "Upgrade cvcrc, or calibrate again with this one.",
-        )
+    if type(version) is int:
+        require_known_format(version, f"The artifact {folder}")
     checksum = manifest.pop("checksum", None)
     known = name == _FORMAT_NAME and type(version) is int and version >= 1
     if not known or checksum != manifest_checksum(manifest):

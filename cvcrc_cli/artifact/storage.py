@@ -1,43 +1,44 @@
-"""Saving an artifact, and loading one that may be damaged or hostile."""
+"""Saving an artifact in a folder or a pickle, and loading one that may be damaged or hostile.
 
+A pickle holds the same documents as a folder, so it passes through the same migrations. It names
+no private module, only one function of the package itself.
+"""
+
+import copyreg
 import io
 import json
 import os
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cvcrc_cli.artifact.codec import Deserializer, Serializer
 from cvcrc_cli.artifact.consistency import check_consistent
 from cvcrc_cli.artifact.contents import (
     Artifact,
-    Baseline,
-    DriftSummary,
-    HeldOutScores,
-    Inputs,
-    Rule,
 )
-from cvcrc_cli.artifact.folder import MANIFEST, damaged, read_folder, replace_contents, write_folder
-from cvcrc_cli.artifact.migrations import Documents, upgrade
+from cvcrc_cli.artifact.documents import artifact_of, documents_of
+from cvcrc_cli.artifact.folder import (
+    MANIFEST,
+    damaged,
+    read_folder,
+    replace_contents,
+    require_known_format,
+    write_folder,
+)
+from cvcrc_cli.artifact.migrations import FORMAT_VERSION, Documents, upgrade
 from cvcrc_cli.basics.strict_json import strict_json
 from cvcrc_cli.basics.usercode import describe
 from cvcrc_cli.errors import ArtifactError
-from cvcrc_cli.losses.base import Loss
-from cvcrc_cli.methods.base import Method
-from cvcrc_cli.models.frozen.ensemble import FoldModels
-from cvcrc_cli.tasks.base import Task
-from cvcrc_cli.tracking.state.tracker import Tracker
 
-_FOR_READERS = (
-    *("guarantee", "method", "bound", "alpha", "risk_bound", "folds", "level", "lambda"),
-    *("model", "params", "seed", "rows", "fingerprint", "versions"),
-)
-"""Copied from the report to the top of the manifest."""
+_LAYOUTS: dict[str, dict[str, Any]] = {
+    "report.json": {"indent": 1},
+    "models.json": {"separators": (",", ":")},
+}
+"""The report is indented for people to read, and the models' long file has no spaces."""
 
 
 def save(artifact: Artifact, folder: str | os.PathLike[str]) -> None:
@@ -56,33 +57,15 @@ def save_locked(artifact: Artifact, folder: Path) -> None:
 
 
 def _encode(artifact: Artifact) -> tuple[dict[str, Any], dict[str, bytes]]:
-    serializer, report = Serializer(), strict_json(artifact.report)
-    manifest = {
-        **{key: report[key] for key in _FOR_READERS},
-        "exact_alpha": serializer.encode(artifact.rule.alpha),
-        "design": serializer.encode(artifact.rule.method),
-        "baseline": serializer.encode(artifact.baseline),
-        "thresholds": serializer.encode(artifact.rule.thresholds),
-        "task": serializer.encode(artifact.task),
-        "loss": serializer.encode(artifact.loss),
-        "inputs": serializer.encode(artifact.inputs),
+    """The manifest, and the content of each other file."""
+    documents = documents_of(artifact)
+    manifest, documents["report.json"] = documents.pop(MANIFEST), strict_json(artifact.report)
+    return manifest, {
+        role: json.dumps(content, **_LAYOUTS.get(role, {})).encode()
+        if role.endswith(".json")
+        else _zipped(content)
+        for role, content in documents.items()
     }
-    files = {
-        "report.json": json.dumps(report, indent=1).encode(),
-        "drift.json": json.dumps(serializer.encode(artifact.drift)).encode(),
-        "models.json": json.dumps(
-            serializer.encode(artifact.models), separators=(",", ":")
-        ).encode(),
-        "arrays.npz": _zipped(serializer.pools),
-        "scores.npz": _zipped(vars(artifact.rule.held_out)),
-    }
-    if artifact.rule.floor:
-        files["floor.npz"] = _zipped(vars(artifact.rule.floor))
-    if artifact.tracker:  # In files of its own, so that an update leaves the models' alone.
-        serializer = Serializer()
-        files["state.json"] = json.dumps(serializer.encode(artifact.tracker)).encode()
-        files["state.npz"] = _zipped(serializer.pools)
-    return manifest, files
 
 
 def load(folder: str | os.PathLike[str], *, trust: bool = False) -> Artifact:
@@ -95,7 +78,7 @@ def load(folder: str | os.PathLike[str], *, trust: bool = False) -> Artifact:
     'ridge'
     """
     with _failing_as_damage(Path(folder)):
-        artifact = _decode(_read(Path(folder)), trust)
+        artifact = artifact_of(_read(Path(folder)), trust)
         check_consistent(artifact)
     return artifact
 
@@ -104,6 +87,24 @@ def read_report(folder: Path) -> dict[str, Any]:
     """The calibration report alone. It runs no code, and so needs no trust."""
     with _failing_as_damage(folder):
         return dict(_read(folder)["report.json"])
+
+
+def _reduce(artifact: Artifact) -> tuple[Callable[..., Artifact], tuple[Documents]]:
+    """What `pickle` and `copy` store in place of an artifact."""
+    documents = documents_of(artifact)
+    documents[MANIFEST]["format_version"] = FORMAT_VERSION
+    return _unpickle_artifact, (documents,)
+
+
+def _unpickle_artifact(documents: Documents) -> Artifact:
+    """Whoever loads a pickle trusts it already, since any pickle can run code."""
+    require_known_format(documents[MANIFEST]["format_version"], "The pickled artifact")
+    upgrade(documents)
+    return artifact_of(documents, trust=True)
+
+
+_unpickle_artifact.__module__ = "cvcrc_cli"  # Pickles name it there, wherever this file moves.
+copyreg.pickle(Artifact, _reduce)  # Every job that makes an artifact imports this module.
 
 
 @contextmanager
@@ -126,36 +127,9 @@ def _read(folder: Path) -> Documents:
     return documents
 
 
-def _decode(documents: Documents, trust: bool) -> Artifact:
-    manifest = documents[MANIFEST]
-    decode = Deserializer(documents["arrays.npz"], trust).decode
-    rule = Rule(
-        decode(Fraction, manifest["exact_alpha"]),
-        decode(Method, manifest["design"]),
-        decode(tuple[float, ...] | None, manifest["thresholds"]),
-        HeldOutScores(**documents["scores.npz"]),
-        HeldOutScores(**documents["floor.npz"]) if "floor.npz" in documents else None,
-    )
-    return Artifact(
-        inputs=decode(Inputs, manifest["inputs"]),
-        task=decode(Task, manifest["task"]),
-        loss=decode(Loss, manifest["loss"]),
-        models=decode(FoldModels, documents["models.json"]),
-        rule=rule,
-        drift=decode(DriftSummary, documents["drift.json"]),
-        model_name=decode(str, manifest["model"]),
-        rows=decode(int, manifest["rows"]),
-        baseline=decode(Baseline | None, manifest["baseline"]),
-        report=dict(documents["report.json"]),
-        tracker=Deserializer(documents.get("state.npz", {}), trust).decode(
-            Tracker | None, documents.get("state.json")
-        ),
-    )
-
-
 def _zipped(arrays: Mapping[str, Any]) -> bytes:
     stream = io.BytesIO()
-    np.savez(stream, **{name: array for name, array in arrays.items() if array is not None})
+    np.savez(stream, **arrays)
     return stream.getvalue()
 
 

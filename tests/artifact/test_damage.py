@@ -3,6 +3,7 @@ import io
 import json
 import shutil
 import sys
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,8 @@ from hypothesis import strategies as st
 
 import cvcrc_cli as cv
 from cvcrc_cli.artifact.folder import manifest_checksum, read_folder, write_folder
+from cvcrc_cli.models.frozen.base import Model
+from cvcrc_cli.models.frozen.ensemble import FoldModels
 from tests.support import calibrate, mixed_table
 
 NEW = mixed_table(5, seed=1)
@@ -117,6 +120,25 @@ def test_a_newer_format_is_refused_by_name(copy):
     rewrite_manifest(copy, lambda manifest: manifest.update(format_version=99))
     with pytest.raises(cv.ArtifactError, match="newer format 99"):
         cv.load(copy)
+
+
+def test_a_kind_from_a_later_release_asks_for_an_upgrade(copy):
+    rewrite_manifest(copy, lambda manifest: manifest["loss"].update(type="pinball"))
+    with pytest.raises(cv.ArtifactError, match="'pinball'") as raised:
+        cv.load(copy)
+    assert "Upgrade cvcrc" in raised.value.fix and "damaged" not in str(raised.value)
+
+
+def test_a_model_that_could_not_be_loaded_is_not_saved(copy):
+    @dataclass(frozen=True)
+    class Unlisted(Model):
+        def predict(self, features):
+            return features.values
+
+    before = cv.load(copy)
+    with pytest.raises(TypeError, match=r"Unlisted cannot be saved.*KINDS"):
+        cv.save(replace(before, models=FoldModels((Unlisted(),) * 2, ())), copy)
+    assert cv.load(copy).report == before.report
 
 
 def test_no_path_or_link_leads_out_of_the_folder(copy):
