@@ -23,7 +23,7 @@ lint: $(VENV)/.dev
 # The README's and the Python page's examples, on the lowest versions that pyproject.toml allows.
 floors: $(FLOORS)/.installed
 	$(FLOORS)/bin/python -m pytest -q -p no:cacheprovider tests/test_floors.py tests/test_manual.py \
-		tests/api/test_scikit_learn_checks.py -k 'floors or README or python or scikit_learn'
+		tests/interface/api/test_scikit_learn_checks.py -k 'floors or README or python or scikit_learn'
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.speed $(ARGS)

@@ -10,10 +10,10 @@ import pandas as pd
 
 import cvcrc_cli as cv
 from cvcrc_cli.basics.notes import Notes
-from cvcrc_cli.fitting.fold_models import solve, train
-from cvcrc_cli.fitting.plan import make_plan
+from cvcrc_cli.calibration.fitting.fold_models import solve, train
+from cvcrc_cli.calibration.fitting.plan import make_plan
+from cvcrc_cli.calibration.prediction.tally import LOSS, SIZE, measure
 from cvcrc_cli.jobs.calibration import open_prepared
-from cvcrc_cli.prediction.tally import LOSS, SIZE, measure
 from cvcrc_cli.tables.cells.features import read_features
 from cvcrc_cli.tables.sources.opening import open_table
 

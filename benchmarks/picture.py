@@ -5,7 +5,7 @@ from pathlib import Path
 import matplotlib
 
 import cvcrc_cli as cv
-from cvcrc_cli.reports import plots, time_plots
+from cvcrc_cli.interface.reports import plots, time_plots
 
 ROOT = Path(__file__).parent.parent
 

@@ -25,9 +25,9 @@ import cvcrc_cli as cv
 from benchmarks.common import print_table, public_table, split_rows
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.threads import map_in_order, worker_count
-from cvcrc_cli.fitting.fold_models import solve, train
-from cvcrc_cli.fitting.plan import make_plan
-from cvcrc_cli.fitting.prepared_data import prepare_table, put_in_order
+from cvcrc_cli.calibration.fitting.fold_models import solve, train
+from cvcrc_cli.calibration.fitting.plan import make_plan
+from cvcrc_cli.calibration.fitting.prepared_data import prepare_table, put_in_order
 from cvcrc_cli.models.learners.tree_export import export_boosting
 from cvcrc_cli.tables.sources.opening import open_table
 

@@ -3,11 +3,12 @@
 The names below are the whole Python API. Each is imported on first use, which keeps `--help` quick.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from cvcrc_cli.errors import ArtifactError, CvcrcError, DataError, OptionError
-from cvcrc_cli.options import (
+from cvcrc_cli.basics.errors import ArtifactError, CvcrcError, DataError, OptionError
+from cvcrc_cli.basics.options import (
     BacktestOptions,
     ColumnOptions,
     CompareOptions,
@@ -24,21 +25,23 @@ from cvcrc_cli.options import (
     Settings,
     UpdateOptions,
 )
+from cvcrc_cli.basics.version import __version__ as __version__
+from cvcrc_cli.interface.api.old_names import OldNames
 
 if TYPE_CHECKING:
-    from cvcrc_cli.api.classifier import RiskControlClassifier
-    from cvcrc_cli.api.regressor import RiskControlRegressor
-    from cvcrc_cli.artifact.contents import Artifact
-    from cvcrc_cli.artifact.storage import load, save
+    from cvcrc_cli.calibration.artifact import Artifact
+    from cvcrc_cli.interface.api.classifier import RiskControlClassifier
+    from cvcrc_cli.interface.api.regressor import RiskControlRegressor
     from cvcrc_cli.jobs.backtesting import backtest
     from cvcrc_cli.jobs.calibration import calibrate
     from cvcrc_cli.jobs.comparison import compare
     from cvcrc_cli.jobs.evaluation import evaluate
     from cvcrc_cli.jobs.forecasting import forecast
     from cvcrc_cli.jobs.prediction import issue, predict
+    from cvcrc_cli.jobs.storage.saving import load, save
     from cvcrc_cli.jobs.updating import update
 
-__version__ = "0.3.0"
+sys.meta_path.append(OldNames())
 
 __all__ = [
     "Artifact",
@@ -76,11 +79,11 @@ __all__ = [
 ]
 
 _HOMES = {
-    "RiskControlClassifier": "api.classifier",
-    "RiskControlRegressor": "api.regressor",
-    "Artifact": "artifact.contents",
-    "load": "artifact.storage",
-    "save": "artifact.storage",
+    "RiskControlClassifier": "interface.api.classifier",
+    "RiskControlRegressor": "interface.api.regressor",
+    "Artifact": "calibration.artifact",
+    "load": "jobs.storage.saving",
+    "save": "jobs.storage.saving",
     "backtest": "jobs.backtesting",
     "calibrate": "jobs.calibration",
     "compare": "jobs.comparison",
@@ -89,14 +92,14 @@ _HOMES = {
     "issue": "jobs.prediction",
     "predict": "jobs.prediction",
     "update": "jobs.updating",
-    "_unpickle_artifact": "artifact.storage",
+    "unpickle_artifact": "jobs.storage.saving",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from cvcrc_cli.api.functions import public
+    from cvcrc_cli.interface.api.functions import public
 
     found = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
     is_a_job = name in __all__ and not isinstance(found, type)

@@ -1,4 +1,4 @@
-from cvcrc_cli.commands.app import main
+from cvcrc_cli.interface.commands.app import main
 
 if __name__ == "__main__":
     main()

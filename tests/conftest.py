@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, settings
 from typer.testing import CliRunner
 
 from cvcrc_cli.basics.threads import collect_seldom
-from cvcrc_cli.commands.app import app
+from cvcrc_cli.interface.commands.app import app
 from tests.support import linear_table
 
 settings.register_profile(

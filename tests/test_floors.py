@@ -7,7 +7,7 @@ import openpyxl
 import pyarrow as pa
 import pytest
 
-from cvcrc_cli.schema import DAY
+from cvcrc_cli.basics.schema import DAY
 from cvcrc_cli.tables.cells.date_formats import parse
 from cvcrc_cli.tables.cells.strptime import ISO
 from tests.support import QUICK

@@ -13,9 +13,9 @@ import pytest
 import typer
 
 import cvcrc_cli as cv
-from cvcrc_cli.commands.app import app
-from tests.forecasting.panels import OWN, panel, rolling
+from cvcrc_cli.interface.commands.app import app
 from tests.support import QUICK, ROOT, class_table, in_time, linear_table
+from tests.timeseries.panels.panels import OWN, panel, rolling
 from tests.transcripts import PAGES_WITH_OUTPUT, blocks, figures, rerun, text
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from typer.testing import CliRunner
 
-from cvcrc_cli.commands.app import app
+from cvcrc_cli.interface.commands.app import app
 from tests.support import ROOT
 
 PAGES_WITH_OUTPUT = ["README.md", "docs/tutorial.md"]

@@ -1,1 +1,1 @@
-"""Small tools that know nothing of conformal prediction."""
+"""What everything shares: the options, the errors, the common types, and small tools."""

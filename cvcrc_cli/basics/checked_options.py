@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from typing import Any, Literal, TypeVar, cast, dataclass_transform, get_args, get_origin
 
+from cvcrc_cli.basics.errors import OptionError, described, reworded
 from cvcrc_cli.basics.python_names import OPTION_CLASSES, PythonNames
-from cvcrc_cli.errors import OptionError, described, reworded
 
 Options = TypeVar("Options")
 

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import Any
 
+from cvcrc_cli.basics.errors import CvcrcError, OptionError, quoted
 from cvcrc_cli.basics.usercode import describe
-from cvcrc_cli.errors import CvcrcError, OptionError, quoted
 
 _SECONDS_TO_CONNECT = 4
 _SECONDS_FOR_A_WORKER = 60

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from cvcrc_cli.errors import OptionError
+from cvcrc_cli.basics.errors import OptionError
 
 PARTIAL = ".partial"
 

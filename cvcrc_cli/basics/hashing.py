@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Hashes, Ints
+from cvcrc_cli.basics.schema import Features, Kind
 from cvcrc_cli.basics.threads import map_in_order
-from cvcrc_cli.schema import Features, Kind
 
 _CELLS_IN_A_BLOCK = 2**18
 _ODD = (np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB))

@@ -4,7 +4,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from cvcrc_cli.errors import DataError
+from cvcrc_cli.basics.errors import DataError
 
 MOST_COLUMNS = 20_000
 LONGEST_ROW = 16_000_000

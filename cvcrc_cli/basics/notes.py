@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from cvcrc_cli.errors import listed
+from cvcrc_cli.basics.errors import listed
 
 
 @dataclass

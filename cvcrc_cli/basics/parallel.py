@@ -11,9 +11,9 @@ from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack
 from typing import Any, TypeVar
 
+from cvcrc_cli.basics.errors import CvcrcError
+from cvcrc_cli.basics.options import Compute
 from cvcrc_cli.basics.threads import collect_seldom, one_thread_each, worker_count
-from cvcrc_cli.errors import CvcrcError
-from cvcrc_cli.options import Compute
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")

@@ -7,7 +7,7 @@ import sys
 from functools import reduce
 from typing import Any
 
-from cvcrc_cli.errors import OptionError, quoted
+from cvcrc_cli.basics.errors import OptionError, quoted
 
 
 def names_code(name: str) -> bool:

@@ -1,1 +1,1 @@
-"""The mathematics, on plain arrays. Nothing here knows of files or learners."""
+"""Conformal risk control: its mathematics on plain arrays, and its methods, losses and tasks."""

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Ints
+from cvcrc_cli.basics.folds import TRAIN_ONLY
 from cvcrc_cli.conformal.levels import Budget
-
-TRAIN_ONLY = -1
 
 _VALIDATION_SHARE, _VALIDATION_ROOTS, _MOST_VALIDATION = 0.3, 5.0, 999
 """Validation takes at most this share, this many square roots, and this many units."""
@@ -66,10 +65,3 @@ def shared_folds(segment_sizes: Sequence[int], budget: Budget) -> tuple[int, lis
     if folds < _FOLDS_FOR_SEGMENTS * budget.fewest_blocks():
         return None
     return folds, [max(validation_units(size, budget) // folds, 1) for size in segment_sizes]
-
-
-def rows_by_fold(assignment: Ints) -> list[Ints]:
-    """The rows that only train, then each fold's rows, all in their present order."""
-    # Numpy sorts 16-bit numbers by radix, in linear time.
-    order = np.argsort(assignment.astype(np.int16), kind="stable")
-    return np.split(order, np.cumsum(np.bincount(assignment - TRAIN_ONLY))[:-1])

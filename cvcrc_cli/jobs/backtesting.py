@@ -8,20 +8,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from cvcrc_cli.artifact.contents import Artifact
 from cvcrc_cli.basics.arrays import Floats
+from cvcrc_cli.basics.errors import DataError, OptionError
 from cvcrc_cli.basics.notes import Notes
-from cvcrc_cli.basics.threads import one_thread_each
-from cvcrc_cli.errors import DataError, OptionError
-from cvcrc_cli.fitting.combinations import checked_settings
-from cvcrc_cli.fitting.later_rows import without_later_rows
-from cvcrc_cli.fitting.prepared_data import prepare_rows, roles_in
-from cvcrc_cli.forecasting.fans import Fans
-from cvcrc_cli.forecasting.history import History
-from cvcrc_cli.forecasting.next_steps import with_places
-from cvcrc_cli.forecasting.replay import plan_runs, replay_panel
-from cvcrc_cli.jobs.calibration import calibrate_prepared, ordered
-from cvcrc_cli.options import (
+from cvcrc_cli.basics.options import (
     BacktestOptions,
     Compute,
     OutputOptions,
@@ -29,22 +19,32 @@ from cvcrc_cli.options import (
     Settings,
     several,
 )
-from cvcrc_cli.prediction.output_rows import OutputRows
-from cvcrc_cli.schema import Column, Kind
+from cvcrc_cli.basics.schema import Column, Kind
+from cvcrc_cli.basics.threads import one_thread_each
+from cvcrc_cli.calibration.artifact import Artifact
+from cvcrc_cli.calibration.fitting.combinations import checked_settings
+from cvcrc_cli.calibration.fitting.later_rows import without_later_rows
+from cvcrc_cli.calibration.fitting.prepared_data import prepare_rows, roles_in
+from cvcrc_cli.calibration.prediction.output_rows import OutputRows
+from cvcrc_cli.conformal.tasks import prepare_task
+from cvcrc_cli.conformal.tasks.base import Rows
+from cvcrc_cli.conformal.tasks.classes import Classes, class_type_of
+from cvcrc_cli.jobs.calibration import calibrate_prepared, ordered
 from cvcrc_cli.tables.cells.ordering import infer_time_column, read_local_times, read_required_times
 from cvcrc_cli.tables.cells.words import read_words
 from cvcrc_cli.tables.roles import Roles
 from cvcrc_cli.tables.sources.opening import Data, open_table
 from cvcrc_cli.tables.table import Batch
-from cvcrc_cli.tasks import prepare_task
-from cvcrc_cli.tasks.base import Rows
-from cvcrc_cli.tasks.classes import Classes, class_type_of
-from cvcrc_cli.tracking.replay import Issued, Span, replay
-from cvcrc_cli.tracking.resume import resumed
-from cvcrc_cli.tracking.schedule import batch_edges, first_replayed_row
-from cvcrc_cli.tracking.standing import standing
-from cvcrc_cli.tracking.state.panel import describe_panel
-from cvcrc_cli.tracking.timeline import Timeline
+from cvcrc_cli.timeseries.panels.fans import Fans
+from cvcrc_cli.timeseries.panels.history import History
+from cvcrc_cli.timeseries.panels.next_steps import with_places
+from cvcrc_cli.timeseries.panels.replay import plan_runs, replay_panel
+from cvcrc_cli.timeseries.tracking.replay import Issued, Span, replay
+from cvcrc_cli.timeseries.tracking.resume import resumed
+from cvcrc_cli.timeseries.tracking.schedule import batch_edges, first_replayed_row
+from cvcrc_cli.timeseries.tracking.standing import standing
+from cvcrc_cli.timeseries.tracking.state.panel import describe_panel
+from cvcrc_cli.timeseries.tracking.timeline import Timeline
 
 
 def backtest(

@@ -3,27 +3,31 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from cvcrc_cli.artifact.contents import Artifact, DriftSummary
-from cvcrc_cli.artifact.folder import locked
-from cvcrc_cli.artifact.storage import load, save, save_locked
 from cvcrc_cli.basics.notes import Notes
+from cvcrc_cli.basics.options import Compute, ReadOptions, Settings
 from cvcrc_cli.basics.threads import worker_count
-from cvcrc_cli.fitting.combinations import checked_settings
-from cvcrc_cli.fitting.examples import Examples
-from cvcrc_cli.fitting.fold_models import solve, train
-from cvcrc_cli.fitting.plan import make_plan
-from cvcrc_cli.fitting.prepared_data import PreparedData, prepare_table, put_in_order
-from cvcrc_cli.fitting.repeats import check_copies
-from cvcrc_cli.fitting.segment_as_target import Result, doubtful_segment, with_either_target
-from cvcrc_cli.fitting.summary import assemble
-from cvcrc_cli.forecasting.start import calibrate_panel
+from cvcrc_cli.calibration.artifact import Artifact, DriftSummary
+from cvcrc_cli.calibration.fitting.combinations import checked_settings
+from cvcrc_cli.calibration.fitting.examples import Examples
+from cvcrc_cli.calibration.fitting.fold_models import solve, train
+from cvcrc_cli.calibration.fitting.plan import make_plan
+from cvcrc_cli.calibration.fitting.prepared_data import PreparedData, prepare_table, put_in_order
+from cvcrc_cli.calibration.fitting.repeats import check_copies
+from cvcrc_cli.calibration.fitting.segment_as_target import (
+    Result,
+    doubtful_segment,
+    with_either_target,
+)
+from cvcrc_cli.calibration.fitting.summary import assemble
+from cvcrc_cli.calibration.monitoring import drift
+from cvcrc_cli.conformal.tasks.base import Rows
+from cvcrc_cli.jobs.storage.folder import locked
+from cvcrc_cli.jobs.storage.saving import load, save, save_locked
 from cvcrc_cli.jobs.updating import reader_for
-from cvcrc_cli.monitoring import drift
-from cvcrc_cli.options import Compute, ReadOptions, Settings
 from cvcrc_cli.tables.sources.opening import Data, open_table
-from cvcrc_cli.tasks.base import Rows
-from cvcrc_cli.tracking.resume import require_resumable, resumed_with_labels
-from cvcrc_cli.tracking.start import calibrate_tracked
+from cvcrc_cli.timeseries.panels.start import calibrate_panel
+from cvcrc_cli.timeseries.tracking.resume import require_resumable, resumed_with_labels
+from cvcrc_cli.timeseries.tracking.start import calibrate_tracked
 
 
 def calibrate(

@@ -7,19 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from cvcrc_cli.artifact.contents import Rule
 from cvcrc_cli.basics.arrays import Floats
-from cvcrc_cli.basics.threads import one_thread_each
-from cvcrc_cli.conformal.folds import TRAIN_ONLY, draw_folds
-from cvcrc_cli.errors import OptionError
-from cvcrc_cli.fitting.combinations import checked_settings
-from cvcrc_cli.fitting.examples import Examples
-from cvcrc_cli.fitting.fold_models import Trained, solve, train
-from cvcrc_cli.fitting.plan import Plan, make_plan
-from cvcrc_cli.fitting.prepared_data import PreparedData
-from cvcrc_cli.fitting.repeats import check_copies
-from cvcrc_cli.jobs.calibration import run_on_table
-from cvcrc_cli.options import (
+from cvcrc_cli.basics.errors import OptionError
+from cvcrc_cli.basics.folds import TRAIN_ONLY
+from cvcrc_cli.basics.options import (
     USUAL_SHARE,
     CompareOptions,
     Compute,
@@ -28,9 +19,19 @@ from cvcrc_cli.options import (
     Settings,
     exact,
 )
-from cvcrc_cli.prediction.interval_measures import INTERVAL_KEYS, measure_intervals
-from cvcrc_cli.prediction.means import Means
-from cvcrc_cli.prediction.tally import measure
+from cvcrc_cli.basics.threads import one_thread_each
+from cvcrc_cli.calibration.artifact import Rule
+from cvcrc_cli.calibration.fitting.combinations import checked_settings
+from cvcrc_cli.calibration.fitting.examples import Examples
+from cvcrc_cli.calibration.fitting.fold_models import Trained, solve, train
+from cvcrc_cli.calibration.fitting.plan import Plan, make_plan
+from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
+from cvcrc_cli.calibration.fitting.repeats import check_copies
+from cvcrc_cli.calibration.prediction.interval_measures import INTERVAL_KEYS, measure_intervals
+from cvcrc_cli.calibration.prediction.means import Means
+from cvcrc_cli.calibration.prediction.tally import measure
+from cvcrc_cli.conformal.folds import draw_folds
+from cvcrc_cli.jobs.calibration import run_on_table
 from cvcrc_cli.tables.cells.words import Categorical
 from cvcrc_cli.tables.sources.opening import Data
 

@@ -3,19 +3,19 @@
 import math
 from typing import Any
 
-from cvcrc_cli.artifact.contents import Artifact
+from cvcrc_cli.basics.errors import counted
 from cvcrc_cli.basics.notes import Notes
+from cvcrc_cli.basics.options import Compute, EvaluateOptions, ReadOptions
+from cvcrc_cli.calibration.artifact import Artifact
+from cvcrc_cli.calibration.monitoring.shortfalls import Subset, SubsetCheck, warn_if_featureless
+from cvcrc_cli.calibration.prediction.alphas import at_alpha
+from cvcrc_cli.calibration.prediction.chunks import Request, open_for
+from cvcrc_cli.calibration.prediction.figures import figures
+from cvcrc_cli.calibration.prediction.interval_measures import interval_figures
+from cvcrc_cli.calibration.prediction.predictor import Predictor
+from cvcrc_cli.calibration.prediction.tally import LOSS, Tally
 from cvcrc_cli.conformal.confidence import fewest_for_confidence
-from cvcrc_cli.errors import counted
-from cvcrc_cli.losses.base import count_units
-from cvcrc_cli.monitoring.shortfalls import Subset, SubsetCheck, warn_if_featureless
-from cvcrc_cli.options import Compute, EvaluateOptions, ReadOptions
-from cvcrc_cli.prediction.alphas import at_alpha
-from cvcrc_cli.prediction.chunks import Request, open_for
-from cvcrc_cli.prediction.figures import figures
-from cvcrc_cli.prediction.interval_measures import interval_figures
-from cvcrc_cli.prediction.predictor import Predictor
-from cvcrc_cli.prediction.tally import LOSS, Tally
+from cvcrc_cli.conformal.losses.base import count_units
 from cvcrc_cli.tables.sources.opening import Data
 
 _ROWS_TO_JUDGE_SIZE = 20

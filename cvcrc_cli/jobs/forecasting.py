@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
-from cvcrc_cli.artifact.contents import Artifact
+from cvcrc_cli.basics.errors import DataError, OptionError, counted, listed
 from cvcrc_cli.basics.notes import Notes
+from cvcrc_cli.basics.options import Compute, OutputOptions, ReadOptions, UpdateOptions
 from cvcrc_cli.basics.threads import one_thread_each
-from cvcrc_cli.errors import DataError, OptionError, counted, listed
-from cvcrc_cli.forecasting.labels import PanelReader
-from cvcrc_cli.forecasting.next_steps import NextSteps, patience, with_places
+from cvcrc_cli.calibration.artifact import Artifact
+from cvcrc_cli.calibration.prediction.chunks import naming_columns, open_for, prediction_threads
+from cvcrc_cli.calibration.prediction.output_rows import OutputRows, asked_suffixes, copied_columns
 from cvcrc_cli.jobs.prediction import Prediction
 from cvcrc_cli.jobs.updating import update_figures
-from cvcrc_cli.options import Compute, OutputOptions, ReadOptions, UpdateOptions
-from cvcrc_cli.prediction.chunks import naming_columns, open_for, prediction_threads
-from cvcrc_cli.prediction.output_rows import OutputRows, asked_suffixes, copied_columns
 from cvcrc_cli.tables.sources.opening import Data
-from cvcrc_cli.tracking.remember import Memory
+from cvcrc_cli.timeseries.panels.labels import PanelReader
+from cvcrc_cli.timeseries.panels.next_steps import NextSteps, patience, with_places
+from cvcrc_cli.timeseries.tracking.remember import Memory
 
 if TYPE_CHECKING:
     import pandas as pd

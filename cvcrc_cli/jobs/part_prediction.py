@@ -4,14 +4,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from cvcrc_cli.basics.errors import OptionError
 from cvcrc_cli.basics.files import PARTIAL, whole_folder
 from cvcrc_cli.basics.notes import Notes
+from cvcrc_cli.basics.options import Compute
 from cvcrc_cli.basics.parallel import run_tasks
-from cvcrc_cli.errors import OptionError
+from cvcrc_cli.calibration.prediction.chunks import read_options_for
+from cvcrc_cli.calibration.prediction.tally import Tally
 from cvcrc_cli.jobs.prediction import Prediction
-from cvcrc_cli.options import Compute
-from cvcrc_cli.prediction.chunks import read_options_for
-from cvcrc_cli.prediction.tally import Tally
 from cvcrc_cli.tables.sources.columnar import ParquetPart, ParquetTable, find_parts
 
 

@@ -9,25 +9,25 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from cvcrc_cli.artifact.contents import Artifact
-from cvcrc_cli.artifact.folder import locked
-from cvcrc_cli.artifact.storage import load, save_locked
+from cvcrc_cli.basics.errors import OptionError, counted
 from cvcrc_cli.basics.notes import Notes
-from cvcrc_cli.errors import OptionError, counted
-from cvcrc_cli.models.frozen.ensemble import RawPredictions
-from cvcrc_cli.options import Compute, OutputOptions, ReadOptions, exact, several
-from cvcrc_cli.prediction.alphas import at_alpha
-from cvcrc_cli.prediction.chunks import Chunk, Request, open_for
-from cvcrc_cli.prediction.figures import figures, risk_and_size
-from cvcrc_cli.prediction.output_rows import OutputRows, asked_suffixes, copied_columns
-from cvcrc_cli.prediction.predictor import Predictor
-from cvcrc_cli.prediction.tally import Tally
+from cvcrc_cli.basics.options import Compute, OutputOptions, ReadOptions, exact, several
+from cvcrc_cli.basics.predictions import RawPredictions
+from cvcrc_cli.calibration.artifact import Artifact
+from cvcrc_cli.calibration.prediction.alphas import at_alpha
+from cvcrc_cli.calibration.prediction.chunks import Chunk, Request, open_for
+from cvcrc_cli.calibration.prediction.figures import figures, risk_and_size
+from cvcrc_cli.calibration.prediction.output_rows import OutputRows, asked_suffixes, copied_columns
+from cvcrc_cli.calibration.prediction.predictor import Predictor
+from cvcrc_cli.calibration.prediction.tally import Tally
+from cvcrc_cli.jobs.storage.folder import locked
+from cvcrc_cli.jobs.storage.saving import load, save_locked
 from cvcrc_cli.tables.output.writing import holds_types, table_writer
 from cvcrc_cli.tables.sources.opening import Data
 from cvcrc_cli.tables.table import Table
-from cvcrc_cli.tracking.misfits import Reach
-from cvcrc_cli.tracking.remember import Memory
-from cvcrc_cli.tracking.standing import standing
+from cvcrc_cli.timeseries.tracking.misfits import Reach
+from cvcrc_cli.timeseries.tracking.remember import Memory
+from cvcrc_cli.timeseries.tracking.standing import standing
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -3,18 +3,18 @@
 from dataclasses import replace
 from typing import Any
 
-from cvcrc_cli.artifact.contents import Artifact
+from cvcrc_cli.basics.errors import counted, listed
 from cvcrc_cli.basics.notes import Notes
-from cvcrc_cli.errors import counted, listed
-from cvcrc_cli.forecasting.labels import PanelReader
-from cvcrc_cli.options import Compute, ReadOptions, UpdateOptions
-from cvcrc_cli.prediction.chunks import open_for
-from cvcrc_cli.prediction.figures import warn_of_impossible
+from cvcrc_cli.basics.options import Compute, ReadOptions, UpdateOptions
+from cvcrc_cli.calibration.artifact import Artifact
+from cvcrc_cli.calibration.prediction.chunks import open_for
+from cvcrc_cli.calibration.prediction.figures import warn_of_impossible
 from cvcrc_cli.tables.sources.opening import Data
 from cvcrc_cli.tables.table import Table
-from cvcrc_cli.tracking.labels import LabelReader
-from cvcrc_cli.tracking.remember import require_tracked
-from cvcrc_cli.tracking.standing import standing
+from cvcrc_cli.timeseries.panels.labels import PanelReader
+from cvcrc_cli.timeseries.tracking.labels import LabelReader
+from cvcrc_cli.timeseries.tracking.remember import require_tracked
+from cvcrc_cli.timeseries.tracking.standing import standing
 
 
 def update(

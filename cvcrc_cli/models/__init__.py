@@ -1,1 +1,1 @@
-"""Learners, which fit, and frozen models, which are plain arrays and predict."""
+"""Learners, which fit, and fitted models, which are plain arrays and predict."""

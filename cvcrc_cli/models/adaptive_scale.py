@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats
-from cvcrc_cli.models.frozen.smooth_scale import ErrorProfile, SmoothScale, relative_scale
-from cvcrc_cli.models.learners.auto.leave_one_out import LeaveOneOut
-from cvcrc_cli.models.learners.auto.ridge import Penalties
-from cvcrc_cli.models.learners.auto.small.columns import Columns
-from cvcrc_cli.models.learners.auto.small.series import Regression
+from cvcrc_cli.models.fitted.smooth_scale import ErrorProfile, SmoothScale, relative_scale
 from cvcrc_cli.models.learners.base import TrainingSet
+from cvcrc_cli.models.learners.smoothing.columns import Columns
+from cvcrc_cli.models.learners.smoothing.leave_one_out import LeaveOneOut
+from cvcrc_cli.models.learners.smoothing.soft_ridge import Penalties
+from cvcrc_cli.models.learners.smoothing.waves import Regression
 
 _LARGEST_RESIDUAL = 4.0
 """In mean residuals. One wild row would otherwise set the width of all its neighbours."""

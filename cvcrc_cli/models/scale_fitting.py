@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
+from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.models.adaptive_scale import fit_smooth_scale
-from cvcrc_cli.models.frozen.ensemble import FoldModels, RawPredictions
-from cvcrc_cli.models.frozen.scales import Scale, TargetScale
+from cvcrc_cli.models.fitted.ensemble import FoldModels
+from cvcrc_cli.models.fitted.scales import Scale, TargetScale
 from cvcrc_cli.models.learners.base import SCALE_ROWS, Fit, Learner, TrainingSet
 
 Fitted = tuple[Scale, RawPredictions]

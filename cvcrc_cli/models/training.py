@@ -12,15 +12,16 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Ints, in_blocks
 from cvcrc_cli.basics.captured_output import captured_output
+from cvcrc_cli.basics.folds import TRAIN_ONLY, rows_by_fold
 from cvcrc_cli.basics.notes import Notes
+from cvcrc_cli.basics.options import Compute
 from cvcrc_cli.basics.parallel import run_tasks, with_bar
+from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.basics.threads import map_in_order, one_thread_each, worker_count
-from cvcrc_cli.conformal.folds import TRAIN_ONLY, rows_by_fold
-from cvcrc_cli.models.frozen.ensemble import FoldModels, RawPredictions
+from cvcrc_cli.models.fitted.ensemble import FoldModels
 from cvcrc_cli.models.learners.base import Fit, Learner, TrainingSet
 from cvcrc_cli.models.scale_fitting import SCALES, with_scale
 from cvcrc_cli.models.trunk import TrunkFit, train_with_trunk
-from cvcrc_cli.options import Compute
 
 _BLOCK_ROWS = 4_096
 """Few enough to stay in the processor's cache, and enough to be worth a thread."""

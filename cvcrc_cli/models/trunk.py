@@ -10,10 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
-from cvcrc_cli.conformal.folds import TRAIN_ONLY, rows_by_fold
-from cvcrc_cli.models.frozen.corrections import Heads, Regressors
-from cvcrc_cli.models.frozen.ensemble import FoldModels, RawPredictions
-from cvcrc_cli.models.learners.base import SCALE_ROWS, Learner, TargetType, TrainingSet
+from cvcrc_cli.basics.folds import TRAIN_ONLY, rows_by_fold
+from cvcrc_cli.basics.predictions import RawPredictions
+from cvcrc_cli.basics.schema import TargetType
+from cvcrc_cli.models.fitted.corrections import Heads, Regressors
+from cvcrc_cli.models.fitted.ensemble import FoldModels
+from cvcrc_cli.models.learners.base import SCALE_ROWS, Learner, TrainingSet
 from cvcrc_cli.models.scale_fitting import SCALES, typical_errors, with_scale
 
 # The union pays for whatever one row can do to a head, so the next three all hold a head back.

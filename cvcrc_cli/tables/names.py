@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 
-from cvcrc_cli.errors import OptionError, listed, quoted
+from cvcrc_cli.basics.errors import OptionError, listed, quoted
 
 ESCAPED = r"^'(\s*[=+@-]|[\t\r])"
 """The quote that `predict` puts before text that a spreadsheet would run as a formula."""

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from cvcrc_cli.errors import DataError, OptionError, listed, quoted
-from cvcrc_cli.options import Settings, several
+from cvcrc_cli.basics.errors import DataError, OptionError, listed, quoted
+from cvcrc_cli.basics.options import Settings, several
 from cvcrc_cli.tables.names import Names
 from cvcrc_cli.tables.table import Table
 

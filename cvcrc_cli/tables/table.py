@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 
 from cvcrc_cli.basics.arrays import Bools, Ints
+from cvcrc_cli.basics.errors import DataError, counted, listed, quoted
 from cvcrc_cli.basics.limits import MOST_COLUMNS, require_memory
 from cvcrc_cli.basics.notes import Notes
-from cvcrc_cli.errors import DataError, counted, listed, quoted
-from cvcrc_cli.options import ReadOptions
-from cvcrc_cli.schema import Spelling
+from cvcrc_cli.basics.options import ReadOptions
+from cvcrc_cli.basics.schema import Spelling
 from cvcrc_cli.tables.names import Names
 
 _COPIES_OF_A_TABLE = 4

@@ -5,14 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cvcrc_cli.conformal.folds import (
-    TRAIN_ONLY,
-    automatic_folds,
-    draw_folds,
-    rows_by_fold,
-    shared_folds,
-    validation_units,
-)
+from cvcrc_cli.basics.folds import TRAIN_ONLY, rows_by_fold
+from cvcrc_cli.conformal.folds import automatic_folds, draw_folds, shared_folds, validation_units
 from cvcrc_cli.conformal.levels import Budget
 from tests.conformal.test_levels import TENTH, alphas
 

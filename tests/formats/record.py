@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 import cvcrc_cli as cv
-from cvcrc_cli.artifact.migrations import FORMAT_VERSION
 from cvcrc_cli.basics.strict_json import json_report
+from cvcrc_cli.jobs.storage.migrations import FORMAT_VERSION
 from tests.support import (
     calibrate,
     class_table,

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import cvcrc_cli as cv
-from cvcrc_cli.artifact import migrations
-from cvcrc_cli.artifact.kinds import KINDS
+from cvcrc_cli.jobs.storage import migrations
+from cvcrc_cli.jobs.storage.kinds import KINDS
 from tests.formats import nights, other_alphas, record, tracked, waiting
 from tests.formats.record import AS_JSON
 from tests.support import calibrate, linear_table

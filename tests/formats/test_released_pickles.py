@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import cvcrc_cli as cv
-from cvcrc_cli.artifact import folder, migrations
+from cvcrc_cli.jobs.storage import folder, migrations
 from tests.formats import pickles
 from tests.formats.test_released_formats import recorded
 from tests.support import calibrate, linear_table

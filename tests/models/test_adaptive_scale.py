@@ -5,7 +5,7 @@ import pytest
 
 import cvcrc_cli as cv
 from cvcrc_cli.models import adaptive_scale
-from cvcrc_cli.models.frozen.smooth_scale import SmoothScale
+from cvcrc_cli.models.fitted.smooth_scale import SmoothScale
 from cvcrc_cli.models.scale_fitting import fit_row_scale
 from tests.models.learners.test_fast_paths import QUIRKS, training_set
 from tests.support import calibrate, linear_table

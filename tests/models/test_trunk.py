@@ -8,20 +8,21 @@ import pytest
 from sklearn.linear_model import Ridge
 
 import cvcrc_cli as cv
-from cvcrc_cli.conformal.folds import TRAIN_ONLY, shared_folds
+from cvcrc_cli.basics.folds import TRAIN_ONLY
+from cvcrc_cli.calibration.prediction.alphas import at_alpha
+from cvcrc_cli.conformal.folds import shared_folds
 from cvcrc_cli.conformal.intervals import Unions
 from cvcrc_cli.conformal.levels import Budget
 from cvcrc_cli.jobs.calibration import open_prepared
 from cvcrc_cli.models.learners.auto.learner import Auto
 from cvcrc_cli.models.trunk import train_with_trunk, without_each_fold
-from cvcrc_cli.prediction.alphas import at_alpha
 from tests.support import SERIAL, calibrate, class_table, label_table, linear_table, settings
 from tests.validity.simulating import simulate
 
 
 @pytest.fixture
 def any_table_is_large(monkeypatch):
-    monkeypatch.setattr("cvcrc_cli.fitting.plan.cheap_refits", lambda *_: 0)
+    monkeypatch.setattr("cvcrc_cli.calibration.fitting.plan.cheap_refits", lambda *_: 0)
 
 
 def test_every_head_equals_a_refit_without_its_fold():

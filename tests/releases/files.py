@@ -13,7 +13,7 @@ import pandas as pd
 from typer.testing import CliRunner
 
 import cvcrc_cli as cv
-from cvcrc_cli.commands.app import app
+from cvcrc_cli.interface.commands.app import app
 
 ROWS = 60
 COUNT = np.arange(1, ROWS + 1)

@@ -15,9 +15,9 @@ import typer
 from typer.testing import CliRunner
 
 import cvcrc_cli as cv
-from cvcrc_cli.commands.app import app
-from tests.forecasting.panels import panel, rolling
+from cvcrc_cli.interface.commands.app import app
 from tests.support import QUICK, class_table, event_table, in_time, label_table, linear_table
+from tests.timeseries.panels.panels import panel, rolling
 
 NUMBERS = f"{QUICK} --folds 10"
 CHOICES = "--model logistic --folds 10 -j 1"

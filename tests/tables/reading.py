@@ -3,8 +3,8 @@
 import numpy as np
 
 from cvcrc_cli.basics.notes import Notes
-from cvcrc_cli.options import ReadOptions
-from cvcrc_cli.schema import Kind
+from cvcrc_cli.basics.options import ReadOptions
+from cvcrc_cli.basics.schema import Kind
 from cvcrc_cli.tables.cells.inference import infer_column
 from cvcrc_cli.tables.sources.opening import open_table
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 import cvcrc_cli as cv
-from cvcrc_cli.models.frozen.preprocessing import Pipeline, Preprocessor
-from cvcrc_cli.models.frozen.stages import Affine
+from cvcrc_cli.models.fitted.preprocessing import Pipeline, Preprocessor
+from cvcrc_cli.models.fitted.stages import Affine
 from cvcrc_cli.models.learners.base import Fit, Learner
 from tests.support import SERIAL, calibrate
 

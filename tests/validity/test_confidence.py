@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cvcrc_cli.methods import split
+from cvcrc_cli.conformal.methods import split
 from tests.support import QUICK, calibrate, linear_table
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from cvcrc_cli.calibration.fitting.examples import Examples
 from cvcrc_cli.conformal.levels import Budget
-from cvcrc_cli.fitting.examples import Examples
 from tests.support import calibrate, linear_table
 from tests.validity.simulating import simulate
 

@@ -9,7 +9,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import cvcrc_cli as cv
-from cvcrc_cli.tracking.batch import Update
+from cvcrc_cli.timeseries.tracking.batch import Update
 from tests.support import SERIAL, calibrate, class_table, in_time, label_table, linear_table
 from tests.support import settings as make_settings
 

@@ -1,16 +1,17 @@
 """The learners, by the names that `--model` takes."""
 
+from cvcrc_cli.basics.errors import OptionError
+from cvcrc_cli.basics.options import ModelOptions, require_choice
+from cvcrc_cli.basics.schema import TargetType
 from cvcrc_cli.basics.usercode import names_code
-from cvcrc_cli.errors import OptionError
 from cvcrc_cli.models.learners.auto.learner import Auto
-from cvcrc_cli.models.learners.base import Learner, TargetType
+from cvcrc_cli.models.learners.base import Learner
 from cvcrc_cli.models.learners.estimators import UserModel
 from cvcrc_cli.models.learners.least_squares import LeastSquares
 from cvcrc_cli.models.learners.recurrent import RecurrentNetwork
 from cvcrc_cli.models.learners.ridge import Ridge
 from cvcrc_cli.models.learners.scikit import Boosting, Forest, Logistic
 from cvcrc_cli.models.learners.user import UserEstimator
-from cvcrc_cli.options import ModelOptions, require_choice
 
 GIVEN = "given"
 """No learner: the predictions are in the table already."""

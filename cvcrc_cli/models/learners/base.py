@@ -3,36 +3,22 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from enum import StrEnum
 from itertools import pairwise
 from typing import Any, ClassVar
 
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Hashes, Ints
-from cvcrc_cli.errors import OptionError, listed, quoted
-from cvcrc_cli.models.frozen.base import Model
-from cvcrc_cli.models.frozen.frames import FrameColumn
-from cvcrc_cli.models.frozen.stages import WithConstants
-from cvcrc_cli.schema import Features
+from cvcrc_cli.basics.errors import OptionError, listed, quoted
+from cvcrc_cli.basics.schema import Features, TargetType
+from cvcrc_cli.models.fitted.base import Model
+from cvcrc_cli.models.fitted.frames import FrameColumn
+from cvcrc_cli.models.fitted.stages import WithConstants
 
 SCALE_ROWS = 3_000
 """This many out-of-sample residuals are plenty to fit a scale on."""
 _INNER_FOLDS = 3
 """A learner that has no out-of-sample predictions gets them by this many further fits."""
-
-
-class TargetType(StrEnum):
-    """What the targets are. The values are the names of the tasks."""
-
-    VALUES = "intervals"
-    CLASSES = "classes"
-    LABELS = "labels"
-    EVENTS = "events"
-
-    @property
-    def numeric(self) -> bool:
-        return self in (TargetType.VALUES, TargetType.EVENTS)
 
 
 @dataclass(frozen=True)

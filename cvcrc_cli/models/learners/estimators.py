@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from cvcrc_cli.basics.errors import OptionError, quoted
+from cvcrc_cli.basics.options import ModelOptions
 from cvcrc_cli.basics.usercode import describe, import_named, names_code
-from cvcrc_cli.errors import OptionError, quoted
-from cvcrc_cli.options import ModelOptions
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats
-from cvcrc_cli.errors import listed
-from cvcrc_cli.models.frozen.frames import WORDS, FrameColumn, FrameRecipe, plain_frame_column
-from cvcrc_cli.models.frozen.preprocessing import Preprocessor
-from cvcrc_cli.schema import Column, Features, Kind
+from cvcrc_cli.basics.errors import listed
+from cvcrc_cli.basics.schema import Column, Features, Kind
+from cvcrc_cli.models.fitted.frames import WORDS, FrameColumn, FrameRecipe, plain_frame_column
+from cvcrc_cli.models.fitted.preprocessing import Preprocessor
 
 Accepts = Callable[[FrameRecipe, Features], bool]
 """Whether the fitted estimator gives finite predictions for these rows."""

@@ -5,9 +5,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from cvcrc_cli.models.frozen.preprocessing import Pipeline, Preprocessor
-from cvcrc_cli.models.frozen.stages import Affine
-from cvcrc_cli.models.learners.base import Fit, Learner, TargetType, TrainingSet
+from cvcrc_cli.basics.schema import TargetType
+from cvcrc_cli.models.fitted.preprocessing import Pipeline, Preprocessor
+from cvcrc_cli.models.fitted.stages import Affine
+from cvcrc_cli.models.learners.base import Fit, Learner, TrainingSet
 
 
 class LeastSquares(Learner):

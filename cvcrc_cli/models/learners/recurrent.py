@@ -8,9 +8,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cvcrc_cli.basics.arrays import Floats
-from cvcrc_cli.errors import OptionError
-from cvcrc_cli.models.frozen.recurrent import Recurrent
-from cvcrc_cli.models.learners.base import Fit, Learner, TargetType, TrainingSet
+from cvcrc_cli.basics.errors import OptionError
+from cvcrc_cli.basics.schema import TargetType
+from cvcrc_cli.models.fitted.recurrent import Recurrent
+from cvcrc_cli.models.learners.base import Fit, Learner, TrainingSet
 
 _MOST_WINDOWS = 20_000
 """A few hundred weights learn no more from further sequences."""

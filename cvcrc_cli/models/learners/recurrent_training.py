@@ -10,7 +10,7 @@ import numpy as np
 import optax
 
 from cvcrc_cli.basics.arrays import Floats
-from cvcrc_cli.models.frozen.recurrent import Weights, encode_history, rising_curve
+from cvcrc_cli.models.fitted.recurrent import Weights, encode_history, rising_curve
 
 _PRIOR_STRENGTH = 10.0
 _COMPILING = Lock()

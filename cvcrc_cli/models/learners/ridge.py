@@ -9,9 +9,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
+from cvcrc_cli.basics.folds import rows_by_fold
+from cvcrc_cli.basics.schema import Features, Kind, TargetType
 from cvcrc_cli.basics.threads import map_in_order
-from cvcrc_cli.conformal.folds import rows_by_fold
-from cvcrc_cli.models.frozen.preprocessing import (
+from cvcrc_cli.models.fitted.preprocessing import (
     MOST_LEVELS,
     Layout,
     Pipeline,
@@ -22,17 +23,9 @@ from cvcrc_cli.models.frozen.preprocessing import (
     varies,
     widest_matrix,
 )
-from cvcrc_cli.models.frozen.stages import Affine
-from cvcrc_cli.models.learners.base import (
-    SCALE_ROWS,
-    Fit,
-    Learner,
-    TargetType,
-    TrainingSet,
-    soft_weights,
-)
+from cvcrc_cli.models.fitted.stages import Affine
+from cvcrc_cli.models.learners.base import SCALE_ROWS, Fit, Learner, TrainingSet, soft_weights
 from cvcrc_cli.models.learners.moments import Gaps, Moments, without_each
-from cvcrc_cli.schema import Features, Kind
 
 _PENALTIES_PER_ROW = np.logspace(-8, 2, 21)
 """The penalties that are tried, divided by the number of rows."""

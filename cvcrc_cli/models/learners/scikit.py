@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats
+from cvcrc_cli.basics.errors import CvcrcError, OptionError, listed
+from cvcrc_cli.basics.schema import Features, TargetType
 from cvcrc_cli.basics.threads import one_thread_each
 from cvcrc_cli.basics.usercode import describe
-from cvcrc_cli.errors import CvcrcError, OptionError, listed
-from cvcrc_cli.models.frozen.base import Stage
-from cvcrc_cli.models.frozen.pickled import installed_version
-from cvcrc_cli.models.frozen.preprocessing import Pipeline, Preprocessor
-from cvcrc_cli.models.frozen.stages import Affine, Chain, Exponential, SideBySide, Softmax
-from cvcrc_cli.models.learners.base import Fit, Learner, TargetType, TrainingSet
+from cvcrc_cli.models.fitted.base import Stage
+from cvcrc_cli.models.fitted.pickled import installed_version
+from cvcrc_cli.models.fitted.preprocessing import Pipeline, Preprocessor
+from cvcrc_cli.models.fitted.stages import Affine, Chain, Exponential, SideBySide, Softmax
+from cvcrc_cli.models.learners.base import Fit, Learner, TrainingSet
 from cvcrc_cli.models.learners.tree_export import export_boosting, export_forest
-from cvcrc_cli.schema import Features
 from cvcrc_cli.tables.cells.words import match_words
 
 _CHECKED_ROWS = 64

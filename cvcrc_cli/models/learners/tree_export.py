@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
-from cvcrc_cli.models.frozen.trees import Trees
+from cvcrc_cli.models.fitted.trees import Trees
 
 
 @dataclass(frozen=True)

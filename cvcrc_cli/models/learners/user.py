@@ -12,13 +12,14 @@ from typing import Any
 
 import numpy as np
 
+from cvcrc_cli.basics.errors import OptionError, listed, quoted
+from cvcrc_cli.basics.schema import Features, TargetType
 from cvcrc_cli.basics.threads import one_thread_each
 from cvcrc_cli.basics.usercode import describe
-from cvcrc_cli.errors import OptionError, listed, quoted
-from cvcrc_cli.models.frozen.frames import FrameRecipe
-from cvcrc_cli.models.frozen.pickled import NOT_PREDICTED, Pickled, installed_version
+from cvcrc_cli.models.fitted.frames import FrameRecipe
+from cvcrc_cli.models.fitted.pickled import NOT_PREDICTED, Pickled, installed_version
 from cvcrc_cli.models.learners import frame_recipes
-from cvcrc_cli.models.learners.base import Fit, Learner, TargetType, TrainingSet
+from cvcrc_cli.models.learners.base import Fit, Learner, TrainingSet
 from cvcrc_cli.models.learners.estimators import (
     UserModel,
     looks_trained,
@@ -27,7 +28,6 @@ from cvcrc_cli.models.learners.estimators import (
     trained_classes,
     trained_columns,
 )
-from cvcrc_cli.schema import Features
 from cvcrc_cli.tables.cells.words import match_words
 
 _CHECKED_ROWS = 3

@@ -4,7 +4,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from cvcrc_cli.errors import DataError, quoted
+from cvcrc_cli.basics.errors import DataError, quoted
 from cvcrc_cli.tables.cells.abbreviations import are_abbreviated, written_out
 from cvcrc_cli.tables.cells.footnotes import bare
 from cvcrc_cli.tables.cells.inference import FEW_VALUES, STRAY_SHARE

@@ -3,7 +3,7 @@
 import pyarrow as pa
 
 from cvcrc_cli.basics.arrays import Bools
-from cvcrc_cli.errors import quoted
+from cvcrc_cli.basics.errors import quoted
 from cvcrc_cli.tables.table import Batch
 
 _MOST_MARKERS, _MOST_CATEGORIES = 3, 100

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cvcrc_cli.basics.arrays import Bools, Floats
-from cvcrc_cli.schema import DAY, MICROSECONDS
+from cvcrc_cli.basics.schema import DAY, MICROSECONDS
 from cvcrc_cli.tables.cells.floats import from_arrow
 from cvcrc_cli.tables.cells.periods import PERIODS, parse_periods
 from cvcrc_cli.tables.cells.strptime import ISO, OFFSET, strptime

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
-from cvcrc_cli.errors import DataError, quoted
-from cvcrc_cli.schema import Spelling
+from cvcrc_cli.basics.errors import DataError, quoted
+from cvcrc_cli.basics.schema import Spelling
 from cvcrc_cli.tables.cells.advice import about_bad_cells
 from cvcrc_cli.tables.cells.date_formats import (
     COMPACT,

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats
-from cvcrc_cli.errors import quoted
-from cvcrc_cli.schema import Column, Features, Kind, Spelling
+from cvcrc_cli.basics.errors import quoted
+from cvcrc_cli.basics.schema import Column, Features, Kind, Spelling
 from cvcrc_cli.tables.cells.date_formats import COMPACT
 from cvcrc_cli.tables.cells.dates import read_times
 from cvcrc_cli.tables.cells.numbers import read_numbers

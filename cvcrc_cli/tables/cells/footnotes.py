@@ -3,7 +3,7 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cvcrc_cli.errors import quoted
+from cvcrc_cli.basics.errors import quoted
 from cvcrc_cli.tables.cells.spelling import CURRENCY
 from cvcrc_cli.tables.cells.words import matches, narrowed
 from cvcrc_cli.tables.table import Batch

@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cvcrc_cli.basics.arrays import Bools, Floats
-from cvcrc_cli.errors import quoted
-from cvcrc_cli.schema import Column, Kind
+from cvcrc_cli.basics.errors import quoted
+from cvcrc_cli.basics.schema import Column, Kind
 from cvcrc_cli.tables.cells.dates import is_time, not_a_time, parse_times
 from cvcrc_cli.tables.cells.footnotes import bare
 from cvcrc_cli.tables.cells.numbers import (

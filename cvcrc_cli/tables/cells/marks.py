@@ -3,7 +3,7 @@
 import pyarrow as pa
 
 from cvcrc_cli.basics.arrays import Bools, Ints
-from cvcrc_cli.schema import Spelling
+from cvcrc_cli.basics.schema import Spelling
 from cvcrc_cli.tables.cells.words import matches
 from cvcrc_cli.tables.table import Batch, Table
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cvcrc_cli.basics.arrays import Bools, Floats
-from cvcrc_cli.errors import DataError, quoted
+from cvcrc_cli.basics.errors import DataError, quoted
 from cvcrc_cli.tables.cells.abbreviations import written_out
 from cvcrc_cli.tables.cells.advice import about_bad_cells, about_the_column
 from cvcrc_cli.tables.cells.floats import from_arrow

@@ -4,8 +4,8 @@ import numpy as np
 import pyarrow.compute as pc
 
 from cvcrc_cli.basics.arrays import Floats
-from cvcrc_cli.errors import DataError, quoted
-from cvcrc_cli.schema import Column, Kind
+from cvcrc_cli.basics.errors import DataError, quoted
+from cvcrc_cli.basics.schema import Column, Kind
 from cvcrc_cli.tables.cells.date_formats import COMPACT, COUNTS
 from cvcrc_cli.tables.cells.dates import SAY_THE_FORMAT, read_times, read_wall_clock
 from cvcrc_cli.tables.cells.inference import as_times, infer_column

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from cvcrc_cli.basics.arrays import Floats
-from cvcrc_cli.schema import DAY
+from cvcrc_cli.basics.schema import DAY
 
 _YEAR = r"(?P<year>(?:1[5-9]|2[0-2])\d\d)"
 _ANY_YEAR = r"['\u2019]?(?P<year>(?:1[5-9]|2[0-2])?\d\d)"

@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats
+from cvcrc_cli.basics.errors import counted, quoted
 from cvcrc_cli.basics.outliers import tame_range
-from cvcrc_cli.errors import counted, quoted
-from cvcrc_cli.schema import Kind
+from cvcrc_cli.basics.schema import Kind
 from cvcrc_cli.tables.cells.inference import FEW_VALUES, TypedColumn
 from cvcrc_cli.tables.names import folded
 from cvcrc_cli.tables.table import Batch, Table

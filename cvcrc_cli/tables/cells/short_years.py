@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats
-from cvcrc_cli.schema import DAY
+from cvcrc_cli.basics.schema import DAY
 
 YEAR_FIRST = ("%y/%m/%d", "%y-%m-%d", "%y.%m.%d")
 """Rivals of the formats that end in a short year. Artifacts of format 1 do not know them."""

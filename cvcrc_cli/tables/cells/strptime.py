@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cvcrc_cli.basics.arrays import Floats
-from cvcrc_cli.errors import OptionError, quoted
-from cvcrc_cli.schema import DAY
+from cvcrc_cli.basics.errors import OptionError, quoted
+from cvcrc_cli.basics.schema import DAY
 from cvcrc_cli.tables.cells.floats import microseconds
 from cvcrc_cli.tables.cells.words import matches
 

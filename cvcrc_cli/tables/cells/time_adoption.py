@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pyarrow as pa
 
-from cvcrc_cli.errors import quoted
-from cvcrc_cli.schema import DAY
+from cvcrc_cli.basics.errors import quoted
+from cvcrc_cli.basics.schema import DAY
 from cvcrc_cli.tables.cells.date_formats import COMPACT, COUNTS, parse
 from cvcrc_cli.tables.cells.dates import is_time
 from cvcrc_cli.tables.cells.inference import FEW_VALUES

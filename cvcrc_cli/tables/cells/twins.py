@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from cvcrc_cli.errors import listed, quoted
-from cvcrc_cli.schema import Column, Kind
+from cvcrc_cli.basics.errors import listed, quoted
+from cvcrc_cli.basics.schema import Column, Kind
 from cvcrc_cli.tables.cells.inference import TypedColumn
 from cvcrc_cli.tables.names import folded
 from cvcrc_cli.tables.table import Batch

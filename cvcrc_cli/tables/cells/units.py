@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
-from cvcrc_cli.errors import quoted
+from cvcrc_cli.basics.errors import quoted
 from cvcrc_cli.tables.cells.advice import about_the_column
 from cvcrc_cli.tables.cells.spelling import CURRENCY, SYMBOL
 from cvcrc_cli.tables.cells.words import flags, matches

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cvcrc_cli.basics.arrays import Floats
-from cvcrc_cli.errors import listed, quoted
+from cvcrc_cli.basics.errors import listed, quoted
 from cvcrc_cli.tables.cells.advice import about_bad_cells
 from cvcrc_cli.tables.cells.conversions import conversion, singular
 from cvcrc_cli.tables.cells.footnotes import LETTER_FLAG

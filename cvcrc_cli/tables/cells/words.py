@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
-from cvcrc_cli.errors import DataError, quoted
+from cvcrc_cli.basics.errors import DataError, quoted
 from cvcrc_cli.tables.cells.advice import about_bad_cells
 from cvcrc_cli.tables.cells.floats import from_arrow
 from cvcrc_cli.tables.cells.spelling import MISSING_NUMBER, MISSING_TEXT

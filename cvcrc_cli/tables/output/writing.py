@@ -9,11 +9,11 @@ from typing import IO
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from cvcrc_cli.basics.errors import OptionError, counted
 from cvcrc_cli.basics.files import whole_file
 from cvcrc_cli.basics.notes import Notes
+from cvcrc_cli.basics.options import OutputOptions, require_choice
 from cvcrc_cli.basics.plaintext import printable
-from cvcrc_cli.errors import OptionError, counted
-from cvcrc_cli.options import OutputOptions, require_choice
 from cvcrc_cli.tables.output.rendering import DelimitedText, json_lines
 
 FORMATS = ("csv", "tsv", "parquet", "jsonl")

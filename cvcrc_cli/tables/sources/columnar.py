@@ -14,10 +14,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from cvcrc_cli.basics.errors import DataError, quoted
 from cvcrc_cli.basics.notes import Notes
+from cvcrc_cli.basics.options import ReadOptions
 from cvcrc_cli.basics.usercode import describe
-from cvcrc_cli.errors import DataError, quoted
-from cvcrc_cli.options import ReadOptions
 from cvcrc_cli.tables.table import Batch, Conventions, Table
 
 ParquetPart = tuple[Path | IO[bytes], Mapping[str, str | None]]

@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterator
 from itertools import chain, pairwise
 
+from cvcrc_cli.basics.errors import DataError, OptionError, quoted
 from cvcrc_cli.basics.limits import LONGEST_ROW
 from cvcrc_cli.basics.notes import Notes
-from cvcrc_cli.errors import DataError, OptionError, quoted
 from cvcrc_cli.tables.sources.encoding_hints import encoding_advice
 
 _BYTE_ORDER_MARKS = (

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from cvcrc_cli.basics.errors import OptionError, quoted
 from cvcrc_cli.basics.limits import LONGEST_ROW
-from cvcrc_cli.errors import OptionError, quoted
-from cvcrc_cli.options import ReadOptions
+from cvcrc_cli.basics.options import ReadOptions
 from cvcrc_cli.tables.cells.spelling import decimal_marks, is_number
 from cvcrc_cli.tables.names import folded
 from cvcrc_cli.tables.sources.aligned import spans_of

@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 
-from cvcrc_cli.errors import quoted
+from cvcrc_cli.basics.errors import quoted
 
 _EVERYDAY = {
     "gb18030": rb"[\xa1-\xa3\xa8\xb0-\xd7][\xa1-\xfe]",

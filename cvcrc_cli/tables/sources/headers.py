@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import TypeVar
 
-from cvcrc_cli.errors import DataError, counted, quoted
-from cvcrc_cli.options import ReadOptions
+from cvcrc_cli.basics.errors import DataError, counted, quoted
+from cvcrc_cli.basics.options import ReadOptions
 from cvcrc_cli.tables.cells.spelling import MISSING_NUMBER, is_number, missing_markers
 from cvcrc_cli.tables.names import folded
 from cvcrc_cli.tables.sources.aligned import Layout

@@ -5,10 +5,10 @@ import marshal
 from collections.abc import Iterator
 from typing import IO, Any
 
+from cvcrc_cli.basics.errors import DataError, quoted
 from cvcrc_cli.basics.limits import MOST_COLUMNS
 from cvcrc_cli.basics.notes import Notes
-from cvcrc_cli.errors import DataError, quoted
-from cvcrc_cli.options import ReadOptions
+from cvcrc_cli.basics.options import ReadOptions
 from cvcrc_cli.tables.sources.records import NumberWriter, RecordTable
 from cvcrc_cli.tables.table import Batch, Conventions
 

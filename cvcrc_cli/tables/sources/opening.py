@@ -18,9 +18,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 import pyarrow as pa
 
+from cvcrc_cli.basics.errors import DataError
 from cvcrc_cli.basics.notes import Notes
-from cvcrc_cli.errors import DataError
-from cvcrc_cli.options import ReadOptions
+from cvcrc_cli.basics.options import ReadOptions
 from cvcrc_cli.tables.sources.columnar import MemoryTable, ParquetTable, find_parts
 from cvcrc_cli.tables.sources.decoding import text_blocks
 from cvcrc_cli.tables.sources.json_lines import JsonLinesTable

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from cvcrc_cli.errors import DataError, counted, quoted
+from cvcrc_cli.basics.errors import DataError, counted, quoted
 from cvcrc_cli.tables.sources.aligned import spans_of
 from cvcrc_cli.tables.sources.headers import Header
 from cvcrc_cli.tables.sources.rows import is_value

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from cvcrc_cli.basics.notes import Notes
-from cvcrc_cli.options import ReadOptions
+from cvcrc_cli.basics.options import ReadOptions
 from cvcrc_cli.tables.table import Batch, Conventions, Table
 
 _THREE_DECIMALS = re.compile(r"-?\d{1,3}\.\d{3}")

@@ -11,9 +11,9 @@ from xml.etree.ElementTree import ParseError
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+from cvcrc_cli.basics.errors import DataError, OptionError, listed, quoted
 from cvcrc_cli.basics.limits import usable_memory
 from cvcrc_cli.basics.notes import Notes
-from cvcrc_cli.errors import DataError, OptionError, listed, quoted
 from cvcrc_cli.tables.names import Names
 from cvcrc_cli.tables.sources.sheet_details import Details, cells_spanned, read_details
 

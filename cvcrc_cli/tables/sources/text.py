@@ -12,10 +12,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from cvcrc_cli.basics.errors import DataError
 from cvcrc_cli.basics.limits import LONGEST_ROW
 from cvcrc_cli.basics.notes import Notes
-from cvcrc_cli.errors import DataError
-from cvcrc_cli.options import ReadOptions
+from cvcrc_cli.basics.options import ReadOptions
 from cvcrc_cli.tables.sources.dialect import SPACES, Dialect, detect_dialect, rows_of, split_lines
 from cvcrc_cli.tables.sources.headers import as_calibration_was_told
 from cvcrc_cli.tables.sources.ragged import RaggedRows

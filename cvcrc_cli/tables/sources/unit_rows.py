@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from cvcrc_cli.errors import DataError, quoted
+from cvcrc_cli.basics.errors import DataError, quoted
 from cvcrc_cli.tables.cells.conversions import conversion, is_known
 from cvcrc_cli.tables.cells.spelling import SYMBOL
 from cvcrc_cli.tables.names import folded

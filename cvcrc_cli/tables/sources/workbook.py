@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, time, timedelta
 
+from cvcrc_cli.basics.errors import counted, quoted
 from cvcrc_cli.basics.notes import Notes
-from cvcrc_cli.errors import counted, quoted
-from cvcrc_cli.options import ReadOptions
+from cvcrc_cli.basics.options import ReadOptions
 from cvcrc_cli.tables.cells.spelling import decimal_marks, missing_markers
 from cvcrc_cli.tables.sources.headers import Header, as_calibration_was_told, find_header
 from cvcrc_cli.tables.sources.records import NumberWriter, RecordTable

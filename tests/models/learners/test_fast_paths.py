@@ -5,16 +5,16 @@ import pytest
 from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
 from sklearn.linear_model import Ridge as ScikitRidge
 
-from cvcrc_cli.errors import CvcrcError
-from cvcrc_cli.models.frozen.ensemble import FoldModels
+from cvcrc_cli.basics.errors import CvcrcError
+from cvcrc_cli.basics.schema import Column, Features, Kind, TargetType
+from cvcrc_cli.models.fitted.ensemble import FoldModels
 from cvcrc_cli.models.learners import scikit
-from cvcrc_cli.models.learners.auto.growing import TreeBuilder, TreeParams
-from cvcrc_cli.models.learners.auto.leave_one_out import LeaveOneOut
-from cvcrc_cli.models.learners.base import TargetType, TrainingSet
+from cvcrc_cli.models.learners.auto.large.growing import TreeBuilder, TreeParams
+from cvcrc_cli.models.learners.base import TrainingSet
 from cvcrc_cli.models.learners.least_squares import LeastSquares
 from cvcrc_cli.models.learners.ridge import Ridge
+from cvcrc_cli.models.learners.smoothing.leave_one_out import LeaveOneOut
 from cvcrc_cli.models.learners.tree_export import export_boosting, export_forest
-from cvcrc_cli.schema import Column, Features, Kind
 
 QUIRKS = ["plain", "missing", "categories", "badly scaled", "collinear", "constant", "wide"]
 

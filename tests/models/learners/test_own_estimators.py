@@ -10,7 +10,7 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import LogisticRegression, Ridge
 
 import cvcrc_cli as api
-from cvcrc_cli.errors import ArtifactError, OptionError
+from cvcrc_cli.basics.errors import ArtifactError, OptionError
 from tests import own_estimators, user_code
 from tests.support import ROOT, in_time
 

@@ -4,10 +4,10 @@ import pytest
 from scipy import stats
 
 import cvcrc_cli as cv
+from cvcrc_cli.basics.schema import Features
 from cvcrc_cli.jobs.simulation import hawkes_gaps, hawkes_source
-from cvcrc_cli.models.frozen.recurrent import encode_history, rising_curve
+from cvcrc_cli.models.fitted.recurrent import encode_history, rising_curve
 from cvcrc_cli.models.learners import recurrent, recurrent_training
-from cvcrc_cli.schema import Features
 from tests.support import calibrate, event_table
 
 SMALL = {"model": "rnn", "task": "events", "history": 7, "horizon": 2, "params": {"steps": 40}}

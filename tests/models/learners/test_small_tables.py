@@ -7,16 +7,15 @@ import pandas as pd
 import pytest
 
 import cvcrc_cli as cv
-from cvcrc_cli.fitting.plan import make_plan
+from cvcrc_cli.basics.schema import Column, Kind, TargetType
+from cvcrc_cli.calibration.fitting.plan import make_plan
 from cvcrc_cli.jobs.calibration import open_prepared
-from cvcrc_cli.models.frozen.ensemble import FoldModels
+from cvcrc_cli.models.fitted.ensemble import FoldModels
 from cvcrc_cli.models.learners.auto.learner import Auto, cheap_refits
-from cvcrc_cli.models.learners.auto.leave_one_out import LeaveOneOut
 from cvcrc_cli.models.learners.auto.small import laplace
-from cvcrc_cli.models.learners.auto.small.columns import Columns
-from cvcrc_cli.models.learners.base import TargetType
+from cvcrc_cli.models.learners.smoothing.columns import Columns
+from cvcrc_cli.models.learners.smoothing.leave_one_out import LeaveOneOut
 from cvcrc_cli.models.scale_fitting import with_scale
-from cvcrc_cli.schema import Column, Kind
 from tests.models.learners.test_fast_paths import QUIRKS, training_set
 from tests.support import (
     SERIAL,

@@ -7,8 +7,8 @@ import pytest
 
 from cvcrc_cli import DataError
 from cvcrc_cli.basics.notes import Notes
-from cvcrc_cli.fitting.prepared_data import prepare_table
-from cvcrc_cli.options import ReadOptions
+from cvcrc_cli.basics.options import ReadOptions
+from cvcrc_cli.calibration.fitting.prepared_data import prepare_table
 from cvcrc_cli.tables.sources.opening import open_table
 from tests.support import QUICK, linear_table, settings
 from tests.tables.reading import read, with_cells

@@ -12,14 +12,14 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Ints
+from cvcrc_cli.basics.folds import TRAIN_ONLY
+from cvcrc_cli.basics.schema import Column, Kind, TargetType
 from cvcrc_cli.basics.threads import map_in_order
-from cvcrc_cli.conformal.folds import TRAIN_ONLY
 from cvcrc_cli.models.learners.auto.large.blend import fit_large
 from cvcrc_cli.models.learners.auto.small.blend import fit_blend
 from cvcrc_cli.models.learners.auto.small.laplace import LaplaceSolver
-from cvcrc_cli.models.learners.auto.small.series import series_weights
-from cvcrc_cli.models.learners.base import Fit, Learner, TargetType, TrainingSet
-from cvcrc_cli.schema import Column, Kind
+from cvcrc_cli.models.learners.base import Fit, Learner, TrainingSet
+from cvcrc_cli.models.learners.smoothing.waves import series_weights
 
 MOST_SMALL_ROWS = 1_000
 """A kernel on all rows costs the cube of their number, and `benchmarks/refits.py` shows little gain

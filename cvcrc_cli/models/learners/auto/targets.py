@@ -3,8 +3,8 @@
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats
-from cvcrc_cli.models.learners.auto.leave_one_out import LeaveOneOut
 from cvcrc_cli.models.learners.base import soft_weights
+from cvcrc_cli.models.learners.smoothing.leave_one_out import LeaveOneOut
 
 _BLEND_SHARPNESS = 7.0
 """A member's weight is its error to the power of minus this, so a tenth more error halves it."""
@@ -18,8 +18,6 @@ _PRECISION = 2.0**-22
 that the size of a batch causes."""
 LEAST_PROBABILITY = _PRECISION / 1024
 """Probability 0 is kept for classes that the training set lacks."""
-LOG_OFFSET = 0.05
-"""This share of a column's mean is added before taking its logarithm, so that 0 has one."""
 
 
 def member_weights(residuals: Floats, leave_one_out: LeaveOneOut) -> Floats:

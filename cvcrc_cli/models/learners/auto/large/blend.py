@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
-from cvcrc_cli.models.frozen.base import Stage
-from cvcrc_cli.models.frozen.kernels import Warp
-from cvcrc_cli.models.frozen.preprocessing import Pipeline, Preprocessor, Term
-from cvcrc_cli.models.frozen.stages import (
+from cvcrc_cli.basics.schema import TargetType
+from cvcrc_cli.models.fitted.base import Stage
+from cvcrc_cli.models.fitted.kernels import Warp
+from cvcrc_cli.models.fitted.preprocessing import Pipeline, Preprocessor, Term
+from cvcrc_cli.models.fitted.stages import (
     Affine,
     Blend,
     Chain,
@@ -21,18 +22,18 @@ from cvcrc_cli.models.frozen.stages import (
     Sigmoid,
     Softmax,
 )
-from cvcrc_cli.models.learners.auto.growing import TreeBuilder, column_salts
 from cvcrc_cli.models.learners.auto.large.boosting import Member, boosted_member
+from cvcrc_cli.models.learners.auto.large.growing import TreeBuilder, column_salts
 from cvcrc_cli.models.learners.auto.large.smoothing import fit_smooth
-from cvcrc_cli.models.learners.auto.leave_one_out import LeaveOneOut
 from cvcrc_cli.models.learners.auto.targets import (
     LEAST_PROBABILITY,
-    LOG_OFFSET,
     member_weights,
     prediction_range,
     rounding_steps,
 )
-from cvcrc_cli.models.learners.base import Fit, TargetType, TrainingSet, soft_weights
+from cvcrc_cli.models.learners.base import Fit, TrainingSet, soft_weights
+from cvcrc_cli.models.learners.smoothing.columns import LOG_OFFSET
+from cvcrc_cli.models.learners.smoothing.leave_one_out import LeaveOneOut
 
 _SMOOTH_CELLS, _MOST_SMOOTH_ROWS, _FEWEST_SMOOTH_ROWS = 400_000, 20_000, 1_000
 """To bound their time, the smooth models and the blend's weights use only a sample of a large

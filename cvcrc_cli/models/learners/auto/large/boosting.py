@@ -3,9 +3,9 @@
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats
-from cvcrc_cli.models.frozen.base import Stage
-from cvcrc_cli.models.frozen.stages import Blend, Chain, SideBySide
-from cvcrc_cli.models.learners.auto.growing import TreeBuilder, TreeParams
+from cvcrc_cli.models.fitted.base import Stage
+from cvcrc_cli.models.fitted.stages import Blend, Chain, SideBySide
+from cvcrc_cli.models.learners.auto.large.growing import TreeBuilder, TreeParams
 from cvcrc_cli.models.learners.base import TrainingSet
 
 _ROW_SHARE = 0.7

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
-from cvcrc_cli.models.frozen.kernels import KernelSum, RadialBasis, StepBasis
-from cvcrc_cli.models.learners.auto.leave_one_out import LeaveOneOut
-from cvcrc_cli.models.learners.auto.ridge import Penalties, SoftRidge, relevance_of
+from cvcrc_cli.models.fitted.kernels import KernelSum, RadialBasis, StepBasis
 from cvcrc_cli.models.learners.base import soft_weights
+from cvcrc_cli.models.learners.smoothing.leave_one_out import LeaveOneOut
+from cvcrc_cli.models.learners.smoothing.soft_ridge import Penalties, SoftRidge, relevance_of
 
 _PENALTIES = Penalties(np.logspace(-6, 2, 17))
 _RELEVANCE_FLOOR, _RELEVANCE_POWER = 0.015, 0.45

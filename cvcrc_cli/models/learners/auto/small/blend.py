@@ -5,21 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
-from cvcrc_cli.models.frozen.blend.model import SmoothBlend
-from cvcrc_cli.models.frozen.blend.outputs import Classes, Labels, Numbers, bend_basis
-from cvcrc_cli.models.learners.auto.leave_one_out import LeaveOneOut
-from cvcrc_cli.models.learners.auto.ridge import Penalties, SoftRidge
-from cvcrc_cli.models.learners.auto.small.columns import Columns
+from cvcrc_cli.basics.schema import TargetType
+from cvcrc_cli.models.fitted.blend.model import SmoothBlend
+from cvcrc_cli.models.fitted.blend.outputs import Classes, Labels, Numbers, bend_basis
 from cvcrc_cli.models.learners.auto.small.laplace import LaplaceSolver
-from cvcrc_cli.models.learners.auto.small.series import series_members
 from cvcrc_cli.models.learners.auto.targets import (
     LEAST_PROBABILITY,
-    LOG_OFFSET,
     member_weights,
     prediction_range,
     rounding_steps,
 )
-from cvcrc_cli.models.learners.base import Fit, TargetType, TrainingSet, soft_weights
+from cvcrc_cli.models.learners.base import Fit, TrainingSet, soft_weights
+from cvcrc_cli.models.learners.smoothing.columns import LOG_OFFSET, Columns
+from cvcrc_cli.models.learners.smoothing.leave_one_out import LeaveOneOut
+from cvcrc_cli.models.learners.smoothing.soft_ridge import Penalties, SoftRidge
+from cvcrc_cli.models.learners.smoothing.waves import series_members
 
 _KERNEL_PRIOR = 1.5
 """The kernel counts as this many of the series, which are more alike."""

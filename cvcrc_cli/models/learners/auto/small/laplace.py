@@ -11,12 +11,12 @@ from functools import lru_cache
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
-from cvcrc_cli.models.frozen.blend.encoding import Encoding, Step
-from cvcrc_cli.models.frozen.blend.laplace import LaplaceSum, Metric, Points
-from cvcrc_cli.models.learners.auto.leave_one_out import LeaveOneOut
-from cvcrc_cli.models.learners.auto.ridge import Penalties
-from cvcrc_cli.models.learners.auto.small.columns import Columns
-from cvcrc_cli.schema import Features
+from cvcrc_cli.basics.schema import Features
+from cvcrc_cli.models.fitted.blend.encoding import Encoding, Step
+from cvcrc_cli.models.fitted.blend.laplace import LaplaceSum, Metric, Points
+from cvcrc_cli.models.learners.smoothing.columns import Columns
+from cvcrc_cli.models.learners.smoothing.leave_one_out import LeaveOneOut
+from cvcrc_cli.models.learners.smoothing.soft_ridge import Penalties
 
 _RATE = 0.35
 """For distances that average about 1."""

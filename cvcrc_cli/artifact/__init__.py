@@ -1,1 +1,0 @@
-"""What a calibration gives, and the folder in which it is kept."""

@@ -1,0 +1,72 @@
+"""Typed columns, and the numeric form in which rows reach a model."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from cvcrc_cli.basics.arrays import Bools, Floats, Ints
+
+MICROSECONDS = 1_000_000
+DAY = 86_400 * MICROSECONDS
+
+
+class Kind(StrEnum):
+    NUMBER = "number"
+    BOOLEAN = "boolean"
+    CATEGORY = "category"
+    TIME = "time"
+
+
+class TargetType(StrEnum):
+    """What the targets are. The values are the names of the tasks."""
+
+    VALUES = "intervals"
+    CLASSES = "classes"
+    LABELS = "labels"
+    EVENTS = "events"
+
+    @property
+    def numeric(self) -> bool:
+        return self in (TargetType.VALUES, TargetType.EVENTS)
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Kind
+    levels: tuple[str, ...] = ()
+    """A category's values. Sorted, so that their order does not depend on the rows'."""
+
+    @property
+    def sort_key(self) -> tuple[str, str]:
+        return self.name.casefold(), self.name
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """How one column of numbers or times is written. None stands for what no cell has shown."""
+
+    decimal: str | None = None
+    thousands: str | None = None
+    """A point or a comma, where one separates thousands."""
+    unit: str = ""
+    """A percent or currency sign, or a word such as kg."""
+    abbreviated: bool = False
+    """Letters stand for thousands and millions, as in 1.2K beside 3M."""
+    date_format: str | None = None
+    zoned: bool | None = None
+
+
+@dataclass(frozen=True)
+class Features:
+    """One float per cell: a number, 0 or 1, a level's index, or microseconds. NaN is missing."""
+
+    values: Floats
+    columns: tuple[Column, ...]
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def take(self, rows: Ints | Bools | slice) -> "Features":
+        if isinstance(rows, slice) or rows.dtype == bool:
+            return Features(self.values[rows], self.columns)
+        return Features(self.values.take(rows, axis=0), self.columns)  # Twice as fast as indexing.

@@ -1,0 +1,1 @@
+"""Calibrating on a table, and predicting with the result. Nothing here knows of tracking."""

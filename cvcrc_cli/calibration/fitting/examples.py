@@ -1,0 +1,99 @@
+"""Labelled rows as arrays, in an order that depends on their content alone."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cvcrc_cli.basics.arrays import Floats, Hashes, Ints, take_rows
+from cvcrc_cli.basics.hashing import mixed, occurrence_numbers
+from cvcrc_cli.basics.schema import Features, TargetType
+from cvcrc_cli.basics.threads import map_in_order
+from cvcrc_cli.models.learners.base import Copies, TrainingSet
+
+_ROWS_IN_A_COPY = 2**15
+
+
+@dataclass(frozen=True)
+class Examples:
+    features: Features
+    truth: Floats
+    hashes: Hashes
+    """A hash of each row's unit: the row itself, or its whole group."""
+    groups: Ints | None
+    segments: Ints
+    folds: Ints | None
+    """From `--fold-column`."""
+    places: Ints
+    times: Floats | None
+    copy_numbers: Ints | None = None
+    """Counts from 0 among identical units. None if there are none."""
+
+    def __len__(self) -> int:
+        return len(self.truth)
+
+    def take(self, rows: Ints, threads: int = 1) -> "Examples":
+        values = np.empty((len(rows), len(self.features.columns)))
+
+        def copy(start: int) -> None:
+            block = slice(start, start + _ROWS_IN_A_COPY)
+            self.features.values.take(rows[block], axis=0, out=values[block], mode="clip")
+
+        list(map_in_order(copy, range(0, len(rows), _ROWS_IN_A_COPY), threads))
+        others = take_rows(replace(self, features=Features(self.features.values[:, :0], ())), rows)
+        return replace(others, features=Features(values, self.features.columns))
+
+    @cached_property
+    def unit_starts(self) -> Ints:
+        """Each unit's first row. In canonical order, a group's rows are together."""
+        if self.groups is None:
+            return np.arange(len(self))
+        return np.flatnonzero(np.diff(self.groups, prepend=-1))
+
+    @cached_property
+    def unit_sizes(self) -> Ints:
+        return np.diff(self.unit_starts, append=len(self))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return hashlib.sha256(self.hashes.astype("<u8").tobytes()).hexdigest()
+
+    def random(self, seed: int) -> np.random.Generator:
+        """With the seed alone, folds would be fixed ranks of ordered data, and not exchangeable."""
+        return np.random.default_rng([seed, int(self.fingerprint, 16)])
+
+    @property
+    def seeds(self) -> Hashes:
+        """A random number for each unit. Copies differ in it, or they would sort together."""
+        if self.copy_numbers is None:
+            return self.hashes
+        renamed = mixed(self.hashes + self.copy_numbers.astype(np.uint64))
+        return np.where(self.copy_numbers == 0, self.hashes, renamed)
+
+    def in_canonical_order(self, threads: int) -> "Examples":
+        """`hashes` must still be the rows' own."""
+        hashes, ties = self.hashes, [] if self.folds is None else [self.folds]
+        if self.groups is not None:
+            sums = np.zeros(self.groups.max() + 1, dtype=np.uint64)
+            np.add.at(sums, self.groups, self.hashes)
+            hashes, ties = mixed(sums)[self.groups], [self.hashes, self.groups, *ties]
+        order = np.lexsort([*ties, hashes]) if ties else np.argsort(hashes)
+        return replace(self, hashes=hashes).take(order, threads).with_copies_spread(threads)
+
+    def with_copies_spread(self, threads: int = 1) -> "Examples":
+        """In the order of the seeds, so that the first rows are a random sample."""
+        units = self.hashes[self.unit_starts]
+        if np.all(units[1:] > units[:-1]):
+            return replace(self, copy_numbers=None)
+        numbered = replace(self, copy_numbers=np.repeat(occurrence_numbers(units), self.unit_sizes))
+        return numbered.take(np.argsort(numbered.seeds, kind="stable"), threads)
+
+    def training_set(self, targets: Floats, target_type: TargetType) -> TrainingSet:
+        groups, copies = np.arange(len(self)) if self.groups is None else self.groups, None
+        if self.copy_numbers is not None:
+            sizes = np.repeat(self.unit_sizes, self.unit_sizes)
+            copies = Copies(
+                np.unique(self.hashes, return_inverse=True)[1], self.copy_numbers * sizes
+            )
+        return TrainingSet(self.features, targets, self.seeds, groups, target_type, copies)

@@ -1,0 +1,118 @@
+"""Choosing and reading the features of a calibration table."""
+
+from contextlib import suppress
+from typing import Any
+
+from cvcrc_cli.basics.errors import DataError, listed, quoted, with_reasons
+from cvcrc_cli.basics.schema import Column, Features, Kind
+from cvcrc_cli.conformal.tasks.base import Rows, Task
+from cvcrc_cli.tables.cells import screening
+from cvcrc_cli.tables.cells.adoption import adopt_notation
+from cvcrc_cli.tables.cells.features import read_predictions, side_by_side
+from cvcrc_cli.tables.cells.inference import TypedColumn, as_category, infer_column
+from cvcrc_cli.tables.cells.time_adoption import adopt_digits, adopt_periods
+from cvcrc_cli.tables.cells.twins import warn_of_near_twins, with_twins_merged
+from cvcrc_cli.tables.roles import Roles
+from cvcrc_cli.tables.table import Batch, Table
+
+
+def choose_features(
+    rows: Rows, roles: Roles, task: Task[Any], time: TypedColumn | None, as_written: bool
+) -> tuple[Features, dict[str, str]]:
+    """The features, and the candidates that were left out, with the reason for each.
+
+    A user's estimator gets them `as_written`. For ours they are sorted, so no order matters.
+    """
+    batch = rows.batch
+    if rows.features is not None:
+        return rows.features, {}
+    if roles.given:
+        columns = tuple(Column(name, Kind.NUMBER) for name in roles.given_columns)
+        return read_predictions(batch, columns, not task.target_type.numeric), {}
+    read = infer_column if as_written else _tidied
+    candidates = [
+        (as_category if name in roles.categorical else read)(batch, name)
+        for name in roles.candidates
+    ]
+    left_out = _left_out(batch.table, candidates, roles)
+    kept = [typed for typed in candidates if typed.column.name not in left_out]
+    if not as_written:
+        kept.sort(key=lambda typed: typed.column.sort_key)
+    if time and time.column.kind is Kind.TIME and roles.time not in roles.candidates:
+        kept.append(time)  # For its calendar.
+    if not (kept or time):  # A tracker can learn from recent errors alone.
+        unused = with_reasons(roles.left_out | left_out)
+        raise DataError(
+            f"{batch.table.label} has no column to learn {listed(roles.targets)} from."
+            + (f" Left out: {unused}." if unused else ""),
+            _how_to_get_a_feature(batch.table, left_out),
+        )
+    _point_out(batch, candidates, roles, left_out)
+    values = side_by_side([typed.values for typed in kept], len(batch))
+    return Features(values, tuple(typed.column for typed in kept)), left_out
+
+
+def _how_to_get_a_feature(table: Table, left_out: dict[str, str]) -> str:
+    if len(table.names.all) == 1:
+        return "Add columns that help to predict it. If the file has some, set --delimiter."
+    ids = [name for name, reason in left_out.items() if reason != "empty"]
+    keep = f" If {quoted(ids[0])} is such a column, use --feature {quoted(ids[0])}." if ids else ""
+    return f"Add a column that helps to predict it, or free one from its other option.{keep}"
+
+
+def _tidied(batch: Batch, name: str) -> TypedColumn:
+    adopt_periods(batch, name)
+    adopt_digits(batch, name)
+    adopt_notation(batch, name)
+    typed = infer_column(batch, name)
+    # Ids and free text are left out, and case may be all that tells two ids apart.
+    is_a_category = typed.column.levels and not screening.reason_to_leave_out(typed)
+    return with_twins_merged(batch, typed) if is_a_category else typed
+
+
+def _left_out(table: Table, candidates: list[TypedColumn], roles: Roles) -> dict[str, str]:
+    unchosen = {t.column.name: t for t in candidates if t.column.name not in roles.chosen}
+    reasons = {name: screening.reason_to_leave_out(typed) for name, typed in unchosen.items()}
+    left_out = {name: reason for name, reason in reasons.items() if reason}
+    counters = [
+        n for n, t in unchosen.items() if n not in left_out and screening.counts_the_rows(t)
+    ]
+    # With --time, any counter only says the time again.
+    ids = [name for name in counters if roles.time or screening.is_named_as_an_id(table, name)]
+    # They stay where they are all that there is to learn from.
+    if roles.time or len(left_out) + len(ids) < len(candidates):
+        left_out |= dict.fromkeys(ids, "an id that counts the rows")
+    is_the_only_feature = len(left_out) + 1 == len(candidates)
+    for name in [name for name in counters if name not in left_out and not is_the_only_feature]:
+        table.notes.about_column(
+            "a counter",
+            name,
+            f"{quoted(name)} counts the rows, and is a feature. If it only names them, "
+            f"use --id {quoted(name)}.",
+        )
+    return left_out
+
+
+def _point_out(
+    batch: Batch, candidates: list[TypedColumn], roles: Roles, left_out: dict[str, str]
+) -> None:
+    ids = [name for name, reason in left_out.items() if reason.startswith("an id")]
+    if ids and not roles.ids:
+        batch.table.notes.assume(
+            f"To copy {quoted(ids[0])} to the predictions, calibrate with --id {quoted(ids[0])}."
+        )
+    named = roles.chosen - roles.categorical
+    exchangeable = roles.group is None and roles.time is None
+    for typed in candidates:
+        column, is_feature = typed.column, typed.column.name not in left_out
+        if is_feature and column.name not in roles.categorical:
+            warn_of_near_twins(batch, column.name, column.levels)
+        if is_feature and column.kind in (Kind.NUMBER, Kind.TIME):
+            screening.note_wild_cells(batch, column.name, typed.values)
+        # Without its only feature, or beside --feature, --group would fail.
+        is_needed = len(left_out) + 1 == len(candidates) or column.name in named
+        if exchangeable and not (is_feature and is_needed):
+            screening.suggest_group(batch, typed, is_feature)
+    for name in roles.ids if exchangeable else ():
+        with suppress(DataError):  # An id may be anything that can be copied, even bytes.
+            screening.suggest_group(batch, as_category(batch, name), is_feature=False)

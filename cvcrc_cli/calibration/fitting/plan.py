@@ -1,0 +1,140 @@
+"""Which rows each model holds out, and the level to reach. All of it is settled before training."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from cvcrc_cli.basics.arrays import Ints
+from cvcrc_cli.basics.errors import DataError, OptionError, counted, quoted
+from cvcrc_cli.basics.folds import TRAIN_ONLY
+from cvcrc_cli.basics.limits import MOST_FOLDS
+from cvcrc_cli.basics.options import MethodOptions, exact
+from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
+from cvcrc_cli.calibration.fitting.remedies import remedy
+from cvcrc_cli.conformal.folds import draw_folds
+from cvcrc_cli.conformal.levels import Budget
+from cvcrc_cli.conformal.methods import METHODS
+from cvcrc_cli.conformal.methods.base import Method, Sizes
+from cvcrc_cli.models.learners.auto.learner import cheap_refits
+
+_FOLDS_BY_ROWS = ((200, 200), (2_000, 100), (20_000, 45))
+"""Up to this many rows, about this many folds, where each is fitted and stored on its own."""
+_FOLDS_FOR_LARGE_TABLES = 30
+_UNITS_FOR_A_TRUNK = 64
+"""With fewer groups than this, refitting the whole model for each gave smaller sets."""
+_FOLDS_TO_BEAT_A_TRUNK, _FOLDS_FOR_A_UNIT = 60, 0.3
+"""With fewer, whole refits lose too much of alpha, and their union is too large. A small table
+needs only the second number for each unit, since there a trunk is starved of rows."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    method: Method
+    budget: Budget
+    assignment: Ints
+    """Each row's fold."""
+    seed: int
+    without_folds: Method | None = None
+    """What leaving out `--folds` would have planned."""
+
+
+def make_plan(prepared: PreparedData, options: MethodOptions, model: str) -> Plan:
+    """Refuses folds with which the method cannot reach alpha."""
+    examples, budget = prepared.examples, prepared.budget(options.alpha)
+    kind, sizes = METHODS[options.method], sizes_of(prepared, model)
+    kind.require_proved(prepared.task, prepared.loss, grouped=bool(prepared.inputs.group))
+    segments = examples.segments[examples.unit_starts]
+    if examples.folds is None:
+        try:
+            method = _planned(prepared, sizes, options)
+        except OptionError as error:
+            fix = remedy(options, sizes, budget, partial(_planned, prepared, sizes))
+            raise OptionError(error.cause, fix) from None
+        folds = draw_folds(segments, method.folds, method.fold_sizes, examples.random(options.seed))
+    else:
+        folds, name = examples.folds[examples.unit_starts], quoted(prepared.roles.fold)
+        folds = folds if kind.has_folds else np.minimum(folds, 0)
+        given = _with_given_folds(kind, sizes, options, name, folds, segments)
+        fix = f"Mark more {'folds' if kind.has_folds else 'rows'} in {name}. {_drawn_instead(name)}"
+        method = _reaching_alpha(given, prepared, sizes, options, fix)
+    without_folds = None
+    if examples.folds is None and isinstance(options.folds, int):
+        with suppress(OptionError):
+            automatic = kind.plan(sizes, replace(options, folds="auto"), budget)
+            without_folds = replace(automatic, bound=options.bound)
+    return Plan(method, budget, np.repeat(folds, examples.unit_sizes), options.seed, without_folds)
+
+
+def _planned(prepared: PreparedData, sizes: Sizes, options: MethodOptions) -> Method:
+    method = METHODS[options.method].plan(sizes, options, prepared.budget(options.alpha))
+    return _reaching_alpha(method, prepared, sizes, options)
+
+
+def _reaching_alpha(
+    method: Method, prepared: PreparedData, sizes: Sizes, options: MethodOptions, fix: str = ""
+) -> Method:
+    method = replace(
+        method,
+        bound=options.bound,
+        confidence=None
+        if options.confidence is None
+        else exact(options.confidence, "--confidence"),
+        binary=prepared.inputs.unit_loss_is_binary(prepared.task, prepared.loss),
+    )
+    if not method.reaches(budget := prepared.budget(options.alpha)):
+        raise OptionError(method.refusal(sizes, budget, f"alpha = {options.alpha}"), fix)
+    return method
+
+
+def _drawn_instead(name: str) -> str:
+    return f"Or have the folds drawn for you: use --ignore {name} in place of --fold-column."
+
+
+def sizes_of(prepared: PreparedData, model: str) -> Sizes:
+    task, units, rows = prepared.task, prepared.segment_sizes, len(prepared.examples)
+    folds = next((k for most, k in _FOLDS_BY_ROWS if rows <= most), _FOLDS_FOR_LARGE_TABLES)
+    suits_a_trunk = False
+    if model == "auto" and not task.sequence_column:
+        columns, outputs = prepared.examples.features.columns, len(task.outputs)
+        cheap = cheap_refits(rows, columns, outputs, task.target_type)
+        enough = min(_FOLDS_TO_BEAT_A_TRUNK, _FOLDS_FOR_A_UNIT * sum(units))
+        suits_a_trunk = sum(units) >= _UNITS_FOR_A_TRUNK and cheap < enough
+        folds = max(cheap, _FOLDS_FOR_LARGE_TABLES) if cheap else folds
+    names, noun = prepared.inputs.segments, prepared.unit_noun
+    return Sizes(units, names, noun, prepared.ready_made, suits_a_trunk, folds)
+
+
+def _with_given_folds(
+    kind: type[Method], sizes: Sizes, options: MethodOptions, name: str, folds: Ints, segments: Ints
+) -> Method:
+    count, split = int(folds.max()) + 1, not kind.has_folds
+    if not (1 if split else 2) <= count <= MOST_FOLDS:
+        raise DataError(
+            f"Column {name} holds {counted(count, 'fold')}.",
+            f"Write each row's fold in it, with from 2 to {MOST_FOLDS:,} different values. "
+            + _drawn_instead(name),
+        )
+    if split and not np.any(folds == TRAIN_ONLY):
+        raise DataError(
+            f"Column {name} leaves no row to train on.",
+            "With --method split, rows with a value there are held out, so blank it in the rest. "
+            + _drawn_instead(name),
+        )
+    if not split and isinstance(options.folds, int) and options.folds != count:
+        raise OptionError(
+            f"Column {name} holds {count} folds, not {options.folds}.", "Drop --folds."
+        )
+    fold_sizes = []
+    for segment in range(len(sizes.units)):
+        units = np.bincount(folds[(segments == segment) & (folds != TRAIN_ONLY)], minlength=count)
+        if units.min() != units.max():
+            raise DataError(
+                f"{sizes.holder(segment)} has from {units.min()} to {units.max()} labelled "
+                f"{sizes.noun}s in each fold of {name}, and the guarantee needs equal folds.",
+                f"Move rows between folds, or blank {name} in the extra ones so that they only "
+                f"train. {_drawn_instead(name)}",
+            )
+        fold_sizes.append(int(units[0]))
+    return kind(count, tuple(fold_sizes))

@@ -1,0 +1,218 @@
+"""From a table to prepared data: the task, the loss, the columns and the examples."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cvcrc_cli.basics.arrays import Ints, unlike_the_first
+from cvcrc_cli.basics.errors import DataError, OptionError, counted, listed, quoted
+from cvcrc_cli.basics.hashing import Block, coded_block, row_hashes
+from cvcrc_cli.basics.options import Number, Settings
+from cvcrc_cli.basics.schema import Features, Kind, TargetType
+from cvcrc_cli.basics.usercode import names_code
+from cvcrc_cli.calibration.artifact import Inputs
+from cvcrc_cli.calibration.fitting.examples import Examples
+from cvcrc_cli.calibration.fitting.features import choose_features
+from cvcrc_cli.calibration.fitting.later_rows import without_later_rows
+from cvcrc_cli.calibration.fitting.repeats import without_copies
+from cvcrc_cli.calibration.fitting.user_model import stored_columns, with_its_columns
+from cvcrc_cli.conformal.levels import Budget
+from cvcrc_cli.conformal.losses import make_loss
+from cvcrc_cli.conformal.losses.base import Locate, Loss
+from cvcrc_cli.conformal.tasks import prepare_task
+from cvcrc_cli.conformal.tasks.base import Rows, Task
+from cvcrc_cli.models.fitted.frames import FrameColumn
+from cvcrc_cli.tables.cells.inference import TypedColumn
+from cvcrc_cli.tables.cells.keys import Keys
+from cvcrc_cli.tables.cells.ordering import infer_time_column, read_required_times
+from cvcrc_cli.tables.cells.screening import note_wild_cells
+from cvcrc_cli.tables.cells.words import read_names, read_words
+from cvcrc_cli.tables.roles import Roles, assign_roles
+from cvcrc_cli.tables.table import Batch, Conventions, Table
+
+
+@dataclass(frozen=True)
+class PreparedData:
+    """A table made ready for calibration."""
+
+    table: Table
+    roles: Roles
+    inputs: Inputs
+    task: Task[Any]
+    loss: Loss
+    examples: Examples
+    dropped_rows: int
+    history: Rows | None
+    """The rows as the file has them, where they are in time order."""
+    stored: tuple[FrameColumn, ...]
+    """For a user's estimator, the features' types as pandas would read them."""
+    ready_made: bool
+    """The model was trained elsewhere, so every row validates."""
+
+    @property
+    def unit_noun(self) -> str:
+        return "group" if self.inputs.group else self.task.row_noun
+
+    @property
+    def segment_sizes(self) -> tuple[int, ...]:
+        """In units."""
+        segments = self.examples.segments[self.examples.unit_starts]
+        return tuple(np.bincount(segments, minlength=len(self.inputs.segments)).tolist())
+
+    def budget(self, alpha: Number) -> Budget:
+        return self.loss.budget(alpha, self.task)
+
+    def locator(self, places: Ints) -> Locate:
+        return lambda row: self.table.locate(int(places[row]))
+
+
+def prepare_table(table: Table, settings: Settings) -> PreparedData:
+    """The examples are still in the file's order, and have no hashes."""
+    roles = roles_in(table, settings)
+    return prepare_rows(table.whole(roles.needed), roles, settings)
+
+
+def roles_in(table: Table, settings: Settings) -> Roles:
+    return with_its_columns(assign_roles(table, settings), table, settings.model)
+
+
+def prepare_rows(batch: Batch, roles: Roles, settings: Settings) -> PreparedData:
+    table = batch.table
+    if not len(batch):
+        raise DataError(f"{table.label} has no rows.", "Calibration needs labelled rows.")
+    for target in [name for name in roles.targets if name in table.causes_of_gaps]:
+        if batch.column(target).null_count == len(batch):
+            cause = table.causes_of_gaps[target]
+            raise DataError(f"The target {quoted(target)} has no values.", cause)
+    task = prepare_task(batch, roles, settings)
+    (every,) = task.rows([batch], labelled=True)
+    if settings.forecast.horizon:
+        every, roles = without_later_rows(every, roles)
+    rows = _labelled(every, task)
+    task.require_possible(rows)
+    if task.target_type is TargetType.VALUES:
+        for name, values in zip(task.targets, rows.truth.T, strict=True):
+            note_wild_cells(rows.batch, name, values)
+    loss = make_loss(settings.loss, task)
+    if roles.segments == task.targets and not (
+        task.target_type.numeric or loss.is_missed_share(task)
+    ):
+        raise OptionError(
+            f"A guarantee for each class is not proved for --loss {quoted(loss.name)}, "
+            "which may depend on the other classes in the set.",
+            "Use --loss miscoverage, or drop --segment.",
+        )
+    time = None
+    if roles.time:
+        column = infer_time_column(rows.batch, roles.time)
+        time = TypedColumn(column, read_required_times(rows.batch, column))
+    own_model = names_code(settings.model.name)
+    features, left_out = choose_features(rows, roles, task, time, as_written=own_model)
+    if settings.forecast.horizon and (
+        known := [c.name for c in features.columns if c.name != roles.time]
+    ):
+        table.notes.assume(
+            f"The forecasts take {listed(known)} to be known ahead. If one is not, leave it out, "
+            f"as with --ignore {quoted(known[0])}."
+        )
+    segmentation, segments = _segments(rows, roles, task)
+    examples = Examples(
+        features,
+        rows.truth,
+        np.zeros(len(features), dtype=np.uint64),
+        read_names(rows.batch, roles.group).codes if roles.group else None,
+        segments,
+        read_words(rows.batch, roles.fold).codes if roles.fold else None,
+        rows.batch.places,
+        time.values if time else None,
+    )
+    if examples.groups is not None:
+        _require_whole_groups(
+            rows.batch, examples.groups, " / ".join(roles.segments) or None, segments, "segments"
+        )
+        _require_whole_groups(rows.batch, examples.groups, roles.fold, examples.folds, "folds")
+    inputs = Inputs(
+        features=features.columns,
+        given=bool(roles.given),
+        ids=roles.ids,
+        group=roles.group,
+        segmentation=segmentation,
+        conventions=_conventions(table, task, features, roles),
+        time=time.column if time else None,
+    )
+    roles = replace(roles, left_out=roles.left_out | left_out)
+    history = replace(rows, features=features) if time else None
+    dropped = len(every.truth) - len(rows.truth)
+    stored = stored_columns(rows.batch, features, roles) if own_model and not roles.sequence else ()
+    ready_made = inputs.given or settings.model.prefit
+    return PreparedData(
+        table, roles, inputs, task, loss, examples, dropped, history, stored, ready_made
+    )
+
+
+def put_in_order(prepared: PreparedData, threads: int, drop_copies: bool = False) -> PreparedData:
+    examples, task = prepared.examples, prepared.task
+    blocks: list[Block] = [
+        coded_block(examples.features),
+        (examples.truth, {0: task.outputs} if task.target_type is TargetType.CLASSES else {}),
+    ]
+    if examples.times is not None:
+        blocks.append((examples.times[:, None], {}))
+    if prepared.inputs.segment:
+        blocks.append((examples.segments[:, None].astype(float), {0: prepared.inputs.segments}))
+    hashed = replace(examples, hashes=row_hashes(blocks, threads))
+    if drop_copies:
+        hashed = without_copies(hashed, prepared.table.notes)
+    return replace(prepared, examples=hashed.in_canonical_order(threads))
+
+
+def _conventions(table: Table, task: Task[Any], features: Features, roles: Roles) -> Conventions:
+    """Without the spellings of columns that were only tried as numbers or times."""
+    quantities = {c.name for c in features.columns if c.kind in (Kind.NUMBER, Kind.TIME)}
+    quantities |= {*(task.targets if task.target_type.numeric else ()), *filter(None, [roles.time])}
+    spellings = {n: how for n, how in table.conventions.spellings.items() if n in quantities}
+    return replace(table.conventions, spellings=spellings)
+
+
+def _labelled(rows: Rows, task: Task[Any]) -> Rows:
+    labelled = rows.labelled
+    if not labelled.any():
+        raise DataError(
+            f"{rows.batch.table.label} has only {task.row_noun}s {task.unlabelled} "
+            f"in {listed(task.targets)}.",
+            "Use a smaller --history or --horizon, since a sequence needs events for both."
+            if task.sequence_column
+            else "Name the right column with --target.",
+        )
+    if labelled.all():
+        return rows
+    dropped = counted(int(np.sum(~labelled)), task.row_noun)
+    rows.batch.table.notes.warn(f"Dropped {dropped} {task.unlabelled}.")
+    return rows.take(labelled)
+
+
+def _segments(rows: Rows, roles: Roles, task: Task[Any]) -> tuple[Keys, Ints]:
+    if not (targets := [name for name in roles.segments if name in roles.targets]):
+        return Keys.of(rows.batch, roles.segments)
+    if task.target_type is not TargetType.CLASSES or len(roles.segments) > 1:
+        raise OptionError(
+            f"--segment names the target {quoted(targets[0])}, which works for classes only, "
+            "and with no other --segment.",
+            "Drop that --segment, or name a column that is known when you predict.",
+        )
+    return Keys(roles.segments, (task.outputs,)), rows.truth[:, 0].astype(np.int32)
+
+
+def _require_whole_groups(
+    batch: Batch, groups: Ints, name: str | None, values: Ints | None, noun: str
+) -> None:
+    if name is None or values is None:
+        return
+    if (differs := unlike_the_first(values, groups)).any():
+        raise OptionError(
+            f"A group spans {noun}: {quoted(name)} changes within one group "
+            f"at {batch.locate(int(differs.argmax()))}.",
+            f"The guarantee needs each group inside one of the {noun}. Give all its rows the same "
+            f"{quoted(name)}, or drop {'--segment' if noun == 'segments' else '--fold-column'}.",
+        )

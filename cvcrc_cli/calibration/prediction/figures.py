@@ -1,0 +1,164 @@
+"""From a tally to the figures that `predict` and `evaluate` report."""
+
+from typing import Any
+
+import numpy as np
+
+from cvcrc_cli.basics.arrays import Floats
+from cvcrc_cli.basics.errors import counted, quoted
+from cvcrc_cli.basics.notes import Notes
+from cvcrc_cli.calibration.artifact import Artifact, BinCounts
+from cvcrc_cli.calibration.monitoring import drift
+from cvcrc_cli.calibration.monitoring.dates import warn_of_dates_outside
+from cvcrc_cli.calibration.prediction.means import Means
+from cvcrc_cli.calibration.prediction.tally import LOSS, SIZE, Tally
+
+_DRAWN_ROWS = 80
+_SIZE_BINS = 30
+_RISK_BINS = 6
+_SURPRISING_SHARE = 0.2
+"""Of rows with an unseen category in one column, beyond what chance explains."""
+
+
+def figures(artifact: Artifact, tally: Tally, notes: Notes, interval: bool) -> dict[str, Any]:
+    """`interval` adds a confidence interval to every risk over whole rows."""
+    task, entries = artifact.task, len(artifact.task.entries)
+    width = tally.width(task)
+    means, units = tally.overall.result(width)
+    entry_losses, entry_sizes, flags = np.split(means[2:], [entries, 2 * entries])
+    report: dict[str, Any] = {
+        **artifact.terms("task method loss weights alpha risk_bound row_noun side"),
+        "impossible_rows": tally.impossible,
+        **risk_and_size(artifact, tally.overall, width, interval),
+        "groups": None if None in tally.overall.totals else int(units[SIZE]),
+        **dict(zip(tally.flags, map(_number, flags), strict=True)),
+        "targets": {
+            name: {"risk": _number(risk), "inefficiency": _number(size)}
+            for name, risk, size in zip(task.entries, entry_losses, entry_sizes, strict=True)
+        },
+    }
+    for title, parts in tally.breakdowns.items():
+        report[title] = {
+            name: risk_and_size(artifact, parts[name], 2, interval)
+            for name in sorted(parts, key=_natural_order)
+        }
+    warn_of_impossible(tally.impossible, notes)
+    report["unseen"] = {column: count for (_, column), count in tally.unseen.items()}
+    _tell_of_unseen(artifact, tally, notes)
+    summary, rows = artifact.drift, tally.overall.rows
+    now = BinCounts(rows, tuple(np.ravel(tally.drift).tolist()))
+    report["drift"] = drift.moved_columns(
+        summary, artifact.inputs.features, now, tally.group_sample
+    )
+    if report["risk"] is not None and drift.same_rows(summary, now):
+        notes.warn("These look like the calibration rows, on which the risk comes out too low.")
+    _warn_of_drift(report["drift"], notes, expected=artifact.inputs.time is not None)
+    report["dates_outside"] = warn_of_dates_outside(summary, tally.dates_outside, rows, notes)
+    if tally.sample is not None:
+        report["charts"] = _charts(tally.sample, task.entries)
+    return report
+
+
+def warn_of_impossible(rows: int, notes: Notes) -> None:
+    if rows:
+        notes.warn(
+            f"{counted(rows, 'row')} had a target that --range or --whole rules out, "
+            "and counted as missed. The guarantee does not cover such rows."
+        )
+
+
+def _tell_of_unseen(artifact: Artifact, tally: Tally, notes: Notes) -> None:
+    """Rare categories turn up in any random split, and the guarantee covers them."""
+    noun, rows, examples = artifact.task.row_noun, tally.overall.rows, tally.unseen_examples
+    categories = {}
+    for (kind, column), count in tally.unseen.most_common():
+        if kind == "category":
+            categories[column] = count
+            continue
+        notes.warn(
+            f"{counted(count, noun)} had an unseen segment in {quoted(column)}, such as "
+            f"{quoted(examples[kind, column])}, and got the whole range."
+        )
+    if not categories:
+        return
+    # A new row is about as likely to be unseen as an old one was to be the only one of its level.
+    by_chance = {c.name: len(c.levels) / artifact.rows for c in artifact.inputs.features}
+    excess = {name: count / rows - by_chance[name] for name, count in categories.items()}
+    worst = max(sorted(excess), key=excess.__getitem__)
+    where = quoted(worst) if len(categories) == 1 else counted(len(categories), "column")
+    (notes.warn if excess[worst] > _SURPRISING_SHARE else notes.assume)(
+        f"{tally.rows_with_unseen_categories:,} of {counted(rows, noun)} had an unseen category in "
+        f"{where}, such as {quoted(examples['category', worst])}"
+        f"{'' if len(categories) == 1 else f' in {quoted(worst)}'}, and got a set all the same."
+    )
+
+
+def _number(value: float) -> float | None:
+    return None if np.isnan(value) else float(value)
+
+
+def _natural_order(name: str) -> tuple[float, str]:
+    try:
+        return float(np.nan_to_num(float(name))), name
+    except ValueError:
+        return np.inf, name
+
+
+def risk_and_size(artifact: Artifact, means: Means, width: int, interval: bool) -> dict[str, Any]:
+    values, units = means.result(width)
+    result = {"rows": means.rows, "risk": _number(values[LOSS])}
+    if interval:
+        loss, ends = artifact.loss, (np.nan, np.nan)
+        if units[LOSS]:
+            binary = artifact.inputs.unit_loss_is_binary(artifact.task, loss)
+            ends = loss.risk_interval(values[LOSS], int(units[LOSS]), binary)
+        result |= {"risk_low": _number(ends[0]), "risk_high": _number(ends[1])}
+    return result | {"inefficiency": _number(values[SIZE])}
+
+
+def _warn_of_drift(moved: list[dict[str, Any]], notes: Notes, expected: bool) -> None:
+    if not moved:
+        return
+    changes = [
+        f"{quoted(one['column'])} ({one['what']}: {one['before']:.0%} then, {one['now']:.0%} now)"
+        for one in moved[:8]
+    ]
+    more = f" and {len(moved) - 8} more" if len(moved) > 8 else ""
+    columns = f"{', '.join(changes)}{more}"
+    if expected:
+        notes.assume(f"Inputs have moved since calibration, which tracking allows for: {columns}.")
+    else:
+        notes.warn(
+            f"Inputs have moved since calibration, so the guarantee may not hold: {columns}."
+        )
+
+
+def _charts(sample: Floats, entries: tuple[str, ...]) -> dict[str, Any]:
+    losses, sizes = sample[:, 1], sample[:, 2]
+    finite = np.isfinite(sizes)
+    losses, sizes = losses[finite], np.array([float(f"{size:.10g}") for size in sizes[finite]])
+    distinct = np.unique(sizes)
+    whole = len(distinct) > 0 and not np.any(distinct % 1) and distinct[-1] <= 100
+    edges = (
+        np.arange(-0.5, distinct[-1] + 1) if whole else np.histogram_bin_edges(sizes, _SIZE_BINS)
+    )
+
+    by_size, labelled = [], ~np.isnan(losses)
+    if labelled.any():
+        quantiles = np.quantile(sizes, np.linspace(0, 1, _RISK_BINS + 1)[1:], method="higher")
+        bins = np.searchsorted(distinct if len(distinct) <= 12 else quantiles, sizes)
+        for in_bin in (labelled & (bins == index) for index in np.unique(bins[labelled])):
+            span = {"from": float(sizes[in_bin].min()), "to": float(sizes[in_bin].max())}
+            by_size.append(span | {"rows": int(in_bin.sum()), "risk": float(losses[in_bin].mean())})
+
+    drawn = sample[:_DRAWN_ROWS, 3:].T
+    keys = ("truth", "lower", "prediction", "upper")
+    return {
+        "sampled_rows": len(sample),
+        "sizes": {"edges": edges.tolist(), "rows": np.histogram(sizes, edges)[0].tolist()},
+        "risk_by_size": by_size,
+        "intervals": {
+            entries[start // 4]: dict(zip(keys, drawn[start : start + 4].tolist(), strict=True))
+            for start in range(0, len(drawn), 4)
+        },
+    }

@@ -1,0 +1,78 @@
+"""A chunk's output rows: the copied columns, then the task's own."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from cvcrc_cli.basics.errors import quoted
+from cvcrc_cli.basics.options import OutputOptions, several
+from cvcrc_cli.basics.predictions import RawPredictions
+from cvcrc_cli.basics.schema import Kind
+from cvcrc_cli.calibration.artifact import Artifact
+from cvcrc_cli.calibration.prediction.chunks import Chunk, naming_columns
+from cvcrc_cli.tables.cells.words import is_text
+from cvcrc_cli.tables.table import Table
+
+
+def copied_columns(artifact: Artifact, table: Table, options: OutputOptions) -> list[str]:
+    """The sequence and the ids under calibration's names, then the kept columns."""
+    copied = [
+        *filter(None, [artifact.task.sequence_column]),
+        *naming_columns(artifact, table),
+        *artifact.inputs.ids,
+    ]
+    copied = list(dict.fromkeys(copied))
+    kept = table.names.all if options.keep_all else table.names.select(options.keep, "--keep")
+    already = set(map(table.names.find, copied))
+    return copied + [name for name in kept if name not in already]
+
+
+def asked_suffixes(options: OutputOptions) -> list[str]:
+    suffixes = [f"_{alpha}".strip() for alpha in several(options.alpha)]
+    return suffixes if len(suffixes) > 1 else [""]
+
+
+@dataclass(frozen=True)
+class OutputRows:
+    artifact: Artifact
+    copied: list[str]
+    options: OutputOptions
+    typed: bool
+    """The output has types, so a number read from text should be written as a number."""
+    suffixes: Sequence[str]
+    """What the columns of each alpha end in."""
+
+    def __call__(
+        self, chunk: Chunk, predicted: RawPredictions, by_alpha: Sequence[Any]
+    ) -> pa.Table:
+        task, results = self.artifact.task, dict[str, pa.Array]()
+        for sets, suffix in zip(by_alpha, self.suffixes, strict=True):
+            for name, column in task.columns(chunk.rows, predicted, sets, self.options).items():
+                results[name if task.same_for_any_alpha(name) else name + suffix] = column
+        if not chunk.usable.all():
+            places = pa.array(np.maximum(np.cumsum(chunk.usable) - 1, 0), mask=~chunk.usable)
+            results = {name: column.take(places) for name, column in results.items()}
+        numbers = self._numeric_features(chunk) if self.typed and self.copied else {}
+        columns: dict[str, pa.Array] = {}
+        for name in self.copied:
+            column, title = chunk.batch.column(name), name
+            if name in numbers and is_text(column.type):
+                column = pa.array(chunk.features.values[:, numbers[name]], from_pandas=True)
+            while title in results or title in columns or (title != name and title in self.copied):
+                title += "_input"
+            if title != name:
+                chunk.batch.table.notes.warn(
+                    f"The input's {quoted(name)} is kept as {quoted(title)}."
+                )
+            columns[title] = column
+        return pa.table(columns | results)
+
+    def _numeric_features(self, chunk: Chunk) -> dict[str | None, int]:
+        find, features = chunk.batch.table.names.find, enumerate(self.artifact.inputs.features)
+        own_features = chunk.rows.features is not None
+        return (
+            {} if own_features else {find(c.name): i for i, c in features if c.kind is Kind.NUMBER}
+        )

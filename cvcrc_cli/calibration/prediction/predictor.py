@@ -1,0 +1,149 @@
+"""Scoring chunks in threads, while the caller reads ahead and writes behind."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from cvcrc_cli.basics.arrays import Floats
+from cvcrc_cli.basics.hashing import mixed, word_hashes
+from cvcrc_cli.basics.predictions import RawPredictions
+from cvcrc_cli.basics.schema import TargetType
+from cvcrc_cli.basics.threads import map_in_order, one_thread_each
+from cvcrc_cli.calibration.artifact import Artifact
+from cvcrc_cli.calibration.monitoring import drift
+from cvcrc_cli.calibration.monitoring.dates import count_outside
+from cvcrc_cli.calibration.prediction.chunks import (
+    Chunk,
+    Request,
+    group_for_drift,
+    prediction_threads,
+    read_chunks,
+    require_finite,
+)
+from cvcrc_cli.calibration.prediction.interval_measures import measure_intervals
+from cvcrc_cli.calibration.prediction.means import Means
+from cvcrc_cli.calibration.prediction.tally import (
+    LOSS,
+    SIZE,
+    Tally,
+    break_down,
+    measure,
+    sample_rows,
+)
+from cvcrc_cli.conformal.tasks.classes import UNSEEN_NAME
+from cvcrc_cli.tables.cells.keys import BETWEEN_PARTS
+from cvcrc_cli.tables.cells.words import Categorical, read_names, read_words
+from cvcrc_cli.tables.table import Table
+
+Present = Callable[[Chunk, RawPredictions, Sequence[Any]], pa.Table]
+"""Turns a chunk's prediction, and its sets for each alpha, into output rows."""
+
+
+@dataclass(frozen=True)
+class Predictor:
+    artifact: Artifact
+    request: Request
+    present: Present | None = None
+    charts: bool = False
+    others: Sequence[Artifact] = ()
+    """The same artifact at further alphas."""
+
+    def run(self, table: Table, jobs: int | None, total: Tally) -> Iterator[pa.Table]:
+        """The output rows, if any are wanted. Everything else is added to `total`."""
+        artifact = self.artifact
+        chunks = read_chunks(artifact, table, self.request)
+        with one_thread_each():
+            threads = prediction_threads(artifact, jobs)
+            for output, tally in map_in_order(self._score, chunks, threads):
+                total.add(tally)
+                if output is not None:
+                    yield output
+
+    @np.errstate(all="ignore")
+    def _score(self, chunk: Chunk) -> tuple[pa.Table | None, Tally]:
+        artifact, task, rows = self.artifact, self.artifact.task, chunk.rows
+        predicted = self._predict(chunk)
+        cells = chunk.cells(artifact)
+        every = [at_alpha.sets(predicted, cells) for at_alpha in (artifact, *self.others)]
+        if self.request.never_empty:
+            every = [task.never_empty(sets, predicted) for sets in every]
+        sets, groups = every[0], self._groups(chunk)
+        measures = measure(task, artifact.loss, rows.truth, sets, rows.batch.locate)
+        tally = self._tally(chunk, measures, groups)
+        if self.request.only_labelled:
+            judged = measure_intervals(task, artifact.loss, artifact.rule.alpha, rows.truth, sets)
+            tally.intervals = Means.of(judged, groups)
+        for index, other in enumerate(every[1:]):
+            measured = measure(task, artifact.loss, rows.truth, other, rows.batch.locate)
+            tally.other_alphas[index] = Means.of(measured[:, [LOSS, SIZE]], groups)
+        tally.flags = tuple(task.flags(sets))
+        if self.charts:
+            bands = task.bands(predicted, sets)
+            tally.sample = sample_rows(rows.batch.places, measures, rows.truth, bands)
+        return self.present(chunk, predicted, every) if self.present else None, tally
+
+    def _predict(self, chunk: Chunk) -> RawPredictions:
+        models, outputs = self.artifact.models, len(self.artifact.task.outputs)
+        if not len(chunk.features):  # Many estimators refuse an empty table.
+            return RawPredictions(np.zeros((models.count, 0, outputs)), np.ones((1, 1, 1)))
+        if self.artifact.tracker and chunk.wanted:
+            predicted = self.artifact.tracker.forecasts(
+                models, chunk.features, chunk.wanted
+            ).predicted
+        else:
+            predicted = self.artifact.predict_raw(chunk.features, chunk.segments)
+        require_finite(predicted, chunk)
+        return predicted
+
+    def _groups(self, chunk: Chunk) -> Categorical | None:
+        group = self.artifact.inputs.group
+        return read_names(chunk.rows.batch, group) if group and self.request.truth else None
+
+    def _tally(self, chunk: Chunk, measures: Floats, groups: Categorical | None) -> Tally:
+        inputs, task, batch = self.artifact.inputs, self.artifact.task, chunk.rows.batch
+        tally = Tally(Means.of(measures, groups), skipped=int(np.sum(~chunk.usable)))
+        tally.impossible = int(task.impossible(chunk.rows.truth).any(axis=1).sum())
+        tally.drift = drift.count(self.artifact.drift.cut_points, chunk.features)
+        tally.dates_outside = count_outside(self.artifact.drift, chunk.features)
+        if group := group_for_drift(self.artifact, batch.table):
+            tally.group_sample = _sample_groups(chunk, group)
+
+        breakdowns = {}
+        if self.request.by:
+            breakdowns["by"] = read_words(batch, self.request.by, markers=())
+        if segment_columns := inputs.row_segments(task).columns:
+            segment = BETWEEN_PARTS.join(segment_columns)
+            breakdowns["segments"] = Categorical([*inputs.segments, ""], chunk.segments)
+            if len(unseen := np.flatnonzero(chunk.segments == inputs.unseen_segment)):
+                tally.unseen["segment", segment] = len(unseen)
+                cells = (batch.column(name)[unseen[0]].as_py() for name in segment_columns)
+                example = BETWEEN_PARTS.join("" if cell is None else str(cell) for cell in cells)
+                tally.unseen_examples["segment", segment] = example
+        if task.target_type is TargetType.CLASSES and self.request.only_labelled:
+            codes = chunk.rows.truth[:, 0].astype(np.int64)
+            breakdowns["classes"] = Categorical([*task.outputs, UNSEEN_NAME], codes)
+        for title, values in breakdowns.items():
+            tally.breakdowns[title] = dict(break_down(measures, values, groups))
+
+        pairs = zip(inputs.features, chunk.features.columns, strict=True)
+        any_unseen = np.zeros(len(chunk.features), dtype=bool)
+        for index, (known, column) in enumerate(pairs):
+            if len(column.levels) > len(known.levels) and known.name not in segment_columns:
+                values_beyond = chunk.features.values[:, index] >= len(known.levels)
+                tally.unseen["category", known.name] = int(values_beyond.sum())
+                tally.unseen_examples["category", known.name] = column.levels[len(known.levels)]
+                any_unseen |= values_beyond
+        tally.rows_with_unseen_categories = int(any_unseen.sum())
+        return tally
+
+
+def _sample_groups(chunk: Chunk, name: str) -> drift.GroupSample:
+    batch = chunk.rows.batch
+    names = read_words(batch, name, markers=())
+    *named, blank = word_hashes(names.distinct)
+    groups = names.lookup(named, blank).view(np.uint64)
+    draws = mixed(batch.places.astype(np.uint64))
+    return drift.GroupSample(mixed(groups), draws, chunk.features).thinned()

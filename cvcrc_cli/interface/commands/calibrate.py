@@ -1,0 +1,53 @@
+from pathlib import Path
+
+from cvcrc_cli.interface.commands.common import Computing, Data, Reading, Reporting
+from cvcrc_cli.interface.commands.option_groups import option, switch
+from cvcrc_cli.interface.commands.settings import Calibrating
+
+_COMPRESSIONS = (".gz", ".zst", ".zstd", ".bz2", ".xz")
+
+
+def calibrate(
+    *,
+    data: Data,
+    settings: Calibrating,
+    output: Path | None = option(
+        "Output", "DIR", "Where to save the artifact. [default: DATA.cvcrc]", "-o", "--output"
+    ),
+    resume: bool = switch(
+        "Output", "--resume", "With --time: carry on the record of the artifact that is replaced."
+    ),
+    read: Reading,
+    compute: Computing,
+    printer: Reporting,
+) -> None:
+    """Train models, and calibrate their prediction intervals or sets.
+
+    The result is a folder, the artifact, which the other commands read.
+
+    Examples:
+      cvcrc calibrate houses.csv --target price --alpha 0.1
+      cvcrc calibrate history.csv --time day -t sales
+      cvcrc calibrate sales.csv --time day --series store -t sales --horizon 14
+    """
+    from cvcrc_cli.jobs import calibration
+    from cvcrc_cli.jobs.storage.folder import check_destination
+    from cvcrc_cli.jobs.storage.saving import save
+
+    folder = output or _default_folder(data)
+    check_destination(folder, [data])
+    printer.check_apart(data, folder)
+    if resume:
+        artifact = calibration.recalibrate(folder, data, settings, read, compute)
+    else:
+        artifact = calibration.calibrate(data, settings, read=read, compute=compute)
+        save(artifact, folder)
+    figures = {**artifact.report, "artifact": str(folder)}
+    printer.show(figures, data, figures["model"])
+
+
+def _default_folder(data: str) -> Path:
+    path = Path("stdin" if data == "-" else data).absolute()
+    if path.suffix.lower() in _COMPRESSIONS:
+        path = path.with_suffix("")
+    return Path(f"{path.stem}.cvcrc")

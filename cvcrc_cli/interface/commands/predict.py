@@ -1,0 +1,121 @@
+from pathlib import Path
+from typing import Annotated
+
+from cvcrc_cli.basics.errors import CheckFailedError, OptionError, listed
+from cvcrc_cli.basics.options import OutputOptions
+from cvcrc_cli.interface.commands.boundary import whole_output_first
+from cvcrc_cli.interface.commands.common import (
+    NEVER_EMPTY,
+    TRUST,
+    ArtifactPath,
+    Computing,
+    Data,
+    Reading,
+    Reporting,
+)
+from cvcrc_cli.interface.commands.option_groups import From, option, options_from, switch
+
+
+def output_options(
+    format: str | None = option("Output", "NAME", "csv, tsv, parquet or jsonl."),
+    keep: list[str] | None = option("Output", "COL", "Copy an input column. Repeatable."),
+    keep_all: bool = switch("Output", "--keep-all", "Copy every input column."),
+    pieces: bool = switch("Output", "--pieces", "Add the [low, high] pieces of a set with gaps."),
+    never_empty: bool = NEVER_EMPTY,
+    verbatim: bool = switch(
+        "Output", "--verbatim", "Do not escape text that looks like a formula."
+    ),
+    alpha: list[str] | None = option(
+        "Output",
+        "A",
+        "Use another alpha, or several. A tracked artifact has only those of --alpha and "
+        "--also-alpha.",
+    ),
+    probabilities: bool = switch(
+        "Output", "--probabilities", "Add each class's or label's probability."
+    ),
+    digits: int | None = option("Output", "N", "Round to N decimals; bounds go outwards."),
+) -> OutputOptions:
+    return options_from(OutputOptions, locals())
+
+
+def predict(
+    *,
+    artifact: ArtifactPath,
+    data: Data,
+    output: Path | None = option(
+        "Output",
+        "FILE",
+        "Where to write. A folder of parts can go to a folder. [default: CSV on stdout]",
+        "-o",
+        "--output",
+    ),
+    options: Annotated[OutputOptions, From(output_options)],
+    remember: bool = switch(
+        "Output",
+        "--remember",
+        "Save the sets for update to check. It needs an artifact calibrated with --time.",
+    ),
+    fail_on_drift: bool = switch(
+        "Output", "--fail-on-drift", "Exit 5, after writing, if features have drifted."
+    ),
+    read: Reading,
+    compute: Computing,
+    trust: bool = TRUST,
+    printer: Reporting,
+) -> None:
+    """Write a prediction interval, or a set of classes, for each row.
+
+    Examples:
+      cvcrc predict houses.cvcrc new.csv --keep id -o intervals.csv
+      cvcrc predict houses.cvcrc new.csv --alpha 0.05 --alpha 0.2 --digits 1
+      cvcrc predict history.cvcrc today.csv --remember -o sets.csv
+    """
+    from dataclasses import replace
+
+    from cvcrc_cli.basics.files import check_output_file, check_writable
+    from cvcrc_cli.jobs.part_prediction import predict_parts
+    from cvcrc_cli.jobs.prediction import Prediction, remember_in
+    from cvcrc_cli.jobs.storage.saving import load
+    from cvcrc_cli.timeseries.tracking.remember import Memory
+
+    output = printer.file_for_sets(output)
+    in_parts = (
+        Path(data).is_dir() and output is not None and _wants_folder(output, compute.scheduler)
+    )
+    if compute.scheduler and not in_parts:
+        raise OptionError(
+            "--scheduler predicts a folder of Parquet parts into a folder of parts.",
+            "Name a folder as DATA and another with -o, or drop --scheduler.",
+        )
+    if output:
+        check_output_file(output, [data, artifact], folder=in_parts)
+    printer.check_apart(data, artifact, output)
+    loaded = load(artifact, trust=trust)
+    memory = Memory(loaded, options) if remember else None
+    if remember:
+        if in_parts:
+            raise OptionError(
+                "--remember cannot write a folder of parts.", "Name one file with -o."
+            )
+        check_writable(artifact, artifact)
+    job = Prediction(loaded, replace(options, charts=bool(printer.report)), read, memory)
+    if output and in_parts:
+        figures = predict_parts(job, Path(data), output, compute)
+    elif memory:
+        with whole_output_first(piped=output is None):
+            figures = job.to_file(data, output, compute.jobs)
+        figures = remember_in(artifact, memory, figures, trust)
+    else:
+        figures = job.to_file(data, output, compute.jobs)
+    figures["output"] = str(output or "-")
+    printer.show(figures, data, job.artifact.model_name, aside=True)
+    if fail_on_drift and figures["drift"]:
+        raise CheckFailedError(
+            f"Drift in {listed(moved['column'] for moved in figures['drift'])}.",
+            "The sets were written. Check the source of those columns, or calibrate again.",
+        )
+
+
+def _wants_folder(output: Path, scheduler: str | None) -> bool:
+    return bool(scheduler) or output.is_dir() or not (output.suffix or output.exists())

@@ -1,0 +1,98 @@
+"""What a person wants to know first: how wide the sets are, and how often they were right."""
+
+from cvcrc_cli.basics.errors import listed, quoted
+from cvcrc_cli.basics.options import ONE_SIDED
+from cvcrc_cli.calibration.monitoring.shortfalls import subset_name
+from cvcrc_cli.interface.reports.numbers import Report, number, percent
+
+_MOST_TARGETS = 6
+_COUNTING_LOSSES = ("missed-fraction", "miscoverage", "false-negative-rate")
+
+
+def held_out_facts(report: Report) -> dict[str, str]:
+    if not (held_out := report["held_out"]):
+        return {}
+    if report["task"] in ("classes", "labels"):
+        size = _beside(report["held_out_size"], report["no_features"]["size"], f" {report['task']}")
+        right, guessed = percent(held_out["accuracy"]), percent(held_out["no_features_accuracy"])
+        what = "the likeliest class is" if report["task"] == "classes" else "yes or no is"
+        facts = {
+            "Set size": f"about {size}",
+            "Accuracy": f"{what} right {right} of the time ({guessed} with no features)",
+        }
+    else:
+        facts = _of_numbers(report, held_out["targets"])
+    one_model = report["method"] != "cv" or report["shared_trunk"]
+    wider = "" if one_model else "; predict joins all folds' sets, so its own are somewhat larger"
+    if own := report["risk_range"]:
+        low, high = (number(float(f"{own[end]:.2g}")) for end in ("low", "high"))
+        facts["Risk"] = (
+            f"probably {low} to {high} for this artifact (an estimate that holds "
+            f"about {own['share']:.0%} of the time)"
+        )
+    return facts | {
+        "Measured": f"on held-out {report['row_noun']}s, which the model had not seen{wider}"
+    }
+
+
+def _of_numbers(report: Report, targets: dict[str, Report]) -> dict[str, str]:
+    def each(key: str) -> str:
+        parts = [
+            _beside(figures[key], figures[f"no_features_{key}"], "")
+            + ("" if len(targets) == 1 else f" for {quoted(name)}")
+            for name, figures in list(targets.items())[:_MOST_TARGETS]
+        ]
+        return "; ".join(parts) + ("; and so on" if len(targets) > _MOST_TARGETS else "")
+
+    if report["side"] not in ONE_SIDED:
+        size = {"Width": f"about {each('size')}"}
+    else:
+        size = {"Bound": f"its distance from the prediction is about {each('size')}"}
+    return size | {"Error": f"predictions are off by about {each('error')}"}
+
+
+def _beside(figure: float, featureless: float, unit: str) -> str:
+    shown, other = (number(float(f"{float(value):.3g}")) for value in (figure, featureless))
+    return f"{shown}{unit} ({other} with no features)"
+
+
+def coverage_sentence(report: Report) -> str:
+    """The measured risk, and the guarantee, with no term of the method."""
+    risk, bound = report["risk"], report["risk_bound"]
+    if report["loss"] not in _COUNTING_LOSSES:
+        what = "distance from the truth to its set" if report["loss"] == "distance" else "loss"
+        return f"The mean {what} was {number(risk)}; at most {number(bound)} was guaranteed."
+    guarantee = f"{percent(max(1 - bound, 0))} was guaranteed"
+    if report["method"] == "tracked":
+        guarantee += " in the long run"
+    if bound != report["alpha"]:
+        guarantee = f"{percent(1 - report['alpha'])} was the aim, and {guarantee}"
+    weighted = ", by weight" if report["weights"] else ""
+    grouped = ", in the average group" if report.get("groups") else ""
+    return f"{percent(1 - risk)} of {_what_held(report)}{weighted}{grouped}; {guarantee}."
+
+
+def shortfall_sentence(report: Report) -> str:
+    """The class or value that is served worst, where the overall share would hide it."""
+    if not (report["passed"] and report["above_alpha"]):
+        return ""
+    worst = report["above_alpha"][0]
+    name = subset_name(worst, report["by_column"])
+    if report["loss"] not in _COUNTING_LOSSES or report["weights"]:
+        return f"For {name}, the mean loss was {number(worst['risk'])}, which is clearly too high."
+    return f"For {name}, only {percent(1 - worst['risk'])} of the sets were right, clearly too few."
+
+
+def _what_held(report: Report) -> str:
+    targets = list(report["targets"])
+    if report["loss"] == "miscoverage" and len(targets) > 1:
+        return f"{report['row_noun']}s had every true value inside its set"
+    if report["task"] == "intervals":
+        where = {"upper": "under their bounds", "lower": "over their bounds"}
+        inside = where.get(report["side"], "inside their intervals")
+        return f"the true values of {listed(targets, 3)} fell {inside}"
+    return {
+        "classes": f"the true classes of {quoted(targets[0])} were in their sets",
+        "labels": "a row's true labels were in its set",
+        "events": "the true times fell inside their intervals",
+    }[report["task"]]

@@ -1,0 +1,1 @@
+"""Saving and loading an artifact. This must know every kind of part, so it lies above them all."""

@@ -1,0 +1,87 @@
+"""Checks that a loaded artifact's parts fit together, so that a bad one fails as an artifact."""
+
+from typing import Any
+
+import numpy as np
+
+from cvcrc_cli.basics.schema import Column, Features, Kind
+from cvcrc_cli.basics.usercode import holds_user_code
+from cvcrc_cli.calibration.artifact import Artifact, DriftSummary, HeldOutScores
+from cvcrc_cli.conformal.tasks.base import Task
+
+
+def check_consistent(artifact: Artifact) -> None:
+    """Raises whatever using the artifact would."""
+    inputs, task, loss, rule = artifact.inputs, artifact.task, artifact.loss, artifact.rule
+    held, models, segments = rule.held_out, artifact.models, inputs.segmentation.count
+    folds, tracker = models.count, artifact.tracker
+    # Updates add segments, of which calibration held no row out.
+    calibrated = len(rule.method.fold_sizes) if tracker else segments
+    cells = segments * (tracker.steps if tracker else 1)
+    lowest = -np.inf if task.signed or (tracker and not task.target_type.numeric) else 0.0
+    sound = {
+        "segments": len(inputs.segments) == segments * bool(inputs.segment)
+        and len(inputs.segmentation.words) == len(inputs.segmentation.columns),
+        "score": task.score in task.scores,
+        "loss": loss.least < rule.alpha < loss.most and len(loss.weights) == len(task.outputs),
+        "weights": min(loss.weights) >= 0
+        and 0 < sum(loss.weights) < 2**31
+        and 0 < loss.unseen_weight <= max(loss.weights),
+        "thresholds": rule.thresholds is None
+        or (
+            len(rule.thresholds) == cells * len(task.sides)
+            and all(v >= lowest for v in rule.thresholds)
+        ),
+        "held-out scores": _scores_fit(held, task, lowest, calibrated)
+        and (artifact.panel or np.array_equal(np.unique(held.folds), np.arange(folds))),
+        "floor": not rule.floor or _scores_fit(rule.floor, task, lowest, calibrated),
+        "drift summary": _fits(artifact.drift, inputs.features),
+        "method": rule.method.folds == folds
+        and len(rule.method.fold_sizes) in (0, calibrated)
+        and min([artifact.rows, *rule.method.fold_sizes]) > 0
+        and bool(artifact.terms("guarantee")),
+        "state": tracker.fits(task, loss, segments) and inputs.time if tracker else not inputs.time,
+    }
+    for part, holds in sound.items():
+        if not holds:
+            raise ValueError(f"the {part} cannot be right")
+
+    if holds_user_code(models) or artifact.panel:
+        return  # A user's estimator may rightly refuse a made-up row, and a panel's need a past.
+    probe = Features(np.zeros((1, len(inputs.features))), inputs.features)
+    with np.errstate(all="ignore"):
+        predicted = artifact.predict_raw(probe)
+        if predicted.centres.shape != (1 if tracker else folds, 1, len(task.outputs)):
+            raise ValueError("the models predict other outputs than the task has")
+        task.sizes(artifact.sets(predicted, np.zeros(1, dtype=int)))
+
+
+def _scores_fit(held: HeldOutScores, task: Task[Any], lowest: float, segments: int) -> bool:
+    rows = len(held.folds)
+    return bool(
+        held.scores.dtype == np.float64
+        and held.shares.shape == (rows, len(task.entries))
+        and held.scores.shape == (rows, len(task.entries) * len(task.sides))
+        and held.folds.shape == held.totals.shape == held.segments.shape == (rows,)
+        and held.shares.dtype == held.totals.dtype == np.int64
+        and np.all(held.scores >= lowest)
+        and np.all(held.totals > 0)
+        and np.array_equal(np.unique(held.segments), np.arange(segments))
+    )
+
+
+def _fits(drift: DriftSummary, columns: tuple[Column, ...]) -> bool:
+    questions = 0
+    for column, cut_points in zip(columns, drift.cut_points, strict=True):
+        is_category = column.kind is Kind.CATEGORY
+        if is_category and (
+            cut_points.spikes or not set(cut_points.values) <= set(range(len(column.levels)))
+        ):
+            return False
+        questions += len(cut_points.values) + len(cut_points.spikes) + (2 if is_category else 1)
+    for answers in filter(None, (drift.of_rows, drift.of_groups)):
+        possible = all(0 <= count <= answers.rows > 0 for count in answers.counts)
+        if not possible or len(answers.counts) != questions:
+            return False
+    ranges = [len(ends) == 2 and np.isfinite(ends).all() for ends in drift.date_ranges.values()]
+    return drift.rows_per_unit >= 1 and all(ranges)

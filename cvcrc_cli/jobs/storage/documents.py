@@ -1,0 +1,90 @@
+"""An artifact as the JSON and arrays of its format, and back. Folders and pickles hold these."""
+
+from fractions import Fraction
+from typing import Any
+
+from cvcrc_cli.basics.strict_json import strict_json
+from cvcrc_cli.calibration.artifact import (
+    Artifact,
+    Baseline,
+    DriftSummary,
+    HeldOutScores,
+    Inputs,
+    Rule,
+)
+from cvcrc_cli.conformal.losses.base import Loss
+from cvcrc_cli.conformal.methods.base import Method
+from cvcrc_cli.conformal.tasks.base import Task
+from cvcrc_cli.jobs.storage.codec import Deserializer, Serializer
+from cvcrc_cli.jobs.storage.folder import MANIFEST
+from cvcrc_cli.jobs.storage.migrations import Documents
+from cvcrc_cli.models.fitted.ensemble import FoldModels
+from cvcrc_cli.timeseries.tracking.state.tracker import Tracker
+
+_FOR_READERS = (
+    *("guarantee", "method", "bound", "alpha", "risk_bound", "folds", "level", "lambda"),
+    *("model", "params", "seed", "rows", "fingerprint", "versions"),
+)
+"""These keys of the report are copied to the top of the manifest, for a person who opens it."""
+
+
+def documents_of(artifact: Artifact) -> Documents:
+    """The artifact in the present format."""
+    serializer, rule = Serializer(), artifact.rule
+    encode = serializer.encode
+    documents: Documents = {
+        MANIFEST: {
+            **{key: strict_json(artifact.report[key]) for key in _FOR_READERS},
+            "exact_alpha": encode(Fraction, rule.alpha),
+            "design": encode(Method, rule.method),
+            "baseline": encode(Baseline, artifact.baseline),
+            "thresholds": encode(float, rule.thresholds),
+            "task": encode(Task, artifact.task),
+            "loss": encode(Loss, artifact.loss),
+            "inputs": encode(Inputs, artifact.inputs),
+        },
+        "report.json": artifact.report,
+        "drift.json": encode(DriftSummary, artifact.drift),
+        "models.json": encode(FoldModels, artifact.models),
+        "arrays.npz": serializer.pools,
+        "scores.npz": arrays_of(rule.held_out),
+    }
+    if rule.floor:
+        documents["floor.npz"] = arrays_of(rule.floor)
+    if artifact.tracker:  # In files of its own, so that an update leaves the models' alone.
+        serializer = Serializer()
+        documents["state.json"] = serializer.encode(Tracker, artifact.tracker)
+        documents["state.npz"] = serializer.pools
+    return documents
+
+
+def arrays_of(scores: object) -> dict[str, Any]:
+    return {name: array for name, array in vars(scores).items() if array is not None}
+
+
+def artifact_of(documents: Documents, trust: bool) -> Artifact:
+    """The artifact that documents of the present format describe."""
+    manifest = documents[MANIFEST]
+    decode = Deserializer(documents["arrays.npz"], trust).decode
+    rule = Rule(
+        decode(Fraction, manifest["exact_alpha"]),
+        decode(Method, manifest["design"]),
+        decode(tuple[float, ...] | None, manifest["thresholds"]),
+        HeldOutScores(**documents["scores.npz"]),
+        HeldOutScores(**documents["floor.npz"]) if "floor.npz" in documents else None,
+    )
+    return Artifact(
+        inputs=decode(Inputs, manifest["inputs"]),
+        task=decode(Task, manifest["task"]),
+        loss=decode(Loss, manifest["loss"]),
+        models=decode(FoldModels, documents["models.json"]),
+        rule=rule,
+        drift=decode(DriftSummary, documents["drift.json"]),
+        model_name=decode(str, manifest["model"]),
+        rows=decode(int, manifest["rows"]),
+        baseline=decode(Baseline | None, manifest["baseline"]),
+        report=dict(documents["report.json"]),
+        tracker=Deserializer(documents.get("state.npz", {}), trust).decode(
+            Tracker | None, documents.get("state.json")
+        ),
+    )

@@ -1,0 +1,214 @@
+"""From typed features to a complete, standardised matrix, using one training set's figures."""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from cvcrc_cli.basics.arrays import Bools, Floats, Ints
+from cvcrc_cli.basics.outliers import tame_range
+from cvcrc_cli.basics.schema import DAY, Column, Features, Kind
+from cvcrc_cli.models.fitted.base import Model, Stage
+
+MOST_LEVELS = 100
+"""A category's commonest levels get a column each. The rest look like an unseen level."""
+
+INDICATOR_SPREAD = 0.5
+"""Scaling an indicator by its own deviation would let a rare level dominate every distance."""
+
+YEAR_IN_DAYS = 365.2425
+FARTHEST = 1e30  # Keeps a wild value finite in single precision.
+
+
+class Term(IntEnum):
+    """What a matrix column takes from its source. A term of 0 or more marks that level."""
+
+    VALUE = -1
+    MISSING = -2
+    DAYS = -3
+    WEEKDAY = -4
+    HOUR = -5
+    SEASON_SINE = -6
+    SEASON_COSINE = -7
+
+
+_CYCLES_IN_DAYS = {
+    Term.WEEKDAY: 7,
+    Term.HOUR: 1,
+    Term.SEASON_SINE: YEAR_IN_DAYS,
+    Term.SEASON_COSINE: YEAR_IN_DAYS,
+}
+FEWEST_CYCLES = 1.97
+"""Two, less a little, since two years of weekly rows span only 103 weeks."""
+
+
+def weekdays(days: Floats) -> Floats:
+    """From 0 for Monday. Day 0, 1 January 1970, was a Thursday."""
+    return np.asarray((np.floor(days) + 3) % 7)
+
+
+def calendar_terms(times: Floats) -> list[int]:
+    """The cycles that these times go through twice. Once cannot be told from a trend."""
+    present = times[~np.isnan(times)]
+    days = np.ptp(present) / DAY if len(present) else 0.0
+    return [term for term, cycle in _CYCLES_IN_DAYS.items() if days >= FEWEST_CYCLES * cycle]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns of a matrix: each is one term, which is derived from one feature."""
+
+    sources: Ints
+    terms: Ints
+
+    @classmethod
+    def of(cls, features: Features) -> "Layout":
+        values = features.values
+        complete = not np.isnan(values.max(initial=0.0))
+        gaps = [0] * values.shape[1] if complete else np.isnan(values).sum(axis=0)
+        pairs: list[tuple[int, int]] = []
+        for source, column in enumerate(features.columns):
+            if gaps[source] == len(features):
+                continue
+            if column.kind is Kind.CATEGORY:
+                terms = _common_levels(values[:, source])
+            elif column.kind is Kind.TIME:
+                terms = [Term.DAYS, *calendar_terms(values[:, source])]
+            else:
+                terms = [Term.VALUE]
+            if gaps[source]:
+                terms.append(Term.MISSING)
+            pairs += [(source, term) for term in terms]
+        sources, term_codes = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+        return cls(sources, term_codes)
+
+    @property
+    def indicators(self) -> Bools:
+        return np.asarray((self.terms >= 0) | (self.terms == Term.MISSING))
+
+    def expand(self, features: Features) -> Floats:
+        """The matrix before filling and scaling. It may be the features' own array."""
+        values = features.values
+        if self._unchanged == len(self.sources) == values.shape[1]:
+            return values
+        matrix = values[:, self.sources]
+        for index in np.flatnonzero(self.terms != Term.VALUE.value):
+            matrix[:, index] = _derive(matrix[:, index], int(self.terms[index]))
+        return matrix
+
+    @cached_property
+    def _unchanged(self) -> int:
+        """How many columns are just the feature in the same place."""
+        in_place = self.sources == np.arange(len(self.sources))
+        return int(np.sum(in_place & (self.terms == Term.VALUE.value)))
+
+
+@dataclass(frozen=True)
+class Preprocessor:
+    """Centres and scales a layout's columns. A missing value becomes the centre, which is 0."""
+
+    layout: Layout
+    centre: Floats
+    spread: Floats
+    limits: Floats | None = None
+    """The lowest and the highest value of each feature. One beyond them counts as missing."""
+
+    @classmethod
+    def fit(cls, features: Features) -> "Preprocessor":
+        layout = Layout.of(features)
+        matrix = layout.expand(features)
+        centre = np.nanmean(matrix, axis=0)
+        deviation = np.sqrt(np.nansum((matrix - centre) ** 2, axis=0) / len(matrix))
+        return cls(layout, centre, spreads(layout, centre, deviation))
+
+    @classmethod
+    def fit_without_outliers(cls, features: Features) -> "Preprocessor":
+        """A few wild cells would set a column's deviation, and squeeze the rest to a point."""
+        limits = tame_limits(features)
+        return replace(cls.fit(within(features, limits)), limits=limits)
+
+    @classmethod
+    def fit_for_trees(cls, features: Features) -> "Preprocessor":
+        """Keeps neighbouring values apart in single precision, however far off others lie."""
+        layout = Layout.of(features)
+        columns = [cells[~np.isnan(cells)] for cells in layout.expand(features).T]
+        steps = [np.diff(np.unique(cells)) for cells in columns]
+        spread = np.array([np.median(step) if len(step) else 1.0 for step in steps])
+        return cls(layout, np.array([np.median(cells) for cells in columns]), spread)
+
+    def transform(self, features: Features) -> Floats:
+        matrix = self.layout.expand(within(features, self.limits)) - self.centre
+        matrix /= self.spread
+        # One comparison finds both NaN and wild values, and most batches have neither.
+        if matrix.size and not max(matrix.max(), -matrix.min()) < FARTHEST:
+            matrix[np.isnan(matrix)] = 0.0
+            np.clip(matrix, -FARTHEST, FARTHEST, out=matrix)
+        return matrix
+
+
+@dataclass(frozen=True)
+class Pipeline(Model):
+    preprocessor: Preprocessor
+    stage: Stage
+
+    def predict(self, features: Features) -> Floats:
+        return self.stage.apply(self.preprocessor.transform(features))
+
+
+def tame_limits(features: Features) -> Floats | None:
+    """None if no feature has wild values."""
+    limits = np.tile([[-np.inf], [np.inf]], len(features.columns))
+    for index, column in enumerate(features.columns):
+        if column.kind in (Kind.NUMBER, Kind.TIME):
+            limits[:, index] = tame_range(features.values[:, index])
+    return limits if np.isfinite(limits).any() else None
+
+
+def within(features: Features, limits: Floats | None) -> Features:
+    if limits is None:
+        return features
+    wild = (features.values < limits[0]) | (features.values > limits[1])
+    return Features(np.where(wild, np.nan, features.values), features.columns)
+
+
+def widest_matrix(columns: tuple[Column, ...]) -> int:
+    """The most columns that a layout can have, leaving aside markers of missing values."""
+    times = sum(column.kind is Kind.TIME for column in columns)
+    levels = sum(min(len(column.levels), MOST_LEVELS) or 1 for column in columns)
+    return levels + times * len(_CYCLES_IN_DAYS)
+
+
+def spreads(layout: Layout, centre: Floats, deviation: Floats) -> Floats:
+    """What to divide each column by. A constant's rounding noise must not be scaled up."""
+    spread = np.where(varies(centre, deviation), deviation, np.maximum(np.abs(centre), 1.0))
+    return np.where(layout.indicators, INDICATOR_SPREAD, spread)
+
+
+def varies(centre: Floats, deviation: Floats) -> Bools:
+    return deviation > 1e-11 * np.abs(centre)
+
+
+def _common_levels(codes: Floats) -> list[int]:
+    levels, counts = np.unique(codes[~np.isnan(codes)], return_counts=True)
+    commonest = np.argsort(-counts, kind="stable")[:MOST_LEVELS]
+    return [int(level) for level in np.sort(levels[commonest])]
+
+
+def _derive(values: Floats, term: int) -> Floats | Bools:
+    if term >= 0:
+        return np.asarray(values == term)
+    days = values / DAY
+    match Term(term):
+        case Term.MISSING:
+            return np.isnan(values)
+        case Term.WEEKDAY:
+            return weekdays(days)
+        case Term.HOUR:
+            return values % DAY * (24 / DAY)
+        case Term.SEASON_SINE:
+            return np.sin(2 * np.pi * days / YEAR_IN_DAYS)
+        case Term.SEASON_COSINE:
+            return np.cos(2 * np.pi * days / YEAR_IN_DAYS)
+        case _:
+            return days

@@ -1,0 +1,1 @@
+"""Smooth ridge regressions, which `auto` and every model's `adaptive` scale are made of."""

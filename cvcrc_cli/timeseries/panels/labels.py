@@ -1,0 +1,92 @@
+"""Reading a history into one update of a panel."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cvcrc_cli.basics.errors import counted
+from cvcrc_cli.basics.notes import Notes
+from cvcrc_cli.basics.threads import one_thread_each
+from cvcrc_cli.calibration.artifact import Artifact
+from cvcrc_cli.calibration.prediction.chunks import Chunk, require_finite
+from cvcrc_cli.calibration.prediction.tally import LOSS
+from cvcrc_cli.tables.table import Table
+from cvcrc_cli.timeseries.panels.history import History, read_history
+from cvcrc_cli.timeseries.panels.update import PanelUpdate
+from cvcrc_cli.timeseries.tracking.feedback import with_present_sets
+from cvcrc_cli.timeseries.tracking.labels import tell_of_old_rows, tell_of_present_sets
+from cvcrc_cli.timeseries.tracking.sets_file import LabelsTable
+from cvcrc_cli.timeseries.tracking.state.panel import row_keys
+
+
+class PanelReader:
+    """Does for a panel what `LabelReader` does for other rows."""
+
+    update: PanelUpdate
+    history: History
+
+    def __init__(
+        self, artifact: Artifact, table: Table, use_models: bool = True, more: Sequence[str] = ()
+    ) -> None:
+        assert artifact.tracker and artifact.panel
+        self._artifact, self._tracker, self._panel = artifact, artifact.tracker, artifact.panel
+        self._table = LabelsTable(table, artifact)
+        self.unlabelled_rows = self.issued_rows = self.unrecorded_rows = 0
+        origin = [self._panel.layout.origin.name] if self._panel.layout.origin else []
+        needed = [*artifact.inputs.needed(artifact.task), *origin]
+        self._has_forecasts = use_models and not (
+            self._panel.horizon or self._table.names.missing(needed)
+        )
+        self._more = [
+            *more,
+            *([*needed, *self._table.all_set_columns] if self._has_forecasts else []),
+        ]
+
+    def run(self, jobs: int | None) -> Artifact:
+        tracker, artifact = self._tracker, self._artifact
+        oldest = min(self._panel.learner.past.start, tracker.waiting.times.min(initial=np.inf))
+        oldest = min(oldest, tracker.ledger.horizon) if self._has_forecasts else oldest
+        self.history, earlier = read_history(
+            self._table, self._panel.layout, artifact.task, self._more, oldest
+        )
+        self.unlabelled_rows = int(np.sum(~self.history.rows.labelled))
+        with one_thread_each():
+            self.update = PanelUpdate(artifact, self.history)
+            self.issued_rows = len(self.update.recorded)
+            self.update.row_filter.old_rows = earlier * self._has_forecasts
+            if self._has_forecasts and self.history.rows.labelled.any():
+                self._add_forecasts(
+                    Chunk.of(artifact, self.history.rows.take(self.history.rows.labelled))
+                )
+            return self.update.finish()
+
+    @np.errstate(all="ignore")
+    def _add_forecasts(self, chunk: Chunk) -> None:
+        """Those that were not remembered have their sets in the file, or get the present ones."""
+        artifact = self._artifact
+        assert chunk.wanted
+        chunk = chunk.take(np.flatnonzero(~np.isin(chunk.wanted.keys, self.update.recorded)))
+        assert chunk.wanted is not None
+        if not len(new := np.flatnonzero(self.update.row_filter.uncounted(row_keys(chunk.wanted)))):
+            return
+        wanted, chunk = chunk.wanted.take(new), chunk.take(new)
+        forecasts = self._tracker.forecasts(artifact.models, chunk.features, wanted)
+        require_finite(forecasts.predicted, chunk)
+        written = self._table.judged(chunk.rows)
+        self.issued_rows += int(np.sum(~np.isnan(written[:, 0, LOSS])))
+        judged = with_present_sets(artifact, written, chunk, forecasts.predicted)
+        self.update.add(forecasts, chunk.rows.truth, judged)
+
+    def explain(self, notes: Notes) -> None:
+        rows, end = self.update.feedback.figures["rows"], self._panel.learner.past.end
+        tell_of_present_sets(rows - self.issued_rows, notes)
+        tell_of_old_rows(self.update.row_filter, self._tracker.ledger, notes)
+        if not (rows or self._panel.horizon) and (
+            new := int(np.sum(self.update.values.periods > end))
+        ):
+            # Right after calibration, nothing could have been remembered yet.
+            is_first = end == self._tracker.ledger.latest and not self._tracker.waiting.most_rows
+            (notes.assume if is_first else notes.warn)(
+                f"No set was remembered for the {counted(new, 'new value')}, so the risk is not "
+                "tracked. Predict with --remember."
+            )

@@ -1,0 +1,83 @@
+"""Learning from the history as the nightly job would have, so that the first night starts warm."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cvcrc_cli.basics.arrays import Floats, Ints, join_rows
+from cvcrc_cli.basics.options import Compute, Settings
+from cvcrc_cli.calibration.fitting.fold_models import train
+from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
+from cvcrc_cli.models.fitted.ensemble import FoldModels
+from cvcrc_cli.timeseries.panels.history import History
+from cvcrc_cli.timeseries.panels.training import Rehearsal, sampled_series
+from cvcrc_cli.timeseries.series.forecasts import Forecasts, Wanted
+from cvcrc_cli.timeseries.series.learner import SeriesLearner
+from cvcrc_cli.timeseries.tracking.start import plan_blocks
+from cvcrc_cli.timeseries.tracking.state.calendar import Calendar
+
+_ORIGINS, _MOST_ROWS = 120, 400_000
+
+
+def rehearsal_of_the_rows(
+    prepared: PreparedData,
+    history: History,
+    wanted: Wanted,
+    calendar: Calendar,
+    settings: Settings,
+    compute: Compute,
+) -> tuple[str, FoldModels, Rehearsal]:
+    """The forecasts are given, or come from each row's features by a model that held it out."""
+    examples = replace(prepared.examples, features=calendar.expand(prepared.examples.features))
+    trained = train(
+        replace(prepared, examples=examples),
+        plan_blocks(prepared, settings),
+        settings.model,
+        compute,
+    )
+    recent = wanted.origins >= np.unique(wanted.origins)[-_ORIGINS - int(wanted.steps.max()) :][0]
+    series = sampled_series(history, wanted.segments, len(history))
+    count = max(len(series) * _MOST_ROWS // int(recent.sum()), prepared.inputs.segmentation.count)
+    rows = np.flatnonzero(recent & np.isin(wanted.series, series[:count]))
+    raw = trained.held_out.predicted.averaged().take(rows)
+    return trained.model_name, trained.models, Rehearsal(wanted.take(rows), raw, rows)
+
+
+def with_rehearsed_segments(
+    prepared: PreparedData, rehearsal: Rehearsal
+) -> tuple[PreparedData, Rehearsal]:
+    """A segment with no recent forecast has ended, and gets no threshold."""
+    present, segments = np.unique(rehearsal.wanted.segments, return_inverse=True)
+    inputs = replace(prepared.inputs, segmentation=prepared.inputs.segmentation.take(present))
+    return replace(prepared, inputs=inputs), replace(
+        rehearsal, wanted=replace(rehearsal.wanted, segments=segments)
+    )
+
+
+def rehearsed(
+    learner: SeriesLearner, rehearsal: Rehearsal, truth: Floats, values: History
+) -> tuple[SeriesLearner, Forecasts]:
+    """The learner after all the values, and each forecast as it would have been issued."""
+    wanted, end = rehearsal.wanted, int(values.periods.max())
+    theirs = np.flatnonzero(np.isin(values.series, wanted.series))
+    theirs = theirs[np.argsort(values.periods[theirs], kind="stable")]
+    series = values.series[theirs]
+    periods = values.periods[theirs]
+    known = values.rows.truth[theirs]
+    waiting: list[tuple[Ints, Forecasts]] = []
+    issued, done = [], 0
+    for origin in np.unique(np.append(wanted.origins, end)).tolist():
+        new = slice(done, done := int(np.searchsorted(periods, origin, side="right")))
+        learner = learner.with_values(series[new], periods[new], known[new])
+        if waiting:
+            rows = np.concatenate([r for r, _ in waiting])
+            forecasts = join_rows([f for _, f in waiting])
+            due = forecasts.wanted.times <= origin
+            learner = learner.learned(forecasts.take(due), truth[rows[due]], np.zeros(due.sum()))
+            waiting = [(rows[~due], forecasts.take(~due))]
+        if len(rows := np.flatnonzero(wanted.origins == origin)):
+            waiting.append((rows, learner.corrected(wanted.take(rows), rehearsal.raw.take(rows))))
+            issued.append(waiting[-1])
+    order = np.argsort(np.concatenate([rows for rows, _ in issued]))
+    learner = learner.with_values(values.series, values.periods, values.rows.truth)
+    return learner, join_rows([forecasts for _, forecasts in issued]).take(order)

@@ -1,0 +1,74 @@
+"""Each step's threshold, from the latest errors of all series in their own scales."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from cvcrc_cli.basics.arrays import Floats, Ints
+from cvcrc_cli.basics.hashing import occurrence_numbers
+from cvcrc_cli.basics.predictions import RawPredictions
+from cvcrc_cli.conformal.levels import Budget
+from cvcrc_cli.conformal.losses.base import Loss
+from cvcrc_cli.conformal.tasks.base import Task
+from cvcrc_cli.timeseries.series.forecasts import Forecasts, value_keys
+from cvcrc_cli.timeseries.tracking.state.window import Window, thresholds_at
+
+_PERIODS, _MOST_SERIES = 40, 100
+"""A window spans the first number of periods, with at most the second number of rows from each."""
+_FEWEST_ROWS, _MOST_ROWS_OF_ALL = 200, 400_000
+_MISSES_IN_A_WINDOW, _FEWEST_MISSES = 20, 10
+"""A window can hold the first. With fewer than the second, neighbouring steps are added."""
+_AIM = Fraction(7, 8)
+"""Of alpha. Series miss together, so even many of them are little evidence. Aiming lower hardly
+changes the interval score, and keeps the worst step near alpha."""
+
+
+def empty_window(cells: int, series: int, smallest: Budget, like: Forecasts) -> Window:
+    rows = min(_PERIODS * min(series, _MOST_SERIES), _MOST_ROWS_OF_ALL // cells)
+    rows = max(
+        rows, _FEWEST_ROWS, min(_MISSES_IN_A_WINDOW * smallest.fewest_blocks(), 10 * _FEWEST_ROWS)
+    )
+    widths = *[like.centres.shape[1]] * 3, like.offsets.shape[1]
+    return Window(*(np.full((cells, rows, width), np.nan) for width in widths))
+
+
+def slid(window: Window, cells: Ints, issued: Forecasts, truth: Floats) -> Window:
+    # A constant series is never missed, and would leave its share of alpha to the others.
+    telling = np.flatnonzero(((issued.units != 0) | (truth != issued.centres)).any(axis=1))
+    order = telling[np.lexsort([issued.wanted.keys[telling], issued.wanted.times[telling]])]
+    alike = value_keys(cells[order].astype(np.uint64), issued.wanted.times[order])
+    rows = order[occurrence_numbers(alike) < window.truth.shape[1] // _PERIODS]
+    return window.slid(cells[rows], truth[rows], issued.predicted.take(rows))
+
+
+def step_thresholds(
+    window: Window, steps: int, task: Task[Any], loss: Loss, alphas: Sequence[Fraction]
+) -> Floats:
+    """Alphas by cells by sides."""
+    budgets = [loss.budget(alpha, task) for alpha in alphas]
+    enough = _FEWEST_MISSES * (max(budget.fewest_blocks() for budget in budgets) + 1)
+    counts, solved = np.sum(~np.isnan(window.truth[:, :, 0]), axis=1), {}
+
+    def thresholds(cell: int) -> Floats:
+        first = cell - cell % steps
+        nearest = first + np.argsort(np.abs(np.arange(first, first + steps) - cell), kind="stable")
+        pooled = tuple(sorted(nearest[: 1 + np.searchsorted(np.cumsum(counts[nearest]), enough)]))
+        if pooled not in solved:
+            parts = [window.rows_of(other) for other in pooled]
+            truth = np.vstack([p[0] for p in parts])
+            predicted = RawPredictions.joined([p[1] for p in parts])
+            levels = [
+                b.least + _AIM * max(b.paper_level(len(truth) or 1) - b.least, Fraction(0))
+                for b in budgets
+            ]
+            # With no error at all, every series is constant, and any threshold serves.
+            solved[pooled] = (
+                thresholds_at(levels, task, loss, truth, predicted)
+                if len(truth)
+                else np.full((len(alphas), len(task.sides)), 4.0)
+            )
+        return solved[pooled]
+
+    return np.stack(list(map(thresholds, range(len(counts)))), axis=1)

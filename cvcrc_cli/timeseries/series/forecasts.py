@@ -1,0 +1,71 @@
+"""Rows that are each one forecast: of one series and period, from one origin."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cvcrc_cli.basics.arrays import Floats, Hashes, Ints, join_rows, take_rows
+from cvcrc_cli.basics.hashing import mixed
+from cvcrc_cli.basics.predictions import RawPredictions
+
+
+def value_keys(series: Hashes, periods: Ints) -> Hashes:
+    return mixed(series + mixed(periods.astype(np.int64).view(np.uint64)))
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """Which forecasts. Times and origins are numbers of periods."""
+
+    series: Hashes
+    times: Ints
+    origins: Ints
+    segments: Ints
+
+    take = take_rows
+    joined = staticmethod(join_rows)
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    @property
+    def steps(self) -> Ints:
+        return self.times - self.origins
+
+    @property
+    def value_keys(self) -> Hashes:
+        """The same for all forecasts of one value."""
+        return value_keys(self.series, self.times)
+
+    @property
+    def keys(self) -> Hashes:
+        return value_keys(self.value_keys, self.origins)
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    """As they were issued, with all that learning needs of them. Arrays are rows by targets."""
+
+    wanted: Wanted
+    centres: Floats
+    scales: Floats
+    offsets: Floats
+    """No wider than 0, unless intervals are given."""
+    shifts: Floats
+    """Towards simple forecasts, for a series whose raw ones are far worse. Corrections follow."""
+    corrections: Floats
+    regressors: Floats
+    """What the corrections were linear in, in scales, along a last axis."""
+    units: Floats
+    """The size of simple forecasts' errors. NaN for a series that is too new to have any."""
+
+    take = take_rows
+    joined = staticmethod(join_rows)
+
+    def __len__(self) -> int:
+        return len(self.wanted)
+
+    @property
+    def predicted(self) -> RawPredictions:
+        offsets = self.offsets if self.offsets.shape[1] else None
+        return RawPredictions(self.centres[None], self.scales[None], offsets)

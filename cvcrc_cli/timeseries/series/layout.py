@@ -1,0 +1,158 @@
+"""The columns that say which series, period and origin each row is of."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cvcrc_cli.basics.arrays import Bools, Floats, Hashes, Ints
+from cvcrc_cli.basics.errors import DataError, quoted
+from cvcrc_cli.basics.hashing import row_hashes
+from cvcrc_cli.basics.schema import Column, Kind
+from cvcrc_cli.tables.cells.floats import to_arrow
+from cvcrc_cli.tables.cells.keys import BETWEEN_PARTS, spelled_names
+from cvcrc_cli.tables.cells.ordering import read_local_times, read_required_times
+from cvcrc_cli.tables.cells.time_adoption import advice_on, likely_format
+from cvcrc_cli.tables.cells.words import plain_column, read_names, trimmed
+from cvcrc_cli.tables.names import unescaped
+from cvcrc_cli.tables.table import Batch, Table
+from cvcrc_cli.timeseries.series.spacing import Spacing
+
+_WITHOUT_SERIES = "For rows at uneven times, drop --series, --origin and --horizon."
+
+
+@dataclass(frozen=True)
+class Layout:
+    series: tuple[str, ...]
+    time: Column
+    origin: Column | None
+    spacing: Spacing
+
+    @classmethod
+    def of(
+        cls, batch: Batch, series: Sequence[str], time: Column, origin: Column | None
+    ) -> "Layout":
+        instants, firsts = np.unique(read_required_times(batch, time), return_index=True)
+        if len(instants) < 2:
+            raise DataError(
+                f"All rows have the same {quoted(time.name)}, so they have no order in time.",
+                "Name another column with --time.",
+            )
+        if origin and origin.kind is not time.kind:
+            raise DataError(
+                f"Of {quoted(time.name)} and {quoted(origin.name)}, one holds dates and one "
+                "numbers.",
+                "Write the origins as the times are written.",
+            )
+        if time.kind is Kind.TIME:
+            spacing = Spacing.of_dates(instants, read_local_times(batch.take(firsts), time))
+        else:
+            spacing = Spacing.of_numbers(instants)
+            # Such as 202412 and 202501, whose next would be 202413.
+            if np.ptp(np.diff(instants)) and (
+                likely := likely_format(batch.take(firsts), time.name)
+            ):
+                raise DataError(
+                    f"{quoted(time.name)} holds unevenly spaced numbers that look like dates.",
+                    advice_on(likely),
+                )
+        layout = cls(tuple(series), time, origin, spacing)
+        layout.required_periods(batch.take(np.sort(firsts)))
+        return layout
+
+    def columns_in(self, table: Table) -> list[str]:
+        """A file of new forecasts or of plain values may lack the origin."""
+        origin = [self.origin.name] if self.origin and table.names.find(self.origin.name) else []
+        return [*self.series, self.time.name, *origin]
+
+    def series_of(self, batch: Batch) -> Hashes:
+        """Hashes of their names, so a series need not be known beforehand."""
+        if not (self.series and len(batch)):
+            return np.ones(len(batch), dtype=np.uint64)
+        return row_hashes([spelled_names(read_names(batch, name)) for name in self.series], 1)
+
+    def names_of(self, batch: Batch) -> list[str]:
+        parts = [
+            map(unescaped, trimmed(plain_column(batch, name)).to_pylist()) for name in self.series
+        ]
+        return list(map(BETWEEN_PARTS.join, zip(*parts, strict=True))) or [""] * len(batch)
+
+    def periods_of(self, batch: Batch, column: Column) -> tuple[Ints, Bools]:
+        """As `Spacing.periods`."""
+        times = read_required_times(batch, column)
+        if self.spacing.by_the_wall_clock and batch.table.spelling(column.name).zoned:
+            times = read_local_times(batch, column)
+        encoded = pa.array(times).dictionary_encode()  # A panel has few times, and many rows.
+        periods, regular = self.spacing.periods(encoded.dictionary.to_numpy())
+        return periods[encoded.indices.to_numpy()], regular[encoded.indices.to_numpy()]
+
+    def required_periods(self, batch: Batch) -> Ints:
+        periods, regular = self.periods_of(batch, self.time)
+        if not regular.all():
+            raise batch.complaint(
+                self.time.name,
+                ~regular,
+                f"which does not fit a regular spacing (the nearest is {self.spacing.name})",
+                f"Correct it, or add the values up by day, week or month. {_WITHOUT_SERIES}",
+            )
+        return periods
+
+    def origins_of(self, batch: Batch, times: Ints, latest: int) -> Ints:
+        """`latest` is the last period with a known value."""
+        if self.origin is None:
+            return times - 1
+        if has_origins := bool(batch.table.names.find(self.origin.name)):
+            origins = self.periods_of(batch, self.origin)[0]
+        else:
+            origins = np.full(len(times), latest)
+            batch.table.notes.assume(
+                f"{batch.table.label} has no {quoted(self.origin.name)}, so its forecasts were "
+                f"taken to be from {self.text(latest)}, the time of the latest known value."
+            )
+        if (early := times <= origins).any():
+            raise batch.complaint(
+                self.time.name,
+                early,
+                "which is not after its origin",
+                f"{'Put' if has_origins else 'Remove that row, or put'} in "
+                f"{quoted(self.origin.name)} the time of the last value that its forecast knew.",
+            )
+        return origins
+
+    def text(self, period: int) -> str:
+        (time,) = self.spacing.times(np.array([period]))
+        if self.time.kind is not Kind.TIME:
+            return f"{time:.10g}"
+        return str(np.datetime_as_string(np.datetime64(int(time), "us"), "auto"))
+
+    def written(self, periods: Ints, like: Batch) -> pa.Array:
+        """Times as a column, in the type and the zone that these rows have."""
+        column, source = self._stamped(periods, like), like.column(self.time.name).type
+        if not pa.types.is_timestamp(column.type):
+            return column
+        in_seconds = self.spacing.unit != "clock" or not (
+            self.spacing.size % 1e6 or self.spacing.offset % 1e6
+        )
+        unit = getattr(source, "unit", "s" if in_seconds else "us")
+        return column.cast(pa.timestamp(unit, column.type.tz), safe=False)
+
+    def _stamped(self, periods: Ints, like: Batch) -> pa.Array:
+        spacing, kind = self.spacing, plain_column(like, self.time.name).type
+        times: Floats = spacing.times(periods)
+        if self.time.kind is not Kind.TIME:
+            whole = not (spacing.size % 1 or spacing.offset % 1)
+            return pa.array(times.astype(np.int64)) if whole else to_arrow(times.round(10))
+        stamps = pa.array(times.astype(np.int64), pa.timestamp("us"))
+        zone = getattr(kind, "tz", None)
+        if zone and spacing.by_the_wall_clock:
+            return pc.assume_timezone(stamps, zone, ambiguous="earliest", nonexistent="latest")
+        if spacing.by_the_wall_clock and not (spacing.time_of_day or pa.types.is_timestamp(kind)):
+            return stamps.cast(pa.date32())
+        if not like.table.spelling(self.time.name).zoned:
+            return stamps
+        if spacing.by_the_wall_clock:  # Text names only an offset, so the latest one has to serve.
+            instants = read_required_times(like, self.time)
+            times = times - (read_local_times(like, self.time) - instants)[instants.argmax()]
+        return pa.array(times.astype(np.int64), pa.timestamp("us", zone or "UTC"))

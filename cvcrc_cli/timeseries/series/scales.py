@@ -1,0 +1,93 @@
+"""How large a forecast's error is likely to be, in its series' own units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cvcrc_cli.basics.arrays import Floats, Ints
+from cvcrc_cli.timeseries.series.forecasts import Forecasts
+from cvcrc_cli.timeseries.series.smoothing import by_phase, fading_mean
+
+_MEMORIES = (6.0, 20.0, 80.0)
+"""In periods, of a series' errors."""
+_OWN_SHARE, _BORROWED_PERIODS = 0.8, 3.0
+"""A series' own errors count for at most the first. What it borrows is worth the second."""
+_PHASE_DOUBT, _PHASE_MEMORY = 8.0, 16.0
+"""In seasons. After the first, the scale follows half of what sets a phase's errors apart."""
+_NEW_SERIES = 1.5
+"""A series with hardly any past errs this much more than others of its level."""
+_SHARED_MEMORY, _LARGEST_RATIO = 40.0, 5.0
+
+
+def means_by(groups: Ints, values: Floats, count: int) -> Floats:
+    """Of each column. NaN for a group with no rows."""
+    sums = np.column_stack([np.bincount(groups, column, count) for column in values.T])
+    return np.asarray(sums / np.bincount(groups, minlength=count)[:, None])
+
+
+@dataclass(frozen=True)
+class Scales:
+    """What all series have in common. Arrays end in the targets."""
+
+    by_step: Floats
+    """How large each step's errors are, beside the others'."""
+    periods: Floats
+    """For each step, how many it has learned from."""
+    by_unit: Floats
+    """The usual error, over that of simple forecasts."""
+    by_level: Floats
+    usual: Floats
+    """The usual scale over a forecast's level, and the usual scale itself."""
+
+    @classmethod
+    def start(cls, steps: int, targets: int) -> "Scales":
+        ones, growth = np.ones(targets), np.arange(1, steps + 1)[:, None] ** 0.25
+        return cls(ones * growth / growth.mean(), np.zeros(steps), ones, ones / 10, ones)
+
+    def of(
+        self, sizes: Floats, season: int, rows: Ints, steps: Ints, units: Floats, levels: Floats
+    ) -> Floats:
+        """`sizes` are the series' past errors, and `rows` each forecast's series among them."""
+        means = [fading_mean(sizes, memory)[rows] for memory in _MEMORIES]
+        seen = np.sum(~np.isnan(sizes), axis=2)[rows]
+        own = _OWN_SHARE * seen / (seen + _BORROWED_PERIODS)
+        when_new = _NEW_SERIES * np.where(levels > 0, levels * self.by_level, self.usual)
+        borrowed = np.where(np.isnan(units), when_new, units * self.by_unit)
+        scales = own * np.nan_to_num(np.mean(means, axis=0)) + (1 - own) * borrowed
+        if season > 1:
+            phase = fading_mean(by_phase(sizes, season), _PHASE_MEMORY)[rows, :, steps % season]
+            share = seen / (seen + _PHASE_DOUBT * season)
+            scales *= 1 + share * np.nan_to_num(phase / means[-1] - 1, posinf=0.0)
+        # A constant series has no error, and a scale must still be positive.
+        return np.asarray(
+            np.maximum(scales * self.by_step[steps], 1e-9 * np.maximum(levels, 1e-20))
+        )
+
+    def learned(self, issued: Forecasts, sizes: Floats) -> "Scales":
+        """From the sizes of one period's errors."""
+        steps, count = issued.wanted.steps - 1, len(self.periods)
+        periods = self.periods + (np.bincount(steps, minlength=count) > 0)
+        relative = np.minimum(sizes / issued.scales, _LARGEST_RATIO)
+        beyond = np.nan_to_num(means_by(steps, relative, count) / relative.mean(axis=0) - 1)
+        by_step = self.by_step * (1 + beyond / np.minimum(periods + 4, _SHARED_MEMORY)[:, None])
+        gain, steady = 1 / min(periods.max() + 1, _SHARED_MEMORY / 2), issued.units > 0
+        ratios = np.minimum(
+            sizes / self.by_step[steps] / issued.units / self.by_unit, _LARGEST_RATIO
+        )
+        mean_ratio = fading_mean(np.where(steady, ratios, np.nan).T, np.inf)
+        scales = issued.scales / self.by_step[steps]
+
+        def towards(old: Floats, values: Floats, gain: float) -> Floats:
+            medians = [
+                np.median(v[s]) if s.any() else np.nan
+                for v, s in zip(values.T, steady.T, strict=True)
+            ]
+            return np.where(np.isfinite(medians), old + gain * (medians - old), old)
+
+        return Scales(
+            by_step / by_step.mean(axis=0),
+            periods,
+            np.maximum(self.by_unit * (1 + gain * np.nan_to_num(mean_ratio - 1)), 1e-6),
+            towards(self.by_level, scales / np.abs(issued.centres), gain),
+            towards(self.usual, scales, 1.0),
+        )

@@ -1,0 +1,69 @@
+"""The first things said are those that a person wants to know."""
+
+import pytest
+
+from cvcrc_cli.interface.reports.numbers import aligned, number, percent
+from tests.support import QUICK, class_table, linear_table
+
+
+def test_calibrate_gives_width_and_error_in_the_targets_units_before_lambda(cvcrc):
+    linear_table(200, targets=2).assign(y2=lambda t: 1000 * t.y2).to_csv("data.csv", index=False)
+    line = "calibrate data.csv -t y* --model ridge --score scaled --folds 20"
+    small, large = cvcrc(f"{line} --json").json["held_out"]["targets"].values()
+    # The noise is standard normal, so its mean size is 0.8.
+    assert (small["error"], large["error"]) == pytest.approx((0.8, 800), rel=0.2)
+    assert small["no_features_error"] > 2 * small["error"]
+    text = " ".join(cvcrc(line).out.split())
+    assert text.index(f"about {small['size']:.3g} (") < text.index("Lambda")
+    assert "with no features" in text and "on held-out rows" in text
+
+
+def test_calibrate_gives_the_accuracy_for_classes(cvcrc):
+    table = class_table(150)
+    table.to_csv("data.csv", index=False)
+    held_out = cvcrc("calibrate data.csv --json").json["held_out"]
+    assert held_out["accuracy"] > held_out["no_features_accuracy"] + 0.2
+    assert percent(held_out["accuracy"]) in cvcrc("inspect data.cvcrc").out
+
+
+def test_evaluate_starts_with_the_share_inside_and_the_guarantee(calibrated):
+    inside = percent(1 - calibrated("evaluate data.cvcrc new.csv --json").json["risk"])
+    expected = (
+        f"{inside} of the true values of 'y' fell inside their intervals; 90% was guaranteed."
+    )
+    assert " ".join(calibrated("evaluate data.cvcrc new.csv").out.split()).startswith(expected)
+
+
+def test_cv_plus_is_never_said_to_guarantee_alpha(calibrated):
+    calibrated(f"calibrate data.csv {QUICK} --folds 20 --method cv-plus")
+    assert "90% was the aim, and 76.8% was" in calibrated("evaluate data.cvcrc new.csv").out
+
+
+def test_an_unseen_segment_is_labelled_and_one_above_alpha_is_marked(cvcrc):
+    linear_table(80).assign(town=["a", "b"] * 40).to_csv("data.csv", index=False)
+    new = linear_table(90, seed=1).assign(town=["a", "b", "c"] * 30)
+    new.assign(y=new.y + 50 * (new.town == "b")).to_csv("new.csv", index=False)
+    cvcrc(f"calibrate data.csv -t y --segment town {QUICK} --folds 20")
+    lines = cvcrc("evaluate data.cvcrc new.csv").out.splitlines()
+    by_name = {line.split()[0]: line for line in lines if line}
+    assert "(unseen)" in by_name and by_name["b"].endswith("clearly above alpha")
+
+
+def test_numbers_have_one_format():
+    assert [number(v) for v in (0.04458, 22.19, 1234.5, 2e7, 0.1, "inf", None)] == [
+        *("0.04458", "22.19", "1,234", "20,000,000", "0.1", "inf", "-")
+    ]
+    assert aligned([0.1, 0.25, None]) == ["0.100", "0.250", "-"]
+    assert [percent(v) for v in (0.9, 0.99996, 1.0)] == ["90%", "99.996%", "100%"]
+
+
+@pytest.mark.parametrize(("missed", "by_chance"), [(150, True), (400, False)])
+def test_a_risk_that_few_held_out_rows_explain_is_said_to_be_perhaps_chance(
+    cvcrc, missed, by_chance
+):
+    linear_table(59).assign(p=0.0).to_csv("data.csv", index=False)
+    linear_table(1000).assign(p=0.0, y=lambda t: 99.0 * (t.index < missed)).to_csv(
+        "new.csv", index=False
+    )
+    cvcrc("calibrate data.csv -t y --model given --prediction p")
+    assert ("can be chance" in cvcrc("evaluate data.cvcrc new.csv").err) == by_chance

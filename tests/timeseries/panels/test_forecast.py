@@ -1,0 +1,279 @@
+"""`--horizon` and `forecast`, on what real panels have."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cvcrc_cli as cv
+from cvcrc_cli.timeseries.panels import training
+from tests.support import SERIAL
+from tests.timeseries.panels.panels import OWN, calibrated, not_above_alpha, panel, replayed
+
+HISTORY = panel(70)
+
+
+def forecast(table, **options):
+    return cv.forecast(calibrated(table, horizon=3, **options), table, compute=SERIAL)[0]
+
+
+@pytest.fixture
+def night(cvcrc):
+    HISTORY[:360].to_csv("history.csv", index=False)
+    assert (
+        "6 by 'shop'; daily, with a season of 7; 3 steps ahead"
+        in cvcrc(f"calibrate history.csv {OWN} --horizon 3 --also-alpha 0.5 -o m").out
+    )
+
+    def run(rows, options="", status=0):
+        rows.to_csv("history.csv", index=False)
+        result = cvcrc(f"forecast m history.csv -o next.csv --json {options}", status=status)
+        return result.err if status else result.json
+
+    return run
+
+
+def test_the_nightly_job_can_be_run_again_and_needs_only_the_new_rows(night, cvcrc):
+    assert night(HISTORY[:360])["waiting_rows"] == 18
+    result, written = night(HISTORY[:366]), Path("next.csv").read_text()
+    assert written.startswith(
+        "shop,day,origin,step,y_pred,y_lower,y_upper,y_size\ns0,2024-03-02,2024-03-01,1,"
+    )
+    assert (result["rows"], result["waiting_rows"], result["warnings"]) == (6, 30, [])
+    again = night(HISTORY[360:366])
+    assert (again["rows"], again["waiting_rows"], again["warnings"]) == (0, 30, [])
+    assert Path("next.csv").read_text() == written
+    assert len(again["worst_series"]) == 5 and "worst series" in cvcrc("inspect m").out
+    assert "ends before 2024-03-01" in night(HISTORY[:360])["warnings"][0]
+
+
+def test_bands_nest_and_a_failed_night_changes_nothing(night):
+    night(HISTORY, "--alpha 0.1 --alpha 0.5 --digits 1")
+    sets = pd.read_csv("next.csv")[
+        ["y_lower_0.1", "y_lower_0.5", "y_pred", "y_upper_0.5", "y_upper_0.1"]
+    ]
+    assert (np.diff(sets, axis=1) > 0).all()
+    before = sorted(Path("m").iterdir())
+    leap = pd.concat([HISTORY, HISTORY[:1].assign(day=pd.Timestamp("2042-03-11"))])
+    assert "leap from 2024-03-10 to 2042-03-11, at line 422" in night(leap, status=3)
+    twice = pd.concat([HISTORY, HISTORY[-1:].assign(y=1)])
+    assert "'s5' has two values for 2024-03-10, at line 421" in night(twice, status=3)
+    assert "--also-alpha 0.2" in night(HISTORY, "--alpha 0.2", status=2)
+    assert sorted(Path("m").iterdir()) == before
+
+
+def test_each_command_refuses_the_other_kind_of_artifact(night, cvcrc):
+    assert "cvcrc forecast" in cvcrc("predict m history.csv", status=2).err
+    cvcrc(f"calibrate history.csv {OWN} -o plain")
+    assert "--horizon H" in cvcrc("forecast plain history.csv", status=2).err
+
+
+def test_resuming_records_the_values_that_it_meets_first(night, cvcrc):
+    night(HISTORY[:360])
+    HISTORY[:372].to_csv("history.csv", index=False)
+    resumed = cvcrc(f"calibrate history.csv {OWN} --horizon 3 -o m --resume --json").json
+    assert (resumed["record"]["rows"], resumed["waiting_rows"]) == (12, 6)
+    assert night(HISTORY[:378])["record"]["rows"] == 18
+
+
+def test_new_short_ended_constant_and_mostly_zero_series():
+    rows = HISTORY[HISTORY.shop == "s0"]
+    rare = np.random.default_rng(0).poisson(0.1, len(rows))
+    others = {
+        "new": rows[-1:],
+        "short": rows[-4:],
+        "ended": rows[:40],
+        "late": rows[:-2],
+        "constant": rows.assign(y=5),
+        "zeros": rows.assign(y=0),
+        "rare": rows.assign(y=rare),
+    }
+    sets = forecast(
+        pd.concat(
+            [HISTORY, *(t.assign(shop=name) for name, t in others.items())], ignore_index=True
+        ),
+        range="0:",
+    )
+    assert "1 series had no value in the last 7 periods" in sets.attrs["report"]["notes"][-1]
+    widths = sets.groupby("shop").y_size.mean()
+    assert set(widths.index) == {*HISTORY.shop, *others} - {"ended"} and (sets.y_lower >= 0).all()
+    assert widths[["constant", "zeros"]].max() < 1e-6 < widths["rare"] < 3
+    assert widths[["new", "short", "late"]].between(widths["s0"], 4 * widths["s0"]).all()
+
+
+def test_constant_series_do_not_pass_their_share_of_misses_to_the_others():
+    table = panel(150, 12)
+    table.loc[table.shop.str[1:].astype(int) >= 6, "y"] = 0
+    _, sets = replayed(table, horizon=2)
+    varying = sets[sets.y > 0]
+    figures = {
+        "risk": 1 - varying.y.between(varying.y_lower, varying.y_upper).mean(),
+        "rows": len(varying),
+    }
+    assert not_above_alpha(figures, overlap=2)
+
+
+@pytest.mark.parametrize(
+    ("frequency", "dates"),
+    [
+        ("B", {}),
+        ("QE", {}),
+        ("D", {"tz": "Europe/Oslo", "start": "2024-01-25"}),
+        ("D", {"tz": "Europe/Oslo", "start": "2024-01-30"}),
+        ("h", {"tz": "Europe/Oslo", "start": "2024-10-25"}),
+    ],
+)
+def test_the_steps_are_the_next_times_of_the_calendar(frequency, dates):
+    table = panel(63, 2, frequency=frequency, **dates)
+    sets = forecast(table[:120])
+    assert (
+        sets.day[:3].tolist() == table.day[120::2].tolist()
+        and (sets.origin == table.day[119]).all()
+    )
+
+
+def test_text_times_through_a_change_of_clocks(cvcrc):
+    table = panel(80, 2, frequency="h", tz="Europe/Oslo", start="2024-10-25")
+    for times, note in [(table.day, False), (table.day.dt.tz_localize(None), True)]:
+        table.assign(day=times).to_csv("t.csv", index=False)
+        assert ("comes twice" in cvcrc(f"calibrate t.csv {OWN} --horizon 2").out) == note
+        assert pd.Timestamp(
+            cvcrc("forecast t.cvcrc t.csv").frame.day[0]
+        ) == times.max() + pd.Timedelta(hours=1)
+
+
+def test_one_short_series_of_plain_numbers_and_several_targets():
+    table = (
+        panel(30, 1).assign(day=np.arange(1990, 2020), z=lambda t: -1000 * t.y).drop(columns="shop")
+    )
+    sets = forecast(table, series=(), targets=["y", "z"])
+    assert (
+        sets.day.tolist() == [2020, 2021, 2022]
+        and (sets.z_size / sets.y_size).between(500, 2000).all()
+    )
+
+
+def test_later_rows_supply_the_features_that_are_known_ahead():
+    table = panel(123).assign(promotion=np.random.default_rng(0).random(738) < 0.3, visits=1.5)
+    table = table.assign(
+        y=table.y * (1 + 0.2 * table.promotion), visits=table.y, region=table.shop.str[1] + "x"
+    )
+    truth, later = table.y[720:], table.index >= 720
+    table.loc[later, ["y", "visits"]] = np.nan
+    artifact = calibrated(table, horizon=3)
+    assert (
+        artifact.report["ignored"] == {"visits": "not known ahead"}
+        and artifact.report["warnings"] == []
+    )
+    sets = cv.forecast(artifact, table)[0].sort_values(["day", "shop"])
+    assert np.abs(sets.y_pred.to_numpy() / truth - 1).mean() < 0.04
+    (warning,) = cv.forecast(artifact, table[~later])[0].attrs["report"]["warnings"]
+    assert "18 of 18 forecasts had no row to give 'promotion', so" in warning
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"side": "upper"},
+        {"side": "each", "whole": True, "range": "0:"},
+        {"loss": "distance", "maximum": 1},
+        {"model": "auto"},
+        {"model": "sklearn.linear_model:Ridge"},
+    ],
+    ids=str,
+)
+def test_every_step_keeps_its_risk(options):
+    table = panel(110, 12).assign(y=lambda t: t.y.round())
+    report, sets = replayed(table, {"from_time": "2024-02-20"}, horizon=3, **options)
+    assert all(not_above_alpha(step, overlap=step["step"]) for step in report["steps"])
+    assert report["steps"][2]["inefficiency"] > report["steps"][0]["inefficiency"]
+    # A wander and a noise of 1 need a width of about 7 at the second step.
+    assert ((sets.y_upper - sets.y_pred) / sets.y).mean() < 0.05
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "status", "message"),
+    [
+        (
+            lambda t: t.drop(columns="shop"),
+            "--horizon 2",
+            3,
+            "The table has two values for 2024-01-01",
+        ),
+        (lambda t: pd.concat([t, t[:1]]), "--series shop", 3, "'s0' has two values"),
+        (
+            lambda t: t.assign(day=t.day + pd.to_timedelta(t.index**2 % 977, "min")),
+            "--series shop",
+            3,
+            "regular spacing",
+        ),
+        (lambda t: t[:30], "--series shop --horizon 7", 3, "use --horizon 2"),
+        (
+            lambda t: t,
+            "--series shop --horizon 2 --model given --prediction day",
+            2,
+            "Drop --horizon",
+        ),
+        (lambda t: t, "--season 7", 2, "Drop --season"),
+        (lambda t: t.assign(y=t.shop), "--series shop", 2, "numeric targets"),
+    ],
+)
+def test_what_is_refused(cvcrc, change, options, status, message):
+    change(HISTORY).to_csv("t.csv", index=False)
+    assert message in cvcrc(f"calibrate t.csv --time day -t y {options}", status=status).err
+
+
+def test_the_shortest_history_that_is_advised_works():
+    sets = cv.forecast(calibrated(HISTORY[:30], horizon=2), HISTORY[:30])[0]
+    assert np.isfinite(sets.y_size).all() and (sets.y_size > 0).all()
+
+
+def test_the_backtests_page_and_its_options(cvcrc):
+    HISTORY.to_csv("t.csv", index=False)
+    line = f"backtest t.csv {OWN} --horizon 3 --from 2024-02-20"
+    cvcrc(f"{line} --every 1w --also-alpha 0.5 --report r.html -o sets.csv")
+    assert all(
+        f"<h2>{title}" in Path("r.html").read_text()
+        for title in ("Forecasts against", "By step", "The worst series")
+    )
+    sets = pd.read_csv("sets.csv")
+    assert list(sets)[:6] == ["shop", "day", "origin", "step", "y", "y_pred"]
+    assert sets.origin.unique().tolist() == ["2024-02-20", "2024-02-27", "2024-03-05"]
+    cvcrc(f"{line} --every 10 --report r.json")
+    report = json.loads(Path("r.json").read_text())
+    assert (
+        report["below"] + report["above"] == pytest.approx(report["risk"])
+        and report["batches"] == 2
+    )
+    assert report["interval_score"] >= report["inefficiency"]
+    for more, message in {
+        "--delay 1": "Drop --delay",
+        "--start 9": "Drop --start",
+        "--from soon": "like 2024-12-31",
+        "--from 2030-01-01": "inside the history",
+    }.items():
+        assert message in cvcrc(f"{line} {more}", status=2).err
+
+
+def test_every_segment_gets_a_threshold_though_only_a_sample_is_rehearsed(monkeypatch):
+    monkeypatch.setattr(training, "_MOST_REHEARSED_ROWS", 100)
+    assert np.isfinite(forecast(HISTORY, segment="shop").y_size).all()
+
+
+def test_a_backtest_judges_no_forecast_twice_when_a_period_has_no_value():
+    table = HISTORY.assign(y=HISTORY.y.mask(HISTORY.day == "2024-03-01"))
+    report, sets = replayed(table, {"from_time": "2024-02-25"}, horizon=2)
+    assert not sets.duplicated(["shop", "day", "step"]).any()
+    assert report["rows"] == sum(step["rows"] for step in report["steps"])
+
+
+def test_names_that_are_one_number_are_refused_until_they_have_a_letter(cvcrc):
+    table = panel(shops=2).replace({"shop": {"s0": "1.1", "s1": "1.10"}})
+    table.to_csv("numbers.csv", index=False)
+    refusal = cvcrc(f"calibrate numbers.csv {OWN} --horizon 2", status=3).err
+    assert "and '1.10' at line 3 of numbers.csv count as one series" in " ".join(refusal.split())
+    table.assign(shop="n" + table.shop).to_csv("letters.csv", index=False)
+    assert cvcrc(f"calibrate letters.csv {OWN} --horizon 2 --json").json["series_count"] == 2
