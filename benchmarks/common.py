@@ -45,8 +45,7 @@ def run_methods(
     """
     prepared = open_prepared(known, settings, cv.ReadOptions(), SERIAL)
     plans = {
-        name: make_plan(prepared, replace(settings.method, **own), settings.model.name)
-        for name, own in methods.items()
+        name: make_plan(prepared, replace(settings.method, **own)) for name, own in methods.items()
     }
     trained, task = (
         train(prepared, next(iter(plans.values())), settings.model, SERIAL),

@@ -37,13 +37,9 @@ def one_run(task: str, table: pd.DataFrame, targets: list[str], rows: int, seed:
     with ExitStack() as forced:
         if refits:
             forced.enter_context(patch(f"{LEARNER}.MOST_SMALL_ROWS", max(rows, MOST_SMALL_ROWS)))
-            forced.enter_context(
-                patch("cvcrc_cli.calibration.fitting.plan._FOLDS_TO_BEAT_A_TRUNK", 0)
-            )
+            forced.enter_context(patch(f"{LEARNER}._FOLDS_TO_BEAT_A_TRUNK", 0))
         else:
-            forced.enter_context(
-                patch("cvcrc_cli.calibration.fitting.plan.cheap_refits", return_value=0)
-            )
+            forced.enter_context(patch(f"{LEARNER}.cheap_refits", return_value=0))
         start = time.process_time()
         artifact = cv.calibrate(known, settings, compute=SERIAL)
         seconds = time.process_time() - start

@@ -96,7 +96,7 @@ def calibrate_prepared(prepared: PreparedData, settings: Settings, compute: Comp
     if prepared.inputs.time:
         return calibrate_tracked(prepared, settings, compute)
     rows_per_copy = check_copies(prepared.examples, prepared.table.notes)
-    plan = make_plan(prepared, settings.method, settings.model.name)
+    plan = make_plan(prepared, settings.method)
     trained = train(prepared, plan, settings.model, compute)
     summary = _drift_summary(prepared.examples, plan.seed, rows_per_copy)
     return assemble(prepared, plan, trained, solve(trained, plan), settings.model, summary)

@@ -135,7 +135,7 @@ def try_methods(
     alike: dict[tuple[bool, bool], dict[str, Plan]] = defaultdict(dict)
     for name, method in CANDIDATES.items():
         try:
-            plan = _plan(prepared, replace(settings.method, **method), settings.model.name)
+            plan = _plan(prepared, replace(settings.method, **method))
         except OptionError as error:
             results[name] = error
         else:  # Methods that draw the same folds share their models and predictions.
@@ -149,12 +149,12 @@ def try_methods(
     return results
 
 
-def _plan(prepared: PreparedData, options: MethodOptions, model: str) -> Plan:
+def _plan(prepared: PreparedData, options: MethodOptions) -> Plan:
     if prepared.ready_made and options.method != "split":
         raise OptionError("Given predictions have no models to train on folds.")
     if options.confidence is not None and options.method != "split":
         raise OptionError("--confidence is proved only for a split.")
-    return make_plan(prepared, options, model)
+    return make_plan(prepared, options)
 
 
 def _test(

@@ -22,7 +22,7 @@ from tests.validity.simulating import simulate
 
 @pytest.fixture
 def any_table_is_large(monkeypatch):
-    monkeypatch.setattr("cvcrc_cli.calibration.fitting.plan.cheap_refits", lambda *_: 0)
+    monkeypatch.setattr("cvcrc_cli.models.learners.auto.learner.cheap_refits", lambda *_: 0)
 
 
 def test_every_head_equals_a_refit_without_its_fold():

@@ -17,16 +17,8 @@ from cvcrc_cli.conformal.folds import draw_folds
 from cvcrc_cli.conformal.levels import Budget
 from cvcrc_cli.conformal.methods import METHODS
 from cvcrc_cli.conformal.methods.base import Method, Sizes
-from cvcrc_cli.models.learners.auto.learner import cheap_refits
-
-_FOLDS_BY_ROWS = ((200, 200), (2_000, 100), (20_000, 45))
-"""Up to this many rows, about this many folds, where each is fitted and stored on its own."""
-_FOLDS_FOR_LARGE_TABLES = 30
-_UNITS_FOR_A_TRUNK = 64
-"""With fewer groups than this, refitting the whole model for each gave smaller sets."""
-_FOLDS_TO_BEAT_A_TRUNK, _FOLDS_FOR_A_UNIT = 60, 0.3
-"""With fewer, whole refits lose too much of alpha, and their union is too large. A small table
-needs only the second number for each unit, since there a trunk is starved of rows."""
+from cvcrc_cli.models.learners import design_for
+from cvcrc_cli.models.learners.base import TableShape
 
 
 @dataclass(frozen=True)
@@ -40,10 +32,10 @@ class Plan:
     """What leaving out `--folds` would have planned."""
 
 
-def make_plan(prepared: PreparedData, options: MethodOptions, model: str) -> Plan:
+def make_plan(prepared: PreparedData, options: MethodOptions) -> Plan:
     """Refuses folds with which the method cannot reach alpha."""
     examples, budget = prepared.examples, prepared.budget(options.alpha)
-    kind, sizes = METHODS[options.method], sizes_of(prepared, model)
+    kind, sizes = METHODS[options.method], sizes_of(prepared)
     kind.require_proved(prepared.task, prepared.loss, grouped=bool(prepared.inputs.group))
     segments = examples.segments[examples.unit_starts]
     if examples.folds is None:
@@ -92,18 +84,14 @@ def _drawn_instead(name: str) -> str:
     return f"Or have the folds drawn for you: use --ignore {name} in place of --fold-column."
 
 
-def sizes_of(prepared: PreparedData, model: str) -> Sizes:
-    task, units, rows = prepared.task, prepared.segment_sizes, len(prepared.examples)
-    folds = next((k for most, k in _FOLDS_BY_ROWS if rows <= most), _FOLDS_FOR_LARGE_TABLES)
-    suits_a_trunk = False
-    if model == "auto" and not task.sequence_column:
-        columns, outputs = prepared.examples.features.columns, len(task.outputs)
-        cheap = cheap_refits(rows, columns, outputs, task.target_type)
-        enough = min(_FOLDS_TO_BEAT_A_TRUNK, _FOLDS_FOR_A_UNIT * sum(units))
-        suits_a_trunk = sum(units) >= _UNITS_FOR_A_TRUNK and cheap < enough
-        folds = max(cheap, _FOLDS_FOR_LARGE_TABLES) if cheap else folds
-    names, noun = prepared.inputs.segments, prepared.unit_noun
-    return Sizes(units, names, noun, prepared.ready_made, suits_a_trunk, folds)
+def sizes_of(prepared: PreparedData) -> Sizes:
+    """What a method may know of the table and the model when it plans its folds."""
+    task, units, examples = prepared.task, prepared.segment_sizes, prepared.examples
+    shape = TableShape(
+        len(examples), sum(units), examples.features.columns, len(task.outputs), task.target_type
+    )
+    design, names = design_for(prepared.model, shape), prepared.inputs.segments
+    return Sizes(units, names, prepared.unit_noun, prepared.ready_made, design)
 
 
 def _with_given_folds(

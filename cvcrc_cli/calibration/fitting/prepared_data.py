@@ -8,7 +8,7 @@ import numpy as np
 from cvcrc_cli.basics.arrays import Ints, unlike_the_first
 from cvcrc_cli.basics.errors import DataError, OptionError, counted, listed, quoted
 from cvcrc_cli.basics.hashing import Block, coded_block, row_hashes
-from cvcrc_cli.basics.options import Number, Settings
+from cvcrc_cli.basics.options import ModelOptions, Number, Settings
 from cvcrc_cli.basics.schema import Features, Kind, TargetType
 from cvcrc_cli.basics.usercode import names_code
 from cvcrc_cli.calibration.artifact import Inputs
@@ -47,8 +47,12 @@ class PreparedData:
     """The rows as the file has them, where they are in time order."""
     stored: tuple[FrameColumn, ...]
     """For a user's estimator, the features' types as pandas would read them."""
-    ready_made: bool
-    """The model was trained elsewhere, so every row validates."""
+    model: ModelOptions
+
+    @property
+    def ready_made(self) -> bool:
+        """Whether the model was trained elsewhere, so that every row validates."""
+        return self.inputs.given or self.model.prefit
 
     @property
     def unit_noun(self) -> str:
@@ -145,9 +149,8 @@ def prepare_rows(batch: Batch, roles: Roles, settings: Settings) -> PreparedData
     history = replace(rows, features=features) if time else None
     dropped = len(every.truth) - len(rows.truth)
     stored = stored_columns(rows.batch, features, roles) if own_model and not roles.sequence else ()
-    ready_made = inputs.given or settings.model.prefit
     return PreparedData(
-        table, roles, inputs, task, loss, examples, dropped, history, stored, ready_made
+        table, roles, inputs, task, loss, examples, dropped, history, stored, settings.model
     )
 
 

@@ -12,6 +12,7 @@ from cvcrc_cli.conformal.levels import Budget
 from cvcrc_cli.conformal.losses.base import Loss
 from cvcrc_cli.conformal.tasks.base import Task
 from cvcrc_cli.conformal.threshold import RiskCurve, smallest_threshold
+from cvcrc_cli.models.learners.base import Design
 
 
 @dataclass(frozen=True)
@@ -24,9 +25,7 @@ class Sizes:
     noun: str
     ready_made: bool
     """The model was trained elsewhere, so every row validates."""
-    suits_a_trunk: bool
-    affordable_folds: int
-    """About as many whole refits as time and the artifact's size allow."""
+    design: Design
 
     def holder(self, segment: int) -> str:
         return f"Segment {quoted(self.segments[segment])}" if self.segments else "The table"

@@ -16,7 +16,7 @@ class CrossValidation(Method):
 
     @classmethod
     def plan(cls, sizes: Sizes, options: MethodOptions, budget: Budget) -> Self:
-        wanted = sizes.suits_a_trunk and options.folds == "auto"
+        wanted = sizes.design.trunk and options.folds == "auto"
         shared = shared_folds(sizes.units, budget) if wanted else None
         if shared and shared[0] <= MOST_FOLDS:
             return cls(shared[0], tuple(shared[1]), shared=True)
@@ -47,7 +47,7 @@ def equal_folds(
     """K, and each segment's units in a fold, where every fold's model is a whole refit."""
     smallest = min(sizes.units)
     if options.folds == "auto":
-        count = max(automatic_folds(sizes.affordable_folds, sizes.units, budget), 2)
+        count = max(automatic_folds(sizes.design.refits, sizes.units, budget), 2)
     else:
         count = max(sum(sizes.units), 2) if options.folds == "loo" else int(options.folds)
     if count > smallest:

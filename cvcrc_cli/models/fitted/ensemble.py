@@ -6,15 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.basics.schema import Features
-from cvcrc_cli.models.fitted.base import Model
-from cvcrc_cli.models.fitted.blend.model import SharedBlends, share_a_support
+from cvcrc_cli.models.fitted.base import Model, Together, one_by_one
 from cvcrc_cli.models.fitted.corrections import Heads
-from cvcrc_cli.models.fitted.preprocessing import Layout, Pipeline, Preprocessor
 from cvcrc_cli.models.fitted.scales import Scale, Scales
-from cvcrc_cli.models.fitted.stages import Affine
 from cvcrc_cli.models.fitted.trees import Trees, load_kernel_if_worthwhile
 
 
@@ -47,10 +43,7 @@ class FoldModels:
 
     def _without_heads(self, features: Features) -> RawPredictions:
         load_kernel_if_worthwhile(len(features) * self._tree_steps)
-        if together := self._blends or self._linear:
-            centres = together.predict(features)
-        else:
-            centres = np.stack([model.predict(features) for model in self.models])
+        centres = self._centres(features)
         if not self.scales:
             return RawPredictions(centres, np.ones((1, 1, 1)))
         above, below = self._scales(features, centres)
@@ -61,25 +54,15 @@ class FoldModels:
         return type(self.scales[0]).together(self.scales)
 
     @cached_property
-    def _blends(self) -> SharedBlends | None:
-        blends = share_a_support(self.models)
-        return SharedBlends(blends) if blends else None
+    def _centres(self) -> Together:
+        """The folds' models differ in kind only where a fold lacks a class."""
+        kind, *others = {type(model) for model in self.models}
+        return one_by_one(self.models) if others else kind.together(self.models)
 
     @cached_property
     def _tree_steps(self) -> int:
         """For one row. The folds' models are alike, so the first stands for all."""
         return len(self.models) * _steps_in((*self.models[:1], *self.scales[:1]))
-
-    @cached_property
-    def _linear(self) -> "_LinearModels | None":
-        pairs = [
-            (model.preprocessor, model.stage)
-            for model in self.models
-            if isinstance(model, Pipeline)
-            and isinstance(model.stage, Affine)
-            and model.preprocessor.limits is None
-        ]
-        return _LinearModels(pairs) if len(pairs) == len(self.models) > 1 else None
 
 
 def _steps_in(part: object) -> int:
@@ -88,35 +71,3 @@ def _steps_in(part: object) -> int:
     if is_dataclass(part):
         part = tuple(getattr(part, field.name) for field in fields(part))
     return sum(map(_steps_in, part)) if isinstance(part, tuple) else 0
-
-
-class _LinearModels:
-    """Many linear models, each with its own preprocessor, as one matrix product."""
-
-    def __init__(self, models: list[tuple[Preprocessor, Affine]]) -> None:
-        # One number for each (source, term), so that numpy can unite the layouts.
-        codes = [(e.layout.sources << 32) + (e.layout.terms + 2**31) for e, _ in models]
-        shared = np.unique(np.concatenate(codes))
-        self._layout = Layout(shared >> 32, shared % 2**32 - 2**31)
-        places = [np.searchsorted(shared, code) for code in codes]
-        centres = np.full((len(models), len(shared)), np.nan)
-        self._weights = np.zeros((len(models), len(models[0][1].intercept), len(shared)))
-        for index, (preprocessor, affine) in enumerate(models):
-            centres[index, places[index]] = preprocessor.centre
-            self._weights[index][:, places[index]] = affine.weights.T / preprocessor.spread
-        # One outlier gives most models a huge centre, whose rounding would swamp the other.
-        self._centre = centres[np.nanargmin(np.abs(centres), axis=0), np.arange(len(shared))]
-        # What moving from a model's own centre to the shared one adds, column by column.
-        self._shifts = self._weights * np.nan_to_num(self._centre - centres)[:, None]
-        self._intercepts = np.array([a.intercept for _, a in models]) + self._shifts.sum(axis=2)
-
-    def predict(self, features: Features) -> Floats:
-        models, outputs, columns = self._weights.shape
-        matrix = self._layout.expand(features) - self._centre
-        missing = np.isnan(matrix)
-        matrix[missing] = 0.0
-        products: Floats = self._weights.reshape(models * outputs, columns) @ matrix.T
-        if missing.any():  # A missing value stands at each model's own centre, so has no shift.
-            products -= self._shifts.reshape(models * outputs, columns) @ missing.T.astype(float)
-        products += self._intercepts.reshape(-1, 1)
-        return products.reshape(models, outputs, len(features)).transpose(0, 2, 1)

@@ -1,15 +1,18 @@
 """From typed features to a complete, standardised matrix, using one training set's figures."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.basics.outliers import tame_range
 from cvcrc_cli.basics.schema import DAY, Column, Features, Kind
-from cvcrc_cli.models.fitted.base import Model, Stage
+from cvcrc_cli.models.fitted.base import Model, Stage, Together, one_by_one
+from cvcrc_cli.models.fitted.stages import Affine
 
 MOST_LEVELS = 100
 """A category's commonest levels get a column each. The rest look like an unseen level."""
@@ -154,6 +157,50 @@ class Pipeline(Model):
 
     def predict(self, features: Features) -> Floats:
         return self.stage.apply(self.preprocessor.transform(features))
+
+    @classmethod
+    def together(cls, models: Sequence[Self]) -> Together:
+        """Linear models predict as one matrix product."""
+        linear = [
+            (model.preprocessor, model.stage)
+            for model in models
+            if isinstance(model.stage, Affine) and model.preprocessor.limits is None
+        ]
+        return (
+            _LinearModels(linear).predict if len(linear) == len(models) > 1 else one_by_one(models)
+        )
+
+
+class _LinearModels:
+    """Many linear models, each with its own preprocessor, as one matrix product."""
+
+    def __init__(self, models: list[tuple[Preprocessor, Affine]]) -> None:
+        # One number for each (source, term), so that numpy can unite the layouts.
+        codes = [(e.layout.sources << 32) + (e.layout.terms + 2**31) for e, _ in models]
+        shared = np.unique(np.concatenate(codes))
+        self._layout = Layout(shared >> 32, shared % 2**32 - 2**31)
+        places = [np.searchsorted(shared, code) for code in codes]
+        centres = np.full((len(models), len(shared)), np.nan)
+        self._weights = np.zeros((len(models), len(models[0][1].intercept), len(shared)))
+        for index, (preprocessor, affine) in enumerate(models):
+            centres[index, places[index]] = preprocessor.centre
+            self._weights[index][:, places[index]] = affine.weights.T / preprocessor.spread
+        # One outlier gives most models a huge centre, whose rounding would swamp the other.
+        self._centre = centres[np.nanargmin(np.abs(centres), axis=0), np.arange(len(shared))]
+        # What moving from a model's own centre to the shared one adds, column by column.
+        self._shifts = self._weights * np.nan_to_num(self._centre - centres)[:, None]
+        self._intercepts = np.array([a.intercept for _, a in models]) + self._shifts.sum(axis=2)
+
+    def predict(self, features: Features) -> Floats:
+        models, outputs, columns = self._weights.shape
+        matrix = self._layout.expand(features) - self._centre
+        missing = np.isnan(matrix)
+        matrix[missing] = 0.0
+        products: Floats = self._weights.reshape(models * outputs, columns) @ matrix.T
+        if missing.any():  # A missing value stands at each model's own centre, so has no shift.
+            products -= self._shifts.reshape(models * outputs, columns) @ missing.T.astype(float)
+        products += self._intercepts.reshape(-1, 1)
+        return products.reshape(models, outputs, len(features)).transpose(0, 2, 1)
 
 
 def tame_limits(features: Features) -> Floats | None:

@@ -17,7 +17,7 @@ Scales = Callable[[Features, Floats], tuple[Floats, Floats | None]]
 """From features and centres to the scales above the centres, and those below if they differ.
 
 The centres are models by rows by targets. The scales are positive, and broadcastable to them.
-A used artifact keeps this, so it must pickle, which a local function does not.
+Models that have predicted keep this, and come back from workers, so it must pickle.
 """
 
 

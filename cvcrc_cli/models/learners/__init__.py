@@ -5,7 +5,7 @@ from cvcrc_cli.basics.options import ModelOptions, require_choice
 from cvcrc_cli.basics.schema import TargetType
 from cvcrc_cli.basics.usercode import names_code
 from cvcrc_cli.models.learners.auto.learner import Auto
-from cvcrc_cli.models.learners.base import Learner
+from cvcrc_cli.models.learners.base import Design, Learner, TableShape
 from cvcrc_cli.models.learners.estimators import UserModel
 from cvcrc_cli.models.learners.least_squares import LeastSquares
 from cvcrc_cli.models.learners.recurrent import RecurrentNetwork
@@ -40,11 +40,21 @@ def check_model_name(name: object) -> None:
         require_choice(name, [*LEARNERS, GIVEN, "package.module:Name"], "--model")
 
 
+def _name_of(options: ModelOptions, target_type: TargetType) -> str:
+    return str(LEARNERS[options.name].substitutes.get(target_type, options.name))
+
+
+def design_for(options: ModelOptions, table: TableShape) -> Design:
+    """The folds that suit the chosen model. Given predictions have no use for any."""
+    if isinstance(options, UserModel) or options.name == GIVEN:
+        return UserEstimator.design(table)
+    return LEARNERS[_name_of(options, table.target_type)].design(table)
+
+
 def make_learner(options: ModelOptions, target_type: TargetType, seed: int) -> Learner:
     if isinstance(options, UserModel):
         return UserEstimator(options, seed)
-    name = "rnn" if options.name == "auto" and target_type is TargetType.EVENTS else options.name
-    learner = LEARNERS[name]
+    learner = LEARNERS[name := _name_of(options, target_type)]
     if target_type not in learner.target_types:
         suitable = [other for other in LEARNERS if target_type in LEARNERS[other].target_types]
         raise OptionError(

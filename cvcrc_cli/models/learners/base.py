@@ -10,13 +10,16 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Hashes, Ints
 from cvcrc_cli.basics.errors import OptionError, listed, quoted
-from cvcrc_cli.basics.schema import Features, TargetType
+from cvcrc_cli.basics.schema import Column, Features, TargetType
 from cvcrc_cli.models.fitted.base import Model
 from cvcrc_cli.models.fitted.frames import FrameColumn
 from cvcrc_cli.models.fitted.stages import WithConstants
 
 SCALE_ROWS = 3_000
 """This many out-of-sample residuals are plenty to fit a scale on."""
+_REFITS_BY_ROWS = ((200, 200), (2_000, 100), (20_000, 45))
+"""Up to this many rows, about this many folds, where each is fitted and stored on its own."""
+REFITS_OF_A_LARGE_TABLE = 30
 _INNER_FOLDS = 3
 """A learner that has no out-of-sample predictions gets them by this many further fits."""
 
@@ -81,6 +84,28 @@ class Fit:
     notes: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class TableShape:
+    """All that a choice of folds may know of a table. One that saw losses would void the proof."""
+
+    rows: int
+    units: int
+    """The rows, or the groups where there are groups."""
+    features: tuple[Column, ...]
+    outputs: int
+    target_type: TargetType
+
+
+@dataclass(frozen=True)
+class Design:
+    """How a learner would have its folds made, where the user names none."""
+
+    refits: int
+    """About as many whole refits as time and the artifact's size allow."""
+    trunk: bool = False
+    """It does better with one fit that all folds share, if there are rows enough for that."""
+
+
 class Learner(ABC):
     target_types: ClassVar[frozenset[TargetType]] = frozenset(TargetType)
     defaults: ClassVar[Mapping[str, Any] | None] = {}
@@ -89,6 +114,8 @@ class Learner(ABC):
     """Fitting spends its time outside Python, so threads serve and no process need start."""
     predicts_together: ClassVar[bool] = False
     """The models from `fit_all_folds` share their work, so all cost little more than one."""
+    substitutes: ClassVar[Mapping[TargetType, str]] = {}
+    """For a kind of target that it cannot predict, the learner that is used in its place."""
 
     def __init__(self, name: str, params: Mapping[str, Any], seed: int) -> None:
         self.name, self.seed = name, seed
@@ -96,6 +123,12 @@ class Learner(ABC):
         if self.defaults is not None:
             for key, value in params.items():
                 self._check_param(key, value, self.defaults)
+
+    @classmethod
+    def design(cls, table: TableShape) -> Design:
+        """The folds that suit this learner on such a table."""
+        fitting = (folds for most, folds in _REFITS_BY_ROWS if table.rows <= most)
+        return Design(next(fitting, REFITS_OF_A_LARGE_TABLE))
 
     @abstractmethod
     def learn(self, training: TrainingSet) -> Fit:

@@ -68,7 +68,7 @@ def plan_blocks(prepared: PreparedData, settings: Settings) -> Plan:
             f"All rows have the same {quoted(prepared.roles.time)}, so they have no order in time.",
             "Name another column with --time, or drop it.",
         )
-    method = Tracked.plan(sizes_of(prepared, settings.model.name), settings.method, budget)
+    method = Tracked.plan(sizes_of(prepared), settings.method, budget)
     earlier_rows = np.searchsorted(np.sort(times), times)
     blocks = earlier_rows * method.folds // len(times)
     if method.folds > 1 and not blocks.any():  # One time holds nearly all rows.

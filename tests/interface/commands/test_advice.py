@@ -4,6 +4,7 @@ import itertools
 import re
 import shlex
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import joblib
@@ -222,13 +223,18 @@ def test_every_option_that_is_advised_for_too_few_rows_or_folds_works(rows, segm
     for choice, alpha, model in itertools.product(choices, (0.02, 0.1), ("auto", "ridge")):
         options = {"alpha": alpha, **choice}
         try:
-            make_plan(prepared, cv.MethodOptions(**options), model)
+            make_plan(
+                replace(prepared, model=cv.ModelOptions(name=model)), cv.MethodOptions(**options)
+            )
         except cv.OptionError as error:
             advised = re.findall(r"--([\w-]+) ([\w.-]*\w)", error.fix)
             assert advised or error.fix.startswith("Add rows")
             for flag, value in advised:
                 change = {flag.replace("-", "_"): int(value) if value.isdigit() else value}
-                make_plan(prepared, cv.MethodOptions(**options | change), model)
+                make_plan(
+                    replace(prepared, model=cv.ModelOptions(name=model)),
+                    cv.MethodOptions(**options | change),
+                )
                 followed += 1
     assert followed
 

@@ -77,7 +77,7 @@ def test_a_saved_artifact_is_small_and_its_models_still_run_together(tmp_path):
     cv.save(artifact, tmp_path / "saved")
     assert sum(path.stat().st_size for path in (tmp_path / "saved").iterdir()) < 900_000
     loaded = cv.load(tmp_path / "saved")
-    assert len(loaded.models._blends._kernels._groups) < 15
+    assert len(loaded.models._centres.__self__._kernels._groups) < 15
     pd.testing.assert_frame_equal(cv.predict(loaded, new), cv.predict(artifact, new))
 
 
@@ -96,7 +96,7 @@ def test_many_targets_get_a_trunk_only_where_it_has_enough_rows(rows, folds, sha
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(rows, 41)), columns=[*columns, "a"])
     chosen = settings(targets=["y*"], model="auto")
     prepared = open_prepared(table, chosen, cv.ReadOptions(), SERIAL)
-    method = make_plan(prepared, chosen.method, "auto").method
+    method = make_plan(prepared, chosen.method).method
     assert (method.folds, method.shared) == (folds, shared)
 
 

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.schema import Features
-from cvcrc_cli.models.fitted.base import Model
+from cvcrc_cli.models.fitted.base import Model, Together, one_by_one
 from cvcrc_cli.models.fitted.blend.encoding import Encoding, united
 from cvcrc_cli.models.fitted.blend.laplace import LaplaceSum, Points, SharedLaplaceSums
 from cvcrc_cli.models.fitted.blend.outputs import Mixture, stacked
@@ -24,6 +25,14 @@ class SmoothBlend(Model):
 
     def predict(self, features: Features) -> Floats:
         return np.asarray(self._alone.predict(features)[0])
+
+    @classmethod
+    def together(cls, models: Sequence[Self]) -> Together:
+        """Blends on one support share their columns, terms and kernels."""
+        first, *others = (blend.kernel.support for blend in models)
+        # Equal arrays are saved once, so those that were shared still lie at one address.
+        same = all((s.ctypes.data, s.shape) == (first.ctypes.data, first.shape) for s in others)
+        return SharedBlends(models).predict if same else one_by_one(models)
 
     @cached_property
     def _alone(self) -> "SharedBlends":
@@ -51,14 +60,3 @@ class SharedBlends:
             mixed = self._mixture.mixed(self._mixture.members(sums))
             centres[..., rows] = self._mixture.finished(mixed)
         return centres.swapaxes(1, 2)
-
-
-def share_a_support(models: Sequence[Model]) -> list[SmoothBlend]:
-    """The models, if they are all blends that can predict together, or else none."""
-    blends = [model for model in models if isinstance(model, SmoothBlend)]
-    if len(blends) < len(models):
-        return []
-    first, *others = (blend.kernel.support for blend in blends)
-    # Equal arrays are saved once, so those that were shared still lie at one address.
-    same = all((s.ctypes.data, s.shape) == (first.ctypes.data, first.shape) for s in others)
-    return blends if same else []

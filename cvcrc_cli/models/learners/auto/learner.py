@@ -7,7 +7,8 @@ The values in this package were chosen by what `benchmarks/width.py` and `benchm
 measure on their tuning tables, unless a comment gives another reason.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import ClassVar
 
 import numpy as np
 
@@ -18,7 +19,14 @@ from cvcrc_cli.basics.threads import map_in_order
 from cvcrc_cli.models.learners.auto.large.blend import fit_large
 from cvcrc_cli.models.learners.auto.small.blend import fit_blend
 from cvcrc_cli.models.learners.auto.small.laplace import LaplaceSolver
-from cvcrc_cli.models.learners.base import Fit, Learner, TrainingSet
+from cvcrc_cli.models.learners.base import (
+    REFITS_OF_A_LARGE_TABLE,
+    Design,
+    Fit,
+    Learner,
+    TableShape,
+    TrainingSet,
+)
 from cvcrc_cli.models.learners.smoothing.waves import series_weights
 
 MOST_SMALL_ROWS = 1_000
@@ -29,6 +37,12 @@ _REFITTED_ROWS, _COLUMNS_OF_A_QUICK_FIT = 250_000, 100
 _ARTIFACT_BYTES, _BYTES_FOR_ANY_FOLD, _BYTES_TO_ENCODE_A_COLUMN = 7_500_000, 6_000, 72
 _COLUMNS_OF_A_CATEGORY = 10
 """A guess. The number of folds must not depend on how many levels the rows happen to show."""
+_UNITS_FOR_A_TRUNK = 64
+"""With fewer groups than this, refitting the whole model for each gave smaller sets."""
+_FOLDS_TO_BEAT_A_TRUNK = 60
+"""With fewer folds than this, whole refits lose too much of alpha, and their union is too large."""
+_FOLDS_FOR_A_UNIT = 0.3
+"""A small table needs only this many folds for each unit, since its trunk is starved of rows."""
 
 
 def cheap_refits(
@@ -51,6 +65,15 @@ def cheap_refits(
 class Auto(Learner):
     target_types = frozenset({TargetType.VALUES, TargetType.CLASSES, TargetType.LABELS})
     predicts_together = True
+    substitutes: ClassVar[Mapping[TargetType, str]] = {TargetType.EVENTS: "rnn"}
+
+    @classmethod
+    def design(cls, table: TableShape) -> Design:
+        """Many cheap refits of a small table, and a trunk where too few of them are cheap."""
+        cheap = cheap_refits(table.rows, table.features, table.outputs, table.target_type)
+        enough = min(_FOLDS_TO_BEAT_A_TRUNK, _FOLDS_FOR_A_UNIT * table.units)
+        refits = max(cheap, REFITS_OF_A_LARGE_TABLE) if cheap else super().design(table).refits
+        return Design(refits, trunk=table.units >= _UNITS_FOR_A_TRUNK and cheap < enough)
 
     def fit(self, training: TrainingSet) -> Fit:
         if len(training) > MOST_SMALL_ROWS:
