@@ -89,8 +89,8 @@ def run_backtest(
         return calibrate_prepared(ordered(prepared, settings, compute), settings, compute)
 
     def recalibrated(old: Artifact, rows: int) -> Artifact:
-        history.table.notes = Notes()  # The first calibration has said it all.
-        return resumed(calibrated(rows), old)
+        with history.table.trial():  # The first calibration has said it all.
+            return resumed(calibrated(rows), old)
 
     first = calibrated(start)
     suffixes = ["", *(f"_{alpha}" for alpha in several(settings.method.also_alpha))]

@@ -11,7 +11,12 @@ from cvcrc_cli.calibration.fitting.combinations import checked_settings
 from cvcrc_cli.calibration.fitting.examples import Examples
 from cvcrc_cli.calibration.fitting.fold_models import solve, train
 from cvcrc_cli.calibration.fitting.plan import make_plan
-from cvcrc_cli.calibration.fitting.prepared_data import PreparedData, prepare_table, put_in_order
+from cvcrc_cli.calibration.fitting.prepared_data import (
+    PreparedData,
+    prepare_rows,
+    prepare_table,
+    put_in_order,
+)
 from cvcrc_cli.calibration.fitting.repeats import check_copies
 from cvcrc_cli.calibration.fitting.segment_as_target import (
     Result,
@@ -120,7 +125,9 @@ def run_on_table(
 
     with open_table(data, read, Notes()) as table:
         if segment := doubtful_segment(table, settings):
-            return with_either_target(table, settings, segment, lambda rows: job(in_order(rows)))
+            return with_either_target(
+                table, settings, segment, lambda *rows: job(in_order(prepare_rows(*rows)))
+            )
         prepared = in_order(prepare_table(table, settings))
     return job(prepared)
 

@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -46,6 +48,14 @@ class Conventions:
     """The last columns, whose empty cells some rows left out."""
     legacy: bool = False
     """From an artifact of format 1, which keeps the rules for reading that it was made under."""
+
+
+@dataclass
+class Trial:
+    """What a trial reading leaves behind in its table. Unless these are set, it leaves nothing."""
+
+    keeps_notes: bool = False
+    keeps_spellings: bool = False
 
 
 class Table(ABC):
@@ -101,6 +111,20 @@ class Table(ABC):
         """The mark of a column whose own cells, such as 1.234, allow both. None refuses those."""
         self.respelled = False
         """Its cells prove other decimal marks than calibration's, which therefore settle none."""
+
+    @contextmanager
+    def trial(self) -> Iterator[Trial]:
+        """Read cells on trial. What that says and settles is undone, unless the trial keeps it."""
+        notes, conventions, trial = self.notes, self.conventions, Trial()
+        self.notes, self.conventions = deepcopy((notes, conventions))
+        try:
+            yield trial
+        finally:
+            if trial.keeps_notes:
+                vars(notes).update(vars(self.notes))
+            if trial.keeps_spellings:
+                conventions.spellings.update(self.conventions.spellings)
+            self.notes, self.conventions = notes, conventions
 
     def spelling(self, name: str) -> Spelling:
         """What this table has shown so far."""

@@ -81,7 +81,7 @@ class Predictor:
             tally.other_alphas[index] = Means.of(measured[:, [LOSS, SIZE]], groups)
         tally.flags = tuple(task.flags(sets))
         if self.charts:
-            bands = task.bands(predicted, sets)
+            bands = task.ends(predicted, sets)
             tally.sample = sample_rows(rows.batch.places, measures, rows.truth, bands)
         return self.present(chunk, predicted, every) if self.present else None, tally
 

@@ -190,7 +190,7 @@ class Task(ABC, Generic[Sets]):
         """Kinds of set whose share the reports give, by their key there."""
         return {}
 
-    def bands(self, predicted: RawPredictions, sets: Sets) -> Floats | None:
+    def ends(self, predicted: RawPredictions, sets: Sets) -> Floats | None:
         """Rows by entries by (lower, prediction, upper), where sets can be drawn that way."""
         return None
 

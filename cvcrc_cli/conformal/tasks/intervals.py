@@ -185,7 +185,7 @@ class Intervals(Task[Unions]):
             for values, *row_pieces in zip(truth.tolist(), *pieces, strict=True)
         )
 
-    def bands(self, predicted: RawPredictions, sets: Unions) -> Floats:
+    def ends(self, predicted: RawPredictions, sets: Unions) -> Floats:
         return np.stack([sets.lower, self.predictions(predicted), sets.upper], -1)
 
     def values(
@@ -201,7 +201,7 @@ class Intervals(Task[Unions]):
         if digits is not None:
             sets = sets.rounded(digits)
             sizes = rounded(sets.sizes, digits, 0)
-        bands = self.bands(predicted, sets)
+        bands = self.ends(predicted, sets)
         for entry, name in enumerate(self.entries):
             for suffix, side in (("pred", 0), ("lower", -1), ("upper", 1)):
                 ends = bands[:, entry, side + 1]

@@ -20,13 +20,13 @@ def is_padded(row: Row) -> bool:
 
 
 @dataclass(frozen=True)
-class Layout:
+class Alignment:
     columns: tuple[Span, ...]
     ends_with_numbers: bool
     """Then words beyond the last column are remarks, and not the rest of a text."""
 
     @classmethod
-    def of(cls, names: Row, body: Sequence[Row]) -> "Layout | None":
+    def of(cls, names: Row, body: Sequence[Row]) -> "Alignment | None":
         """None if the columns are not aligned. The names count where they are too."""
         full = [r for r in body if len(r.spans) == len(names.spans) and any(map(is_value, r.cells))]
         last = [row.cells[-1] for row in full if row.cells[-1].lower() not in MISSING_NUMBER]

@@ -10,7 +10,7 @@ from cvcrc_cli.basics.errors import DataError, counted, quoted
 from cvcrc_cli.basics.options import ReadOptions
 from cvcrc_cli.tables.cells.spelling import MISSING_NUMBER, is_number, missing_markers
 from cvcrc_cli.tables.names import folded
-from cvcrc_cli.tables.sources.aligned import Layout
+from cvcrc_cli.tables.sources.aligned import Alignment
 from cvcrc_cli.tables.sources.rows import (
     DATE_START,
     MOST_HEADER_ROWS,
@@ -43,7 +43,7 @@ class Header:
     """The first rows below it."""
     units: dict[str, str]
     """By name, from a row that is skipped."""
-    layout: Layout | None
+    alignment: Alignment | None
 
     @property
     def fields(self) -> dict[str, int]:
@@ -138,10 +138,10 @@ def find_header(
                 f"Give every column a name there. If the data starts at line {line}, "
                 f"use --skip-rows {line - 1}.",
             )
-    layout, end, body = Layout.of(rows[start], rows[start + 1 :]), start, start
+    alignment, end, body = Alignment.of(rows[start], rows[start + 1 :]), start, start
     as_written = rows
     if present:
-        rows = [*rows[: start + 1], *(_in_place(row, layout) for row in rows[start + 1 :])]
+        rows = [*rows[: start + 1], *(_in_place(row, alignment) for row in rows[start + 1 :])]
         start, end, body = _header_span(rows, start, options, recorded, label)
     data = list(rows[body:])
     names = _names(rows[start:end], data) if present else [""] * len(rows[start].cells)
@@ -159,13 +159,13 @@ def find_header(
         lines_before_data=rows[body - 1].end if present else rows[start].start,
         data=data,
         units=_by_name(names, rows[end]) if body > end else {},
-        layout=layout if len(names) == len(rows[start].cells) else None,
+        alignment=alignment if len(names) == len(rows[start].cells) else None,
     )
 
 
-def _in_place(row: Row, layout: Layout | None) -> Row:
-    short = layout and len(row.cells) < len(layout.columns)
-    placed = layout.place(row.cells, row.spans) if layout and short else None
+def _in_place(row: Row, alignment: Alignment | None) -> Row:
+    short = alignment and len(row.cells) < len(alignment.columns)
+    placed = alignment.place(row.cells, row.spans) if alignment and short else None
     return replace(row, cells=placed) if placed else row
 
 

@@ -82,7 +82,7 @@ class RaggedRows:
         return any(not any(cells[start:]) for cells in whole)
 
     def _by_position(self, cells: list[str], text: str, line: int) -> list[str]:
-        layout = self._header.layout
+        layout = self._header.alignment
         if layout and (len(cells) != self.width or cells[-1].isalpha()):
             spans = spans_of(text)
             kept = layout.without_remark(cells, spans)

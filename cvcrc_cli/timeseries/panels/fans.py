@@ -41,7 +41,7 @@ class Fans:
             [
                 np.stack(
                     [
-                        np.asarray(run.artifact.task.bands(run.predicted, sets))[:, 0]
+                        np.asarray(run.artifact.task.ends(run.predicted, sets))[:, 0]
                         for sets in run.bands
                     ],
                     axis=1,

@@ -12,7 +12,7 @@ from cvcrc_cli.basics.schema import DAY
 from cvcrc_cli.conformal.tasks.base import Rows, Task
 from cvcrc_cli.tables.table import Batch, Table
 from cvcrc_cli.timeseries.series.forecasts import value_keys
-from cvcrc_cli.timeseries.series.layout import Layout
+from cvcrc_cli.timeseries.series.layout import PanelLayout
 
 _LAST_HOUR_OF_A_CHANGE = 4
 
@@ -29,16 +29,16 @@ class History:
         return len(self.periods)
 
     @classmethod
-    def of(cls, layout: Layout, rows: Rows) -> "History":
+    def of(cls, layout: PanelLayout, rows: Rows) -> "History":
         return cls(rows, layout.series_of(rows.batch), layout.required_periods(rows.batch))
 
-    def values(self, layout: Layout) -> "History":
+    def values(self, layout: PanelLayout) -> "History":
         """One labelled row for each series and period, in the order of their keys."""
         labelled = np.flatnonzero(self.rows.labelled)
         keys = value_keys(self.series[labelled], self.periods[labelled])
         return self.take(labelled[self.take(labelled).firsts(layout, keys, copies_allowed=True)])
 
-    def firsts(self, layout: Layout, keys: Hashes, copies_allowed: bool) -> Ints:
+    def firsts(self, layout: PanelLayout, keys: Hashes, copies_allowed: bool) -> Ints:
         """The first row of each key. Refuses a second one, unless it is a copy and may be."""
         order = np.argsort(keys)
         again = np.append(False, keys[order][1:] == keys[order][:-1])[: len(keys)]
@@ -56,7 +56,7 @@ class History:
             raise self._two_values(layout, int(first[place]), int(second[place]), len(wrong))
         return np.asarray(firsts)
 
-    def _at_a_change_of_clocks(self, layout: Layout, rows: Ints) -> Bools:
+    def _at_a_change_of_clocks(self, layout: PanelLayout, rows: Ints) -> Bools:
         """Local times with no zone have one hour of the night twice, once a year."""
         table, times = self.rows.batch.table, layout.spacing.times(self.periods[rows])
         if (
@@ -74,7 +74,7 @@ class History:
         )
         return np.ones(len(rows), dtype=bool)
 
-    def _two_values(self, layout: Layout, first: int, second: int, count: int) -> DataError:
+    def _two_values(self, layout: PanelLayout, first: int, second: int, count: int) -> DataError:
         batch = self.rows.batch
         name, other = layout.names_of(batch.take(np.array([first, second])))
         if name != other:
@@ -97,7 +97,7 @@ class History:
 
 
 def read_history(
-    table: Table, layout: Layout, task: Task[Any], more: Sequence[str], oldest: float
+    table: Table, layout: PanelLayout, task: Task[Any], more: Sequence[str], oldest: float
 ) -> tuple[History, int]:
     """The rows from the period `oldest` on, and how many came before it."""
     kept, earlier, irregular = [], 0, []

@@ -10,7 +10,7 @@ from cvcrc_cli.basics.schema import Column, Features, Kind
 from cvcrc_cli.basics.threads import map_in_order
 from cvcrc_cli.models.fitted.ensemble import FoldModels
 from cvcrc_cli.timeseries.series.forecasts import Wanted
-from cvcrc_cli.timeseries.series.layout import Layout
+from cvcrc_cli.timeseries.series.layout import PanelLayout
 from cvcrc_cli.timeseries.series.smoothing import (
     by_phase,
     fading_mean,
@@ -40,7 +40,7 @@ class Known:
         """Each series must have a row up to its period."""
         return self._order[self._after(series, periods) - 1]
 
-    def at(self, wanted: Wanted, layout: Layout) -> Features:
+    def at(self, wanted: Wanted, layout: PanelLayout) -> Features:
         features = self.features.take(self.rows(wanted.series, wanted.times))
         values, columns = [*features.values.T], list(features.columns)
         start, end = (

@@ -25,7 +25,7 @@ from cvcrc_cli.timeseries.panels.summary import SAMPLED_ROWS, assembled, descrip
 from cvcrc_cli.timeseries.panels.thresholds import empty_window, slid, step_thresholds
 from cvcrc_cli.timeseries.panels.training import Trainer
 from cvcrc_cli.timeseries.series.forecasts import Forecasts, Wanted
-from cvcrc_cli.timeseries.series.layout import Layout
+from cvcrc_cli.timeseries.series.layout import PanelLayout
 from cvcrc_cli.timeseries.series.learner import SeriesLearner
 from cvcrc_cli.timeseries.tracking.sets_file import has_sets
 from cvcrc_cli.timeseries.tracking.standing import with_tracker
@@ -77,17 +77,17 @@ def calibrate_panel(prepared: PreparedData, settings: Settings, compute: Compute
     return with_tracker(artifact, tracker)
 
 
-def _layout(prepared: PreparedData) -> Layout:
+def _layout(prepared: PreparedData) -> PanelLayout:
     rows, roles, origin = prepared.history, prepared.roles, None
     assert rows and prepared.inputs.time
     if roles.origin:
         origin = infer_time_column(rows.batch, roles.origin)
         prepared.inputs.conventions.spellings[roles.origin] = prepared.table.spelling(roles.origin)
-    return Layout.of(rows.batch, roles.series, prepared.inputs.time, origin)
+    return PanelLayout.of(rows.batch, roles.series, prepared.inputs.time, origin)
 
 
 def _one_row_for_each_forecast(
-    prepared: PreparedData, layout: Layout, drop_copies: bool
+    prepared: PreparedData, layout: PanelLayout, drop_copies: bool
 ) -> tuple[PreparedData, History, Wanted]:
     """All three have the same rows, in an order that does not depend on the file's."""
     assert prepared.history
@@ -99,7 +99,7 @@ def _one_row_for_each_forecast(
     return replace(prepared, examples=examples), history.take(rows), wanted.take(rows)
 
 
-def _steps(history: History, wanted: Wanted, layout: Layout) -> int:
+def _steps(history: History, wanted: Wanted, layout: PanelLayout) -> int:
     if layout.origin and (far := wanted.steps > MOST_STEPS).any():
         problem = f"which is over {MOST_STEPS:,} periods before that row's time"
         raise history.rows.batch.complaint(

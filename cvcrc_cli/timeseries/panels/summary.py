@@ -18,7 +18,7 @@ from cvcrc_cli.conformal.losses.base import HeldOutRows
 from cvcrc_cli.models.fitted.ensemble import FoldModels
 from cvcrc_cli.timeseries.panels.history import History
 from cvcrc_cli.timeseries.series.forecasts import Forecasts
-from cvcrc_cli.timeseries.series.layout import Layout
+from cvcrc_cli.timeseries.series.layout import PanelLayout
 from cvcrc_cli.timeseries.tracking.state.calendar import Calendar
 from cvcrc_cli.timeseries.tracking.state.method import Tracked
 from cvcrc_cli.timeseries.tracking.state.panel import Panel, describe_panel
@@ -76,7 +76,7 @@ def description(artifact: Artifact, panel: Panel, calendar: Calendar) -> dict[st
     }
 
 
-def warn_of_gaps(history: History, layout: Layout, notes: Notes) -> None:
+def warn_of_gaps(history: History, layout: PanelLayout, notes: Notes) -> None:
     series, codes = np.unique(history.series, return_inverse=True)
     first, last = (
         np.full(len(series), end) for end in (history.periods.max(), history.periods.min())

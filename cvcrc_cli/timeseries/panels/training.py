@@ -20,7 +20,7 @@ from cvcrc_cli.models.learners.base import Learner, TrainingSet
 from cvcrc_cli.timeseries.panels.history import History
 from cvcrc_cli.timeseries.panels.inputs import Known, ModelInputs
 from cvcrc_cli.timeseries.series.forecasts import Wanted, value_keys
-from cvcrc_cli.timeseries.series.layout import Layout
+from cvcrc_cli.timeseries.series.layout import PanelLayout
 from cvcrc_cli.timeseries.series.past import periods_kept, places_among
 from cvcrc_cli.timeseries.tracking.state.calendar import Calendar
 
@@ -49,7 +49,7 @@ class Trainer:
         self,
         history: History,
         segments: Ints,
-        layout: Layout,
+        layout: PanelLayout,
         season: int,
         steps: int,
         calendar: Calendar,

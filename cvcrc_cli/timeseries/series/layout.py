@@ -24,7 +24,7 @@ _WITHOUT_SERIES = "For rows at uneven times, drop --series, --origin and --horiz
 
 
 @dataclass(frozen=True)
-class Layout:
+class PanelLayout:
     series: tuple[str, ...]
     time: Column
     origin: Column | None
@@ -33,7 +33,7 @@ class Layout:
     @classmethod
     def of(
         cls, batch: Batch, series: Sequence[str], time: Column, origin: Column | None
-    ) -> "Layout":
+    ) -> "PanelLayout":
         instants, firsts = np.unique(read_required_times(batch, time), return_index=True)
         if len(instants) < 2:
             raise DataError(

@@ -8,7 +8,6 @@ import numpy as np
 from cvcrc_cli.basics.arrays import Floats, Hashes
 from cvcrc_cli.basics.errors import DataError
 from cvcrc_cli.basics.hashing import mixed, occurrence_numbers, row_hashes
-from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.schema import MICROSECONDS, Column, Kind
 from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
 from cvcrc_cli.tables.cells.inference import TypedColumn, infer_column
@@ -46,14 +45,15 @@ def _candidates(prepared: PreparedData, times: Floats, taken: set[str]) -> list[
     columns = list(map(TypedColumn, features.columns, features.values.T))
     unused = [name for name in prepared.roles.beside_the_time if has_column(batch, name)]
     taken = taken | {*prepared.task.targets, *prepared.task.set_columns}
-    notes, batch.table.notes = batch.table.notes, Notes()  # Nobody asked for these columns.
-    for name in [
-        name for name in unused if name not in {*taken, *(c.name for c in features.columns)}
-    ]:
-        with suppress(DataError):
-            typed = infer_column(batch, name)
-            columns.append(replace(typed, column=replace(typed.column, levels=())))
-    batch.table.notes = notes
+    known = {*taken, *(column.name for column in features.columns)}
+    with (
+        batch.table.trial() as trial
+    ):  # Nobody asked for these columns, so nothing is said of them.
+        trial.keeps_spellings = True
+        for name in [name for name in unused if name not in known]:
+            with suppress(DataError):
+                typed = infer_column(batch, name)
+                columns.append(replace(typed, column=replace(typed.column, levels=())))
     busiest = int(np.unique(times, return_counts=True)[1].max())
 
     def could_name(typed: TypedColumn) -> bool:

@@ -44,7 +44,7 @@ class Timeline:
             self._segments.append(np.array([*inputs.segments, ""], dtype=object)[codes])
         if (
             not issued.artifact.panel
-            and (bands := task.bands(issued.predicted, issued.bands[0])) is not None
+            and (bands := task.ends(issued.predicted, issued.bands[0])) is not None
         ):
             self._bands.append(np.dstack([chunk.rows.truth, bands])[:, :DRAWN_ENTRIES])
 

@@ -10,7 +10,7 @@ from cvcrc_cli.basics.arrays import Floats, Hashes, Ints
 from cvcrc_cli.basics.errors import counted
 from cvcrc_cli.tables.table import Batch
 from cvcrc_cli.timeseries.series.forecasts import Wanted
-from cvcrc_cli.timeseries.series.layout import Layout
+from cvcrc_cli.timeseries.series.layout import PanelLayout
 from cvcrc_cli.timeseries.series.learner import SeriesLearner
 from cvcrc_cli.timeseries.series.past import places_among
 from cvcrc_cli.timeseries.tracking.state.identity import RowKeys
@@ -72,7 +72,7 @@ class SeriesRecord:
 
 @dataclass(frozen=True)
 class Panel:
-    layout: Layout
+    layout: PanelLayout
     learner: SeriesLearner
     record: SeriesRecord
     trust: float
