@@ -48,7 +48,7 @@ def run_methods(
         name: make_plan(prepared, replace(settings.method, **own)) for name, own in methods.items()
     }
     trained, task = (
-        train(prepared, next(iter(plans.values())), settings.model, SERIAL),
+        train(prepared, next(iter(plans.values())), SERIAL),
         prepared.task,
     )
     with open_table(new, cv.ReadOptions(), Notes()) as table:

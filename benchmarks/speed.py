@@ -135,7 +135,7 @@ def fit_ridge(data: pa.Table, folds: int | str, score: str, repeats: int) -> Cos
     def fit() -> None:
         prepared = put_in_order(unordered, worker_count(None))
         plan = make_plan(prepared, settings.method)
-        solve(train(prepared, plan, model, cv.Compute()), plan)
+        solve(train(prepared, plan, cv.Compute()), plan)
 
     return timed(fit, repeats)
 

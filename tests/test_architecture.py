@@ -5,25 +5,25 @@ import pytest
 from tests.support import ROOT
 
 PACKAGE = ROOT / "cvcrc_cli"
-LAYERS = [
-    {"commands", "__main__", "api"},
-    {"reports"},
-    {"jobs"},
-    {"forecasting"},
-    {"tracking"},
-    {"fitting", "prediction"},
-    {"monitoring"},
-    {"artifact"},
-    {"tracking.state"},
-    {"methods"},
-    {"losses"},
-    {"tasks"},
-    {"series"},
-    {"models", "tables"},
-    {"conformal"},
-    {"basics", "errors", "options", "schema"},
-]
-DEPTHS = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
+LAYERS = {
+    "": [
+        "__main__",
+        "interface",
+        "jobs",
+        "timeseries",
+        "calibration",
+        "conformal",
+        "models",
+        "tables",
+    ],
+    "interface": ["commands api", "reports"],
+    "calibration": ["fitting", "prediction", "monitoring", "artifact", "rule chunk"],
+    "conformal": ["methods", "losses", "tasks"],
+    "timeseries": ["labels reach", "rows panels", "tracking forecasters", "series"],
+}
+"""For a folder, its parts from the top down. Those on one floor do not import each other, and
+the parts that are not listed, such as `basics`, lie under all that are."""
+MOST_LAYERS = 8
 MODULES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts): path.read_text(encoding="utf-8")
     for path in PACKAGE.rglob("*.py")
@@ -31,46 +31,75 @@ MODULES = {
 }
 
 
-def part_of(module):
-    return max((part for part in DEPTHS if f"{module}.".startswith(f"{part}.")), key=len)
-
-
-def imports(module):
-    for node in ast.walk(ast.parse(MODULES[module])):
+def imports(source):
+    """The full name of everything that is imported, in functions too."""
+    for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.ImportFrom):
-            yield node.module
+            assert not node.level, "A relative import would not be seen."
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
         elif isinstance(node, ast.Import):
-            yield node.names[0].name
+            yield from (alias.name for alias in node.names)
 
 
-def parts_used_by(module):
-    ours = [name for name in imports(module) if name.startswith("cvcrc_cli.")]
-    return {part_of(name.removeprefix("cvcrc_cli.")) for name in ours}
+def own_imports(source):
+    """A name from the package itself is public, and so counts as the top layer's."""
+    rooms = {module.partition(".")[0] for module in MODULES}
+    for name in imports(source):
+        package, _, rest = name.partition(".")
+        if package == "cvcrc_cli":
+            yield rest if rest.partition(".")[0] in rooms else f"__main__.{rest}"
 
 
-@pytest.mark.parametrize("part", sorted(DEPTHS.keys() - {"errors"}))
-def test_imports_point_down(part):
-    used = {other for name in MODULES if part_of(name) == part for other in parts_used_by(name)}
-    assert used and [other for other in used if DEPTHS[other] < DEPTHS[part]] == []
+def upward_imports(folder, modules):
+    floors = {part: n for n, parts in enumerate(LAYERS[folder]) for part in parts.split()}
+    prefix = f"{folder}." if folder else ""
+
+    def place(name):
+        part = name.removeprefix(prefix).partition(".")[0]
+        return part, floors.get(part, len(floors))
+
+    for module, source in modules.items():
+        for name in own_imports(source):
+            if module.startswith(prefix) and name.startswith(prefix):
+                (part, floor), (other, other_floor) = place(module), place(name)
+                if other != part and other in floors and other_floor <= floor:
+                    yield module, name
+
+
+@pytest.mark.parametrize("folder", LAYERS)
+def test_imports_point_down(folder):
+    assert list(upward_imports(folder, MODULES)) == []
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "from cvcrc_cli import predict",
+        "from cvcrc_cli import timeseries",
+        "import os, cvcrc_cli",
+        "def f():\n    from cvcrc_cli.jobs.storage import saving",
+    ],
+)
+def test_every_spelling_of_an_upward_import_is_seen(line):
+    assert len(list(upward_imports("", {"calibration.artifact": line}))) == 1
+
+
+def test_there_are_few_layers_and_every_top_folder_has_its_place():
+    rooms = {module.partition(".")[0] for module in MODULES}
+    assert rooms == {*" ".join(LAYERS[""]).split(), "basics"}
+    assert max(map(len, LAYERS.values())) <= MOST_LAYERS
+    assert {path.name for path in (ROOT / "tests").iterdir()} >= rooms - {"__main__"}
 
 
 def test_the_mathematics_knows_nothing_of_tables_or_learners():
-    used = {
-        name for module in MODULES if part_of(module) == "conformal" for name in imports(module)
-    }
-    assert not {name.split(".")[0] for name in used} & {"pandas", "pyarrow", "sklearn"}
+    mathematics = [m for m in MODULES if m.startswith("conformal.") and m.count(".") == 1]
+    used = {name for module in mathematics for name in imports(MODULES[module])}
+    others = ("pandas", "pyarrow", "sklearn", "cvcrc_cli.tables", "cvcrc_cli.models")
+    assert mathematics and not [name for name in used if name.startswith(others)]
 
 
-def test_the_other_layers_meet_tracking_in_a_few_places():
-    outside = [name for name in MODULES if not name.startswith(("tracking.", "forecasting."))]
-    assert {name for name in outside if parts_used_by(name) & {"tracking", "tracking.state"}} == {
-        *("artifact.contents", "artifact.kinds", "artifact.storage"),
-        *(
-            "jobs.backtesting",
-            "jobs.calibration",
-            "jobs.forecasting",
-            "jobs.prediction",
-            "jobs.updating",
-        ),
-        *("commands.predict", "reports.wording"),
-    }
+def test_the_core_reads_nothing_that_only_a_tracked_artifact_has():
+    for module, source in MODULES.items():
+        if not module.startswith(("interface.", "jobs.", "timeseries.")):
+            read = {n.attr for n in ast.walk(ast.parse(source)) if isinstance(n, ast.Attribute)}
+            assert not read & {"tracker", "panel", "wanted", "forecaster"}, module

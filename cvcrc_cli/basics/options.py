@@ -259,6 +259,10 @@ class Settings:
     drop_duplicates: bool = False
 
     @property
+    def is_for_events(self) -> bool:
+        return self.task == "events" or self.events.sequence is not None
+
+    @property
     def is_a_panel(self) -> bool:
         return bool(self.columns.series or self.columns.origin or self.forecast.horizon)
 

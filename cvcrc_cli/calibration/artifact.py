@@ -1,28 +1,23 @@
 """A calibration's result, in memory."""
 
-from dataclasses import dataclass
-from fractions import Fraction
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Floats, Ints, rows_by_value
+from cvcrc_cli.basics.arrays import Ints
 from cvcrc_cli.basics.errors import counted, listed, quoted
 from cvcrc_cli.basics.options import Number, exact
 from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.basics.schema import Column, Features
-from cvcrc_cli.conformal.cv_plus import ScorePool
+from cvcrc_cli.calibration.chunk import Chunk, Predicted
+from cvcrc_cli.calibration.rule import Rule
 from cvcrc_cli.conformal.levels import Budget
 from cvcrc_cli.conformal.losses.base import Loss
-from cvcrc_cli.conformal.methods.base import Method
 from cvcrc_cli.conformal.tasks.base import Task
-from cvcrc_cli.conformal.threshold import LossWeights
 from cvcrc_cli.models.fitted.ensemble import FoldModels
 from cvcrc_cli.tables.cells.keys import BETWEEN_PARTS, Keys
-from cvcrc_cli.tables.table import Conventions
-from cvcrc_cli.timeseries.tracking.state.panel import Panel
-from cvcrc_cli.timeseries.tracking.state.tracker import Tracker
+from cvcrc_cli.tables.table import Conventions, Table
 
 
 @dataclass(frozen=True)
@@ -37,7 +32,7 @@ class Inputs:
     segmentation: Keys
     conventions: Conventions
     time: Column | None
-    """Set for a tracked artifact."""
+    """The column that puts the rows in order, if `--time` names one."""
 
     @property
     def segment(self) -> str | None:
@@ -75,64 +70,6 @@ class Inputs:
         features = task.source_columns or [column.name for column in self.features]
         features = features or [column.name for column in filter(None, [self.time])]
         return list(dict.fromkeys([*features, *self.row_segments(task).columns]))
-
-
-@dataclass(frozen=True)
-class HeldOutScores:
-    """One row for each held-out row, in canonical order."""
-
-    scores: Floats
-    """For each side, a column for each entry."""
-    shares: Ints
-    totals: Ints
-    folds: Ints
-    segments: Ints
-    unit_sizes: Ints | None = None
-    """The rows in each row's group, where there are groups."""
-    truth: Floats | None = None
-    centres: Floats | None = None
-    scales: Floats | None = None
-    offsets: Floats | None = None
-    lower_scales: Floats | None = None
-    """The truth and the prediction are kept for a loss that the scores do not decide."""
-
-    @property
-    def scores_by_side(self) -> list[Floats]:
-        return np.hsplit(self.scores, self.scores.shape[1] // self.shares.shape[1])
-
-
-@dataclass(frozen=True)
-class Rule:
-    """How raw predictions become sets: by a threshold for each segment, or else by CV+."""
-
-    alpha: Fraction
-    method: Method
-    thresholds: tuple[float, ...] | None
-    held_out: HeldOutScores
-    floor: HeldOutScores | None = None
-    """Beside a trunk: the held-out rows and some of its own, under which no threshold falls."""
-
-    def limit(self, max_risk: Number | None) -> Fraction:
-        """The risk above which a check fails."""
-        return self.alpha if max_risk is None else exact(max_risk, "--max-risk")
-
-    def sets(self, task: Task[Any], predicted: RawPredictions, segments: Ints) -> Any:
-        """`segments` is a column for rows' segments, or a row for classes as segments."""
-        if self.thresholds is not None:
-            return task.sets_at(predicted, self.thresholds, segments)
-        sides = zip(task.sides, self._pools, strict=True)
-        return task.between([side.cv_plus_sets(predicted, p, segments) for side, p in sides])
-
-    @cached_property
-    def _pools(self) -> list[list[ScorePool]]:
-        """By side and by segment."""
-        held, sides = self.held_out, self.held_out.scores_by_side
-
-        def pool(scores: Floats, rows: Ints) -> ScorePool:
-            weights = LossWeights(held.shares[rows], held.totals[rows])
-            return ScorePool.of(scores[rows], weights, held.folds[rows], self.alpha / len(sides))
-
-        return [[pool(side, rows) for _, rows in rows_by_value(held.segments)] for side in sides]
 
 
 @dataclass(frozen=True)
@@ -179,7 +116,7 @@ class Baseline:
 
 @dataclass(frozen=True)
 class Artifact:
-    """All that `predict` and `evaluate` need. Of its fields, only `report` is public.
+    """All that `predict` and `evaluate` need. Of its fields and methods, only `report` is public.
 
     >>> import cvcrc_cli as cv
     >>> artifact = cv.calibrate("sample_data/concrete.csv", cv.Settings(model="ridge"))
@@ -198,7 +135,9 @@ class Artifact:
     baseline: Baseline | None
     report: dict[str, Any]
     """For people and their scripts. No code reads it."""
-    tracker: Tracker | None = None
+
+    exchangeable: ClassVar[bool] = True
+    """The guarantee needs new rows to be like calibration's, so drift is cause for a warning."""
 
     def __repr__(self) -> str:
         terms = self.terms("task alpha method model guarantee")
@@ -215,15 +154,22 @@ class Artifact:
         return self.loss.budget(self.rule.alpha, self.task)
 
     @property
-    def panel(self) -> Panel | None:
-        return self.tracker.panel if self.tracker else None
+    def unit_noun(self) -> str:
+        return "group" if self.inputs.group else self.task.row_noun
+
+    @property
+    def scope(self) -> str:
+        """The words that say where the guarantee holds on its own, such as in each segment."""
+        return f" in each segment of {quoted(self.inputs.segment)}" if self.inputs.segment else ""
+
+    @property
+    def conditions(self) -> list[str]:
+        """What the guarantee needs beyond the rows that it names."""
+        return self.rule.method.conditions(self.unit_noun)
 
     def terms(self, keys: str) -> dict[str, Any]:
         """What is guaranteed, and of what, under these keys of the reports."""
         task, loss, method, inputs = self.task, self.loss, self.rule.method, self.inputs
-        each = f" in each segment of {quoted(inputs.segment)}" if inputs.segment else ""
-        each += " at each step" if self.panel and self.panel.steps > 1 else ""
-        noun = "group" if inputs.group else task.row_noun
         terms = {
             "task": str(task.target_type),
             "targets": list(task.targets),
@@ -239,19 +185,55 @@ class Artifact:
             "confidence": float(method.confidence) if method.confidence else None,
             "alpha": float(self.rule.alpha),
             "risk_bound": float(method.risk_bound(self.budget)),
-            "guarantee": method.guarantee(self.budget, noun, each, loss.meaning(task)),
+            "guarantee": method.guarantee(
+                self.budget, self.unit_noun, self.scope, loss.meaning(task)
+            ),
             "time": inputs.time and inputs.time.name,
             "segment": inputs.segment,
         }
         return {key: terms[key] for key in keys.split()}
 
-    def predict_raw(self, features: Features, row_segments: Ints | None = None) -> RawPredictions:
-        if self.tracker is None:
-            return self.models.predict(features)
-        segments = np.zeros(len(features), dtype=int) if row_segments is None else row_segments
-        return self.tracker.corrected(*self.tracker.uncorrected(self.models, features), segments)
+    def rule_at(self, alpha: Number | None) -> Rule:
+        """The rule for another alpha, which takes no training. None is calibration's own."""
+        if alpha is None or exact(alpha, "--alpha") == self.rule.alpha:
+            return self.rule
+        return self.rule.at(alpha, self.task, self.loss)
 
-    def sets(self, predicted: RawPredictions, row_segments: Ints) -> Any:
-        return self.rule.sets(
-            self.task, predicted, self.inputs.segment_grid(self.task, row_segments)
-        )
+    def at_alpha(self, alpha: Number | None) -> Self:
+        """The artifact with that rule. Its baseline's sizes are for its own alpha only."""
+        rule = self.rule_at(alpha)
+        return self if rule is self.rule else replace(self, rule=rule, baseline=None)
+
+    def predict(self, chunk: Chunk) -> Predicted:
+        """The models' predictions for a chunk's usable rows."""
+        if not len(chunk.features):  # Many estimators refuse an empty table.
+            nothing = np.zeros((self.models.count, 0, len(self.task.outputs)))
+            return Predicted(chunk, RawPredictions(nothing, np.ones((1, 1, 1))), chunk.segments)
+        chunk.require_finite(raw := self.predict_raw(chunk.features, chunk.segments))
+        return Predicted(chunk, raw, chunk.segments)
+
+    def predict_raw(self, features: Features, segments: Ints) -> RawPredictions:
+        return self.models.predict(features)
+
+    # What follows says how a table is read. A kind of artifact whose rows need more overrides it.
+
+    @property
+    def expected_columns(self) -> tuple[str, ...]:
+        """The names by which a later table's header is known."""
+        return tuple(self.inputs.needed(self.task))
+
+    @property
+    def key_columns(self) -> tuple[str, ...]:
+        """The columns that every later table needs, besides the ids and the features."""
+        return ()
+
+    def naming_columns(self, table: Table) -> list[str]:
+        """The columns of this table that say what each row is for. They are read and copied."""
+        return []
+
+    def require_new_rows(self) -> None:
+        """Refuse a table of new rows, if this kind of artifact makes its own."""
+
+    def placed(self, chunk: Chunk) -> Chunk:
+        """The chunk with whatever else `predict` needs from its cells, read in the file's order."""
+        return chunk

@@ -1,21 +1,23 @@
 """The job behind `cvcrc calibrate`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Compute, ReadOptions, Settings
 from cvcrc_cli.basics.threads import worker_count
 from cvcrc_cli.calibration.artifact import Artifact, DriftSummary
-from cvcrc_cli.calibration.fitting.combinations import checked_settings
 from cvcrc_cli.calibration.fitting.examples import Examples
 from cvcrc_cli.calibration.fitting.fold_models import solve, train
 from cvcrc_cli.calibration.fitting.plan import make_plan
 from cvcrc_cli.calibration.fitting.prepared_data import (
+    Prepared,
     PreparedData,
     prepare_rows,
-    prepare_table,
     put_in_order,
+    roles_in,
 )
 from cvcrc_cli.calibration.fitting.repeats import check_copies
 from cvcrc_cli.calibration.fitting.segment_as_target import (
@@ -23,16 +25,26 @@ from cvcrc_cli.calibration.fitting.segment_as_target import (
     doubtful_segment,
     with_either_target,
 )
-from cvcrc_cli.calibration.fitting.summary import assemble
+from cvcrc_cli.calibration.fitting.summary import Calibration, unreported
 from cvcrc_cli.calibration.monitoring import drift
-from cvcrc_cli.conformal.tasks.base import Rows
 from cvcrc_cli.jobs.storage.folder import locked
 from cvcrc_cli.jobs.storage.saving import load, save, save_locked
-from cvcrc_cli.jobs.updating import reader_for
+from cvcrc_cli.tables.roles import Roles
 from cvcrc_cli.tables.sources.opening import Data, open_table
-from cvcrc_cli.timeseries.panels.start import calibrate_panel
-from cvcrc_cli.timeseries.tracking.resume import require_resumable, resumed_with_labels
-from cvcrc_cli.timeseries.tracking.start import calibrate_tracked
+from cvcrc_cli.tables.table import Batch
+from cvcrc_cli.timeseries.combinations import checked_with_time
+from cvcrc_cli.timeseries.labels import with_new_labels
+from cvcrc_cli.timeseries.panels.start import rehearse_panel
+from cvcrc_cli.timeseries.rows.start import rehearse_rows
+from cvcrc_cli.timeseries.tracking.artifact import TrackedArtifact
+from cvcrc_cli.timeseries.tracking.history import TimedData, prepare_in_time
+from cvcrc_cli.timeseries.tracking.resume import (
+    require_same_terms,
+    require_time,
+    resumable,
+    resumed,
+)
+from cvcrc_cli.timeseries.tracking.start import Rehearse, calibrate_tracked, reported
 
 
 def calibrate(
@@ -53,64 +65,69 @@ def calibrate(
     >>> report["targets"], report["risk_bound"]
     (['strength'], 0.2)
     """
-    settings = checked_settings(settings)
+    settings = checked_with_time(settings)
     if resume:
-        require_resumable(settings, resume)
-    artifact, history = _calibrate(data, settings, read, compute)
-    if resume and history:
-        return resumed_with_labels(
-            artifact, resume, history.batch, compute, reader_for, trusted=True
-        )
-    return artifact
-
-
-def _calibrate(
-    data: Data, settings: Settings, read: ReadOptions, compute: Compute
-) -> tuple[Artifact, Rows | None]:
-    def job(prepared: PreparedData) -> tuple[Artifact, Rows | None]:
-        return calibrate_prepared(prepared, settings, compute), prepared.history
-
-    return run_on_table(data, settings, read, compute, job)
+        require_time(settings)
+        before = resumable(resume)
+        return _resumed(*_calibrate_in_time(data, settings, read, compute), before, compute, True)
+    if settings.columns.time:
+        return reported(_calibrate_in_time(data, settings, read, compute)[0])
+    return run_on_table(
+        data, settings, read, compute, lambda rows: calibrate_prepared(rows, settings, compute)
+    )
 
 
 def recalibrate(
     folder: Path, data: Data, settings: Settings, read: ReadOptions, compute: Compute
 ) -> Artifact:
     """Replace the artifact in a folder, and carry on its stretch and record."""
-    require_resumable(settings, None)
-    if not (folder.exists() and any(folder.iterdir())):
-        artifact = calibrate(data, settings, read=read, compute=compute)
-        artifact.report["notes"].append(f"There was no artifact at {folder} to resume.")
-        save(artifact, folder)
+    require_time(settings)
+    if exists := folder.exists() and any(folder.iterdir()):
+        resumable(load(folder, trust=True))  # Loading alone runs none of its code.
+    calibration, history = _calibrate_in_time(data, checked_with_time(settings), read, compute)
+    if not exists:
+        calibration.notes.assume(f"There was no artifact at {folder} to resume.")
+        save(artifact := reported(calibration), folder)
         return artifact
-    require_resumable(settings, load(folder, trust=True))  # Loading alone runs none of its code.
-    artifact, history = _calibrate(data, checked_settings(settings), read, compute)
-    assert history
     with locked(folder):  # Read again, since updates may have gone on during the training.
-        require_resumable(settings, before := load(folder, trust=True))
-        artifact = resumed_with_labels(
-            artifact, before, history.batch, compute, reader_for, trusted=False
-        )
-        save_locked(artifact, folder)
+        before = resumable(load(folder, trust=True))
+        save_locked(artifact := _resumed(calibration, history, before, compute, False), folder)
     return artifact
 
 
 def calibrate_prepared(prepared: PreparedData, settings: Settings, compute: Compute) -> Artifact:
-    if settings.is_a_panel:
-        return calibrate_panel(prepared, settings, compute)
-    if prepared.inputs.time:
-        return calibrate_tracked(prepared, settings, compute)
+    """Plan the folds of rows that have no order in time, train their models, and solve."""
     rows_per_copy = check_copies(prepared.examples, prepared.table.notes)
     plan = make_plan(prepared, settings.method)
-    trained = train(prepared, plan, settings.model, compute)
-    summary = _drift_summary(prepared.examples, plan.seed, rows_per_copy)
-    return assemble(prepared, plan, trained, solve(trained, plan), settings.model, summary)
+    trained = train(prepared, plan, compute)
+    rule, summary = (
+        solve(trained, plan),
+        _drift_summary(prepared.examples, plan.seed, rows_per_copy),
+    )
+    artifact = unreported(prepared, trained, rule, summary)
+    return Calibration.of(artifact, prepared, plan, trained, rule).reported()
 
 
-def ordered(prepared: PreparedData, settings: Settings, compute: Compute) -> PreparedData:
-    if settings.is_a_panel:
-        return prepared  # Its rows go by their series and time.
-    return put_in_order(prepared, worker_count(compute.jobs), settings.drop_duplicates)
+def _calibrate_in_time(
+    data: Data, settings: Settings, read: ReadOptions, compute: Compute
+) -> tuple[Calibration[TrackedArtifact], TimedData]:
+    def job(history: TimedData) -> tuple[Calibration[TrackedArtifact], TimedData]:
+        rehearse: Rehearse[Any] = rehearse_panel if settings.is_a_panel else rehearse_rows
+        return calibrate_tracked(rehearse, history, settings, compute), history
+
+    return _on_table(data, settings, read, prepare_in_time, job)
+
+
+def _resumed(
+    new: Calibration[TrackedArtifact],
+    history: TimedData,
+    before: TrackedArtifact,
+    compute: Compute,
+    trusted: bool,
+) -> TrackedArtifact:
+    require_same_terms(before, new.artifact, "--resume")
+    before = with_new_labels(before, history, compute, trusted)
+    return reported(replace(new, artifact=resumed(new.artifact, before)))
 
 
 def run_on_table(
@@ -120,15 +137,28 @@ def run_on_table(
     compute: Compute,
     job: Callable[[PreparedData], Result],
 ) -> Result:
-    def in_order(prepared: PreparedData) -> PreparedData:
-        return ordered(prepared, settings, compute)
+    """Run a job on a table's examples, in their canonical order."""
 
+    def in_order(prepared: PreparedData) -> PreparedData:
+        return put_in_order(prepared, worker_count(compute.jobs), settings.drop_duplicates)
+
+    return _on_table(data, settings, read, prepare_rows, job, in_order)
+
+
+def _on_table(
+    data: Data,
+    settings: Settings,
+    read: ReadOptions,
+    prepare: Callable[[Batch, Roles, Settings], Prepared],
+    job: Callable[[Prepared], Result],
+    order: Callable[[Prepared], Prepared] = lambda prepared: prepared,
+) -> Result:
+    """The cells and the unordered examples are let go before the job starts, to save memory."""
     with open_table(data, read, Notes()) as table:
         if segment := doubtful_segment(table, settings):
-            return with_either_target(
-                table, settings, segment, lambda *rows: job(in_order(prepare_rows(*rows)))
-            )
-        prepared = in_order(prepare_table(table, settings))
+            return with_either_target(table, settings, segment, lambda *x: job(order(prepare(*x))))
+        roles = roles_in(table, settings)
+        prepared = order(prepare(table.whole(roles.needed), roles, settings))
     return job(prepared)
 
 

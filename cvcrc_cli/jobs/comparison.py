@@ -20,8 +20,6 @@ from cvcrc_cli.basics.options import (
     exact,
 )
 from cvcrc_cli.basics.threads import one_thread_each
-from cvcrc_cli.calibration.artifact import Rule
-from cvcrc_cli.calibration.fitting.combinations import checked_settings
 from cvcrc_cli.calibration.fitting.examples import Examples
 from cvcrc_cli.calibration.fitting.fold_models import Trained, solve, train
 from cvcrc_cli.calibration.fitting.plan import Plan, make_plan
@@ -30,10 +28,12 @@ from cvcrc_cli.calibration.fitting.repeats import check_copies
 from cvcrc_cli.calibration.prediction.interval_measures import INTERVAL_KEYS, measure_intervals
 from cvcrc_cli.calibration.prediction.means import Means
 from cvcrc_cli.calibration.prediction.tally import measure
+from cvcrc_cli.calibration.rule import Rule
 from cvcrc_cli.conformal.folds import draw_folds
 from cvcrc_cli.jobs.calibration import run_on_table
 from cvcrc_cli.tables.cells.words import Categorical
 from cvcrc_cli.tables.sources.opening import Data
+from cvcrc_cli.timeseries.combinations import checked_with_time
 
 CANDIDATES: dict[str, dict[str, Any]] = {
     "split": {"method": "split", "bound": "paper"},
@@ -70,7 +70,7 @@ def compare(
             "compare draws rows at random, which would mix up their order in time.",
             "Use `cvcrc backtest` with --time.",
         )
-    settings = checked_settings(settings)
+    settings = checked_with_time(settings)
     if settings.method.validation_share is USUAL_SHARE:
         settings = replace(settings, method=replace(settings.method, validation_share="auto"))
     return run_on_table(
@@ -141,7 +141,7 @@ def try_methods(
         else:  # Methods that draw the same folds share their models and predictions.
             alike[plan.method.has_folds, plan.method.shared][name] = plan
     for plans in alike.values():
-        trained = train(prepared, next(iter(plans.values())), settings.model, compute)
+        trained = train(prepared, next(iter(plans.values())), compute)
         tests = _test(prepared, trained, [solve(trained, plan) for plan in plans.values()], test)
         for (name, plan), means in zip(plans.items(), tests, strict=True):
             bound = float(plan.method.risk_bound(plan.budget))

@@ -8,7 +8,6 @@ from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Compute, EvaluateOptions, ReadOptions
 from cvcrc_cli.calibration.artifact import Artifact
 from cvcrc_cli.calibration.monitoring.shortfalls import Subset, SubsetCheck, warn_if_featureless
-from cvcrc_cli.calibration.prediction.alphas import at_alpha
 from cvcrc_cli.calibration.prediction.chunks import Request, open_for
 from cvcrc_cli.calibration.prediction.figures import figures
 from cvcrc_cli.calibration.prediction.interval_measures import interval_figures
@@ -37,7 +36,7 @@ def evaluate(
     >>> cv.evaluate(artifact, "sample_data/concrete_test.csv")["passed"]
     True
     """
-    artifact = artifact if options.alpha is None else at_alpha(artifact, options.alpha)
+    artifact = artifact.at_alpha(options.alpha)
     notes, tally, task = Notes(), Tally(), artifact.task
     limit = artifact.rule.limit(options.max_risk)
     with open_for(artifact, data, read, notes) as table:
@@ -72,7 +71,7 @@ def evaluate(
 
 def _explain_chance(artifact: Artifact, risk_low: float, notes: Notes) -> None:
     """The guarantee is an average over calibrations, so a sound artifact can be above alpha."""
-    if artifact.inputs.time or artifact.rule.method.confidence:
+    if not artifact.exchangeable or artifact.rule.method.confidence:
         return
     held, budget = artifact.rule.held_out, artifact.budget
     units = len(held.folds) if held.unit_sizes is None else count_units(held.unit_sizes)

@@ -11,13 +11,16 @@ from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Compute, OutputOptions, ReadOptions, UpdateOptions
 from cvcrc_cli.basics.threads import one_thread_each
 from cvcrc_cli.calibration.artifact import Artifact
-from cvcrc_cli.calibration.prediction.chunks import naming_columns, open_for, prediction_threads
+from cvcrc_cli.calibration.prediction.chunks import open_for, prediction_threads
+from cvcrc_cli.calibration.prediction.issuing import issue_sets
 from cvcrc_cli.calibration.prediction.output_rows import OutputRows, asked_suffixes, copied_columns
 from cvcrc_cli.jobs.prediction import Prediction
 from cvcrc_cli.jobs.updating import update_figures
 from cvcrc_cli.tables.sources.opening import Data
+from cvcrc_cli.timeseries.panels.artifact import Panel, TrackedPanel
 from cvcrc_cli.timeseries.panels.labels import PanelReader
-from cvcrc_cli.timeseries.panels.next_steps import NextSteps, patience, with_places
+from cvcrc_cli.timeseries.panels.next_steps import next_steps, patience, with_places
+from cvcrc_cli.timeseries.series.forecasts import Wanted
 from cvcrc_cli.timeseries.tracking.remember import Memory
 
 if TYPE_CHECKING:
@@ -70,17 +73,17 @@ def run_forecast(
     notes: Notes,
     typed: bool,
 ) -> Night:
-    if not (artifact.panel and artifact.panel.horizon):
+    if not (isinstance(artifact, TrackedPanel) and artifact.panel.forecaster):
         raise OptionError(
             "This artifact was calibrated without --horizon, so it does not forecast from a "
             "history.",
             "Run `cvcrc predict` on new rows, or calibrate again with --time COL and --horizon H.",
         )
-    Prediction(artifact, options, read).by_alpha  # noqa: B018 (refuses bad options before any work)
+    Prediction(artifact, options, read).rules  # noqa: B018 (refuses bad options before any work)
     with open_for(artifact, data, read, notes) as table:
         own = {
             table.names.find(name)
-            for name in (*naming_columns(artifact, table), *artifact.task.targets)
+            for name in (*artifact.naming_columns(table), *artifact.task.targets)
         }
         copied = [
             name
@@ -92,52 +95,51 @@ def run_forecast(
         )
         updated = reader.run(compute.jobs)
     with one_thread_each():
-        steps = NextSteps.of(updated, reader.history, prediction_threads(artifact, compute.jobs))
-    _check_the_history(updated, reader, steps, table.label, notes)
-    assert steps
-    predicted = steps.forecasts.predicted
-    cells = steps.chunk.cells(updated)
-    wanted = steps.forecasts.wanted
-    by_alpha = [each.sets(predicted, cells) for each in Prediction(updated, options, read).by_alpha]
-    rest = OutputRows(updated, copied, options, typed, asked_suffixes(options))(
-        steps.chunk, predicted, by_alpha
-    )
+        predicted = next_steps(updated, reader.history, prediction_threads(artifact, compute.jobs))
+    if predicted is None:
+        raise _all_have_ended(updated.panel, table.label)
+    wanted = predicted.forecasts.wanted
+    _check_the_history(updated.panel, reader, wanted, table.label, notes)
+    issued = issue_sets(updated, predicted, Prediction(updated, options, read).rules)
+    rest = OutputRows(updated, copied, options, typed, asked_suffixes(options))(issued)
     memory = Memory(updated, options)
-    memory.see_forecasts(steps.forecasts)
+    memory.see(predicted)
     remembering = memory.kept_in(updated, notes)
     if unseen := int(np.sum(wanted.segments == artifact.inputs.unseen_segment)):
         notes.warn(
             f"{counted(unseen, 'forecast')} had an unseen segment, and got the whole range. "
             "Calibrate again on rows that include it, with --resume."
         )
-    assert remembering.panel
     figures = update_figures(artifact, remembering, reader, limits, notes) | {
         "origin": remembering.panel.layout.text(int(wanted.origins[0])),
         "forecast_rows": len(wanted),
-        "forecast_series": len(wanted) // remembering.panel.steps,
+        "forecast_series": len(wanted) // remembering.steps,
     }
-    return Night(with_places(updated, wanted, steps.chunk.batch, rest), remembering, figures)
+    return Night(
+        with_places(updated.panel, wanted, predicted.chunk.batch, rest), remembering, figures
+    )
+
+
+def _all_have_ended(panel: Panel, label: str) -> DataError:
+    return DataError(
+        f"{label} has no value in the {counted(patience(panel), 'period')} up to "
+        f"{panel.layout.text(panel.learner.past.end)}, the latest that the artifact has seen.",
+        "Give the present history. To forecast from an earlier time, calibrate on the history "
+        "up to it.",
+    )
 
 
 def _check_the_history(
-    artifact: Artifact, reader: PanelReader, steps: NextSteps | None, label: str, notes: Notes
+    panel: Panel, reader: PanelReader, wanted: Wanted, label: str, notes: Notes
 ) -> None:
-    panel, values = artifact.panel, reader.update.values
-    assert panel
-    origin, text = panel.learner.past.end, panel.layout.text
-    if steps is None:
-        raise DataError(
-            f"{label} has no value in the {counted(patience(panel), 'period')} up to "
-            f"{text(origin)}, the latest that the artifact has seen.",
-            "Give the present history. To forecast from an earlier time, calibrate on the history "
-            "up to it.",
-        )
+    """Say if the file is behind the artifact, series have ended, or its last period is thin."""
+    values, origin, text = reader.update.values, panel.learner.past.end, panel.layout.text
     if values.periods.max(initial=origin - 1) < origin:
         notes.warn(
             f"{label} ends before {text(origin)}, which the artifact has seen, so the forecasts "
             "start from there."
         )
-    alive = np.unique(steps.forecasts.wanted.series)
+    alive = np.unique(wanted.series)
     present, firsts = np.unique(reader.history.series, return_index=True)
     if len(ended := firsts[~np.isin(present, alive)]):
         names = listed(panel.layout.names_of(reader.history.rows.batch.take(ended)), 3)

@@ -1,8 +1,8 @@
 """The job behind `cvcrc predict`."""
 
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,25 +12,29 @@ import pyarrow as pa
 from cvcrc_cli.basics.errors import OptionError, counted
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Compute, OutputOptions, ReadOptions, exact, several
-from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.calibration.artifact import Artifact
-from cvcrc_cli.calibration.prediction.alphas import at_alpha
-from cvcrc_cli.calibration.prediction.chunks import Chunk, Request, open_for
+from cvcrc_cli.calibration.prediction.chunks import Request, open_for
 from cvcrc_cli.calibration.prediction.figures import figures, risk_and_size
+from cvcrc_cli.calibration.prediction.issuing import Issued
 from cvcrc_cli.calibration.prediction.output_rows import OutputRows, asked_suffixes, copied_columns
 from cvcrc_cli.calibration.prediction.predictor import Predictor
 from cvcrc_cli.calibration.prediction.tally import Tally
+from cvcrc_cli.calibration.rule import Rule
 from cvcrc_cli.jobs.storage.folder import locked
 from cvcrc_cli.jobs.storage.saving import load, save_locked
 from cvcrc_cli.tables.output.writing import holds_types, table_writer
 from cvcrc_cli.tables.sources.opening import Data
 from cvcrc_cli.tables.table import Table
-from cvcrc_cli.timeseries.tracking.misfits import Reach
+from cvcrc_cli.timeseries.reach import Reach
+from cvcrc_cli.timeseries.tracking.artifact import TrackedArtifact
 from cvcrc_cli.timeseries.tracking.remember import Memory
 from cvcrc_cli.timeseries.tracking.standing import standing
 
 if TYPE_CHECKING:
     import pandas as pd
+
+Remember = Callable[[Notes], TrackedArtifact]
+"""Keeps the sets that were issued, and returns the artifact in which they wait."""
 
 
 def predict(
@@ -68,31 +72,27 @@ def issue(
     >>> sets.attrs["report"]["waiting_rows"]
     1
     """
-    memory, notes = Memory(artifact, options), Notes()
-    frame = _frame(Prediction(artifact, options, read, memory), data, compute)
-    artifact = memory.kept_in(artifact, notes)
-    frame.attrs["report"] = _with_waiting(frame.attrs["report"], artifact, notes)
-    return frame, artifact
+    memory = Memory(artifact, options)
+
+    def remember(notes: Notes) -> TrackedArtifact:
+        nonlocal artifact
+        artifact = memory.kept_in(memory.unchanged(artifact), notes)
+        return artifact
+
+    return _frame(Prediction(artifact, options, read, memory), data, compute, remember), artifact
 
 
-def remember_in(
-    folder: Path, memory: Memory, report: dict[str, Any], trust: bool
-) -> dict[str, Any]:
-    """The lock is not held while predicting, so the artifact is read again."""
-    notes = Notes()
+def remember_in(folder: Path, memory: Memory, trust: bool, notes: Notes) -> TrackedArtifact:
+    """Save the sets in the artifact. It is read again, as no lock is held while predicting."""
     with locked(folder):
-        artifact = memory.kept_in(load(folder, trust=trust), notes)
+        artifact = memory.kept_in(memory.unchanged(load(folder, trust=trust)), notes)
         save_locked(artifact, folder)
-    return _with_waiting(report, artifact, notes)
+    return artifact
 
 
-def _with_waiting(report: dict[str, Any], artifact: Artifact, notes: Notes) -> dict[str, Any]:
-    now = standing(artifact)
-    waiting = {key: now[key] for key in ("waiting_rows", "dropped_sets")}
-    return report | waiting | {key: report[key] + said for key, said in notes.as_report().items()}
-
-
-def _frame(job: "Prediction", data: Data, compute: Compute) -> "pd.DataFrame":
+def _frame(
+    job: "Prediction", data: Data, compute: Compute, remember: Remember | None = None
+) -> "pd.DataFrame":
     notes, parts = Notes(), list[pa.Table]()
     index = _index_for(job.artifact, data, job.options, notes)
     with open_for(job.artifact, data, job.read, notes) as table:
@@ -100,7 +100,7 @@ def _frame(job: "Prediction", data: Data, compute: Compute) -> "pd.DataFrame":
     frame: pd.DataFrame = pa.concat_tables(parts).to_pandas()
     if index is not None:
         frame.index = index
-    frame.attrs["report"] = job.report(tally, notes)
+    frame.attrs["report"] = job.report(tally, notes, remember)
     return frame
 
 
@@ -146,14 +146,18 @@ class Prediction:
             raise OptionError("--alpha has the same value twice.", "Give each once.")
 
     @cached_property
-    def by_alpha(self) -> list[Artifact]:
-        return [at_alpha(self.artifact, a) for a in several(self.options.alpha)] or [self.artifact]
+    def rules(self) -> list[Rule]:
+        """The artifact's rule at each alpha that was asked for."""
+        return list(map(self.artifact.rule_at, several(self.options.alpha))) or [self.artifact.rule]
 
-    def to_file(self, data: Data, path: Path | None, jobs: int | None) -> dict[str, Any]:
-        """With no path, to standard output. Returns the report."""
+    def _under(self, rule: Rule) -> Artifact:
+        return replace(self.artifact, rule=rule)
+
+    def to_file(self, data: Data, path: Path | None, jobs: int | None) -> tuple[Tally, Notes]:
+        """Write the sets, to standard output if there is no path. Returns what `report` takes."""
         notes = Notes()
         with open_for(self.artifact, data, self.read, notes) as table:
-            return self.report(self.write(table, path, jobs), notes)
+            return self.write(table, path, jobs), notes
 
     def write(self, table: Table, path: Path | None, jobs: int | None) -> Tally:
         typed = holds_types(path, self.options.format)
@@ -163,7 +167,7 @@ class Prediction:
     def stream(
         self, table: Table, write: Callable[[pa.Table], None], jobs: int | None, typed: bool
     ) -> Tally:
-        (artifact, *others), task, tally = self.by_alpha, self.artifact.task, Tally()
+        artifact, task, tally = self._under(self.rules[0]), self.artifact.task, Tally()
         copied = copied_columns(artifact, table, self.options)
         for_risk = [*task.targets, *filter(None, [artifact.inputs.group])]
         # The times that `events` reads are its history, not its truth.
@@ -175,28 +179,40 @@ class Prediction:
             artifact, copied, self.options, typed, asked_suffixes(self.options)
         )
 
-        def present(chunk: Chunk, predicted: RawPredictions, by_alpha: Sequence[Any]) -> pa.Table:
-            reach.see(chunk)
+        def present(issued: Issued) -> pa.Table:
+            reach.see(issued.predicted.chunk)
             if self.memory:
-                self.memory.see(chunk, predicted)
-            return output_rows(chunk, predicted, by_alpha)
+                self.memory.see(issued.predicted)
+            return output_rows(issued)
 
-        predictor = Predictor(artifact, request, present, self.options.charts, others)
+        predictor = Predictor(artifact, request, present, self.options.charts, self.rules[1:])
         for rows in predictor.run(table, jobs, tally):
             write(rows)
         reach.warn(table.notes)
         return tally
 
-    def report(self, tally: Tally, notes: Notes) -> dict[str, Any]:
+    def report(
+        self, tally: Tally, notes: Notes, remember: Remember | None = None
+    ) -> dict[str, Any]:
+        """The prediction's figures, once any `remember` has kept its sets."""
         task = self.artifact.task
         if tally.skipped:
             unscored = counted(tally.skipped, task.row_noun)
             notes.warn(f"{unscored} {task.unlabelled} got empty bounds.")
-        report = figures(self.by_alpha[0], tally, notes, interval=False)
+        first = figures(self._under(self.rules[0]), tally, notes, interval=False)
         others = [risk_and_size(self.artifact, m, 2, False) for m in tally.other_alphas.values()]
-        parts = zip(several(self.options.alpha), self.by_alpha, [report, *others], strict=False)
-        for alpha, artifact, part in parts if others else ():
-            measured = {key: part[key] for key in ("risk", "inefficiency")}
-            report.setdefault("alphas", {})[str(alpha)] = artifact.terms("risk_bound") | measured
-        rows = {"rows": report["rows"] + tally.skipped, "unscored_rows": tally.skipped}
-        return report | rows | notes.as_report()
+        parts = zip(several(self.options.alpha), self.rules, [first, *others], strict=False)
+        alphas = {
+            str(alpha): self._under(rule).terms("risk_bound")
+            | {key: part[key] for key in ("risk", "inefficiency")}
+            for alpha, rule, part in parts
+        }
+        now = standing(remember(notes)) if remember else {}
+        return {
+            **first,
+            **({"alphas": alphas} if others else {}),
+            "rows": first["rows"] + tally.skipped,
+            "unscored_rows": tally.skipped,
+            **notes.as_report(),
+            **{key: now[key] for key in ("waiting_rows", "dropped_sets") if now},
+        }

@@ -10,11 +10,11 @@ from cvcrc_cli.calibration.artifact import Artifact
 from cvcrc_cli.calibration.prediction.chunks import open_for
 from cvcrc_cli.calibration.prediction.figures import warn_of_impossible
 from cvcrc_cli.tables.sources.opening import Data
-from cvcrc_cli.tables.table import Table
-from cvcrc_cli.timeseries.panels.labels import PanelReader
-from cvcrc_cli.timeseries.tracking.labels import LabelReader
+from cvcrc_cli.timeseries.labels import reader_for
+from cvcrc_cli.timeseries.tracking.artifact import TrackedArtifact
 from cvcrc_cli.timeseries.tracking.remember import require_tracked
 from cvcrc_cli.timeseries.tracking.standing import standing
+from cvcrc_cli.timeseries.tracking.update import LabelReader
 
 
 def update(
@@ -35,28 +35,36 @@ def update(
     >>> cv.update(artifact, history).report["update"]["rows"]
     7
     """
-    require_tracked(artifact, "it has nothing to update", "check it with `cvcrc evaluate`")
+    return with_update(*run_update(artifact, data, options, read, compute))
+
+
+def with_update(updated: Artifact, figures: dict[str, Any]) -> Artifact:
+    """The artifact, whose report keeps the figures of its latest update."""
+    return replace(updated, report=updated.report | {"update": figures})
+
+
+def run_update(
+    artifact: Artifact, data: Data, options: UpdateOptions, read: ReadOptions, compute: Compute
+) -> tuple[Artifact, dict[str, Any]]:
+    """The updated artifact, which is the same one if nothing was new, and the update's figures."""
+    artifact = require_tracked(
+        artifact, "it has nothing to update", "check it with `cvcrc evaluate`"
+    )
     artifact.rule.limit(options.max_risk)  # Refuses a bad one before any work.
     with open_for(artifact, data, read, notes := Notes()) as table:
         reader = reader_for(artifact, table)
         updated = reader.run(compute.jobs)
-    figures = update_figures(artifact, updated, reader, options, notes)
-    return replace(updated, report=updated.report | {"update": figures})
-
-
-def reader_for(
-    artifact: Artifact, table: Table, use_models: bool = True
-) -> LabelReader | PanelReader:
-    return (PanelReader if artifact.panel else LabelReader)(artifact, table, use_models)
+    return updated, update_figures(artifact, updated, reader, options, notes)
 
 
 def update_figures(
-    artifact: Artifact,
-    updated: Artifact,
-    reader: LabelReader | PanelReader,
+    artifact: TrackedArtifact,
+    updated: TrackedArtifact,
+    reader: LabelReader[Any],
     options: UpdateOptions,
     notes: Notes,
 ) -> dict[str, Any]:
+    """The report of an update, with its notes and warnings."""
     batch, limit = reader.update, artifact.rule.limit(options.max_risk)
     totals, impossible = batch.feedback.figures, batch.feedback.impossible_rows
     now = standing(updated, limit)
@@ -83,7 +91,6 @@ def update_figures(
 
 
 def _tell_of_new_segments(before: Artifact, after: Artifact, untracked: int, notes: Notes) -> None:
-    assert after.tracker
     if new := after.inputs.segments[len(before.inputs.segments) :]:
         notes.assume(
             f"Started to track {counted(len(new), 'new segment')}: {listed(new)}. Each gets the "

@@ -72,7 +72,7 @@ def assign_roles(table: Table, settings: Settings) -> Roles:
     def optional(name: str | None, option: str) -> str | None:
         return None if name is None else names.one(name, option)
 
-    events = settings.task == "events" or settings.events.sequence is not None
+    events = settings.is_for_events
     sequence = names.one(settings.events.sequence or "sequence", "--sequence") if events else None
     group, fold = optional(options.group, "--group"), optional(options.fold, "--fold-column")
     time = optional(options.time, "--time")

@@ -114,9 +114,9 @@ def test_a_recorded_tight_bound_keeps_its_level_at_other_alphas(case):
 def test_every_kind_of_part_is_recorded_or_will_be_at_the_next_release(cvcrc):
     for name in record.CASES.keys() - {case.name for case in CASES}:
         cv.save(record.calibrated(*record.CASES[name]), name)
-    for number, case in enumerate(CASES):
-        cv.save(cv.load(case / "artifact", trust=True), str(number))
-    text = "".join(path.read_text() for path in Path().glob("*/m*.json"))
+    for number, folder in enumerate(Path(__file__).parent.glob("*/*/artifact")):
+        cv.save(cv.load(folder, trust=True), str(number))
+    text = "".join(path.read_text() for path in Path().glob("*/[ms]*.json"))
     assert {kind for kind in KINDS if f'"type":"{kind}"' not in text.replace(" ", "")} == set()
 
 

@@ -9,7 +9,6 @@ from sklearn.linear_model import Ridge
 
 import cvcrc_cli as cv
 from cvcrc_cli.basics.folds import TRAIN_ONLY
-from cvcrc_cli.calibration.prediction.alphas import at_alpha
 from cvcrc_cli.conformal.folds import shared_folds
 from cvcrc_cli.conformal.intervals import Unions
 from cvcrc_cli.conformal.levels import Budget
@@ -174,5 +173,5 @@ def test_a_saved_floor_serves_another_alpha(any_table_is_large, tmp_path, loss):
     for seed in range(4):
         artifact = calibrate(linear_table(200), model="auto", seed=seed, **loss)
         cv.save(artifact, tmp_path / "saved")
-        other = at_alpha(cv.load(tmp_path / "saved"), "0.2")
-        assert at_alpha(other, "0.1").rule.thresholds == artifact.rule.thresholds
+        other = cv.load(tmp_path / "saved").at_alpha("0.2")
+        assert other.at_alpha("0.1").rule.thresholds == artifact.rule.thresholds

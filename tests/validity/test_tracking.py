@@ -9,7 +9,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import cvcrc_cli as cv
-from cvcrc_cli.timeseries.tracking.batch import Update
+from cvcrc_cli.timeseries.rows.artifact import TrackedRows
 from tests.support import SERIAL, calibrate, class_table, in_time, label_table, linear_table
 from tests.support import settings as make_settings
 
@@ -101,7 +101,7 @@ def test_tracking_restores_the_guarantee_after_a_change_that_breaks_a_fixed_arti
 
 @pytest.mark.parametrize("case", ["given", "classes"])
 def test_feedback_alone_keeps_the_bound_where_nothing_is_learned(case, monkeypatch):
-    monkeypatch.setattr(Update, "_learned", lambda _, tracker, rows: tracker)
+    monkeypatch.setattr(TrackedRows, "learn", lambda artifact, rows: artifact)
     table, options = CASES[case]
     report = backtest(shifting(table, 2500), **options)
     bound = 0.1 + (math.log(1000) / 0.05 + 10) / report["rows"]

@@ -5,11 +5,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from cvcrc_cli.calibration.artifact import Rule
 from cvcrc_cli.calibration.fitting.fold_models import Trained
 from cvcrc_cli.calibration.fitting.held_out import mean_size, segment_sample
 from cvcrc_cli.calibration.fitting.plan import Plan
 from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
+from cvcrc_cli.calibration.rule import Rule
 from cvcrc_cli.conformal.threshold import smallest_threshold
 
 _NOTICEABLE_GAIN = 0.03

@@ -11,13 +11,13 @@ from cvcrc_cli.basics.errors import DataError
 from cvcrc_cli.basics.folds import TRAIN_ONLY
 from cvcrc_cli.basics.limits import require_memory
 from cvcrc_cli.basics.notes import Notes
-from cvcrc_cli.basics.options import Compute, ModelOptions
+from cvcrc_cli.basics.options import Compute
 from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.basics.threads import worker_count
-from cvcrc_cli.calibration.artifact import HeldOutScores, Rule
 from cvcrc_cli.calibration.fitting.given import given_model
 from cvcrc_cli.calibration.fitting.plan import Plan
 from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
+from cvcrc_cli.calibration.rule import HeldOutScores, Rule
 from cvcrc_cli.conformal.losses.base import HeldOutRows, Loss
 from cvcrc_cli.conformal.methods.base import Method
 from cvcrc_cli.conformal.tasks.classes import Classes
@@ -63,8 +63,8 @@ class Trained:
         return [self.loss.curve(replace(rows, task=s)) for s in sides for rows in self.by_segment]
 
 
-def train(prepared: PreparedData, plan: Plan, options: ModelOptions, compute: Compute) -> Trained:
-    name, models, predicted, trunk = _models(prepared, plan, options, compute)
+def train(prepared: PreparedData, plan: Plan, compute: Compute) -> Trained:
+    name, models, predicted, trunk = _models(prepared, plan, compute)
     examples = prepared.examples
     unit_sizes = np.repeat(examples.unit_sizes, examples.unit_sizes)
 
@@ -93,10 +93,11 @@ def train(prepared: PreparedData, plan: Plan, options: ModelOptions, compute: Co
 
 
 def _models(
-    prepared: PreparedData, plan: Plan, options: ModelOptions, compute: Compute
+    prepared: PreparedData, plan: Plan, compute: Compute
 ) -> tuple[str, FoldModels, RawPredictions, TrunkFit | None]:
     """The model's name, the fold models, and their predictions for the rows that they held out."""
     examples, task, notes = prepared.examples, prepared.task, prepared.table.notes
+    options = prepared.model
     if prepared.inputs.given:
         models = given_model(prepared)
         return options.name, models, models.predict(examples.features), None

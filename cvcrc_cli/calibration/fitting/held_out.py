@@ -97,10 +97,8 @@ def held_out_figures(
 
 def own_risk(
     prepared: PreparedData, plan: Plan, trained: Trained, thresholds: Sequence[float] | None
-) -> dict[str, float] | None:
-    """None for a tracked artifact, whose risk moves with the rows."""
-    if prepared.inputs.time:
-        return None
+) -> dict[str, float]:
+    """An estimate of the range in which this one artifact's risk lies."""
     task, is_union = prepared.task, bool(thresholds) and len(trained.models.models) > 1
     trained = trained.with_trunk_rows or trained
     sample, features = sample_of(trained, trained.held_out), None

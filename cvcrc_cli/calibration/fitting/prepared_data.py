@@ -1,7 +1,7 @@
 """From a table to prepared data: the task, the loss, the columns and the examples."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from cvcrc_cli.basics.usercode import names_code
 from cvcrc_cli.calibration.artifact import Inputs
 from cvcrc_cli.calibration.fitting.examples import Examples
 from cvcrc_cli.calibration.fitting.features import choose_features
-from cvcrc_cli.calibration.fitting.later_rows import without_later_rows
 from cvcrc_cli.calibration.fitting.repeats import without_copies
 from cvcrc_cli.calibration.fitting.user_model import stored_columns, with_its_columns
 from cvcrc_cli.conformal.levels import Budget
@@ -25,7 +24,6 @@ from cvcrc_cli.conformal.tasks.base import Rows, Task
 from cvcrc_cli.models.fitted.frames import FrameColumn
 from cvcrc_cli.tables.cells.inference import TypedColumn
 from cvcrc_cli.tables.cells.keys import Keys
-from cvcrc_cli.tables.cells.ordering import infer_time_column, read_required_times
 from cvcrc_cli.tables.cells.screening import note_wild_cells
 from cvcrc_cli.tables.cells.words import read_names, read_words
 from cvcrc_cli.tables.roles import Roles, assign_roles
@@ -43,8 +41,6 @@ class PreparedData:
     loss: Loss
     examples: Examples
     dropped_rows: int
-    history: Rows | None
-    """The rows as the file has them, where they are in time order."""
     stored: tuple[FrameColumn, ...]
     """For a user's estimator, the features' types as pandas would read them."""
     model: ModelOptions
@@ -82,6 +78,13 @@ def roles_in(table: Table, settings: Settings) -> Roles:
 
 
 def prepare_rows(batch: Batch, roles: Roles, settings: Settings) -> PreparedData:
+    """The same, for cells that have been read."""
+    task, every = read_targets(batch, roles, settings)
+    return prepare_examples(task, labelled_rows(every, task), len(every.truth), roles, settings)
+
+
+def read_targets(batch: Batch, roles: Roles, settings: Settings) -> tuple[Task[Any], Rows]:
+    """The task that the targets call for, and every row with its truth."""
     table = batch.table
     if not len(batch):
         raise DataError(f"{table.label} has no rows.", "Calibration needs labelled rows.")
@@ -91,9 +94,19 @@ def prepare_rows(batch: Batch, roles: Roles, settings: Settings) -> PreparedData
             raise DataError(f"The target {quoted(target)} has no values.", cause)
     task = prepare_task(batch, roles, settings)
     (every,) = task.rows([batch], labelled=True)
-    if settings.forecast.horizon:
-        every, roles = without_later_rows(every, roles)
-    rows = _labelled(every, task)
+    return task, every
+
+
+def prepare_examples(
+    task: Task[Any],
+    rows: Rows,
+    offered: int,
+    roles: Roles,
+    settings: Settings,
+    time: TypedColumn | None = None,
+) -> PreparedData:
+    """From the labelled rows, of so many that were offered. `time` is the column of their order."""
+    table = rows.batch.table
     task.require_possible(rows)
     if task.target_type is TargetType.VALUES:
         for name, values in zip(task.targets, rows.truth.T, strict=True):
@@ -107,19 +120,8 @@ def prepare_rows(batch: Batch, roles: Roles, settings: Settings) -> PreparedData
             "which may depend on the other classes in the set.",
             "Use --loss miscoverage, or drop --segment.",
         )
-    time = None
-    if roles.time:
-        column = infer_time_column(rows.batch, roles.time)
-        time = TypedColumn(column, read_required_times(rows.batch, column))
     own_model = names_code(settings.model.name)
     features, left_out = choose_features(rows, roles, task, time, as_written=own_model)
-    if settings.forecast.horizon and (
-        known := [c.name for c in features.columns if c.name != roles.time]
-    ):
-        table.notes.assume(
-            f"The forecasts take {listed(known)} to be known ahead. If one is not, leave it out, "
-            f"as with --ignore {quoted(known[0])}."
-        )
     segmentation, segments = _segments(rows, roles, task)
     examples = Examples(
         features,
@@ -146,15 +148,16 @@ def prepare_rows(batch: Batch, roles: Roles, settings: Settings) -> PreparedData
         time=time.column if time else None,
     )
     roles = replace(roles, left_out=roles.left_out | left_out)
-    history = replace(rows, features=features) if time else None
-    dropped = len(every.truth) - len(rows.truth)
+    dropped = offered - len(rows.truth)
     stored = stored_columns(rows.batch, features, roles) if own_model and not roles.sequence else ()
-    return PreparedData(
-        table, roles, inputs, task, loss, examples, dropped, history, stored, settings.model
-    )
+    return PreparedData(table, roles, inputs, task, loss, examples, dropped, stored, settings.model)
 
 
-def put_in_order(prepared: PreparedData, threads: int, drop_copies: bool = False) -> PreparedData:
+Prepared = TypeVar("Prepared", bound=PreparedData)
+
+
+def put_in_order(prepared: Prepared, threads: int, drop_copies: bool = False) -> Prepared:
+    """With the examples in an order that depends on their content alone."""
     examples, task = prepared.examples, prepared.task
     blocks: list[Block] = [
         coded_block(examples.features),
@@ -178,7 +181,8 @@ def _conventions(table: Table, task: Task[Any], features: Features, roles: Roles
     return replace(table.conventions, spellings=spellings)
 
 
-def _labelled(rows: Rows, task: Task[Any]) -> Rows:
+def labelled_rows(rows: Rows, task: Task[Any]) -> Rows:
+    """The rows that have a truth. Dropping the others gets a warning."""
     labelled = rows.labelled
     if not labelled.any():
         raise DataError(

@@ -3,19 +3,19 @@
 import platform
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
-from typing import Any
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
 from cvcrc_cli.basics.folds import TRAIN_ONLY
-from cvcrc_cli.basics.options import ModelOptions
+from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.schema import TargetType
 from cvcrc_cli.basics.version import __version__
-from cvcrc_cli.calibration.artifact import Artifact, DriftSummary, Rule
+from cvcrc_cli.calibration.artifact import Artifact, DriftSummary
 from cvcrc_cli.calibration.fitting.advice import advise
 from cvcrc_cli.calibration.fitting.fold_models import Trained
 from cvcrc_cli.calibration.fitting.held_out import (
@@ -26,6 +26,7 @@ from cvcrc_cli.calibration.fitting.held_out import (
 )
 from cvcrc_cli.calibration.fitting.plan import Plan
 from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
+from cvcrc_cli.calibration.rule import Rule
 from cvcrc_cli.conformal.threshold import smallest_threshold
 
 _LIBRARIES = ("numpy", "pandas", "pyarrow", "scikit-learn", "numba", "jax")
@@ -33,76 +34,119 @@ _CHARTED_SEGMENTS = 4
 _OTHER_ALPHAS = (Fraction(1, 4), Fraction(1, 2), Fraction(1), Fraction(3, 2), Fraction(2))
 
 
-def assemble(
-    prepared: PreparedData,
-    plan: Plan,
-    trained: Trained,
-    rule: Rule,
-    model: ModelOptions,
-    drift: DriftSummary,
+Made = TypeVar("Made", bound=Artifact)
+
+
+def unreported(
+    prepared: PreparedData, trained: Trained, rule: Rule, drift: DriftSummary
 ) -> Artifact:
-    """The artifact, with its report."""
-    task, inputs, method = prepared.task, prepared.inputs, plan.method
-    segments = _segment_figures(prepared, plan, trained, rule)
-    lambdas = {name: part["lambda"] for name, part in zip(inputs.segments, segments, strict=False)}
-    solved = rule.thresholds is not None
-    advise(prepared, plan, trained, rule)
-    kinds = {column.name: str(column.kind) for column in inputs.features}
-    places = {name: place for place, name in enumerate(prepared.roles.candidates)}
+    """The artifact's working parts. `Calibration` adds its baseline and its report."""
+    parts = prepared.inputs, prepared.task, prepared.loss, trained.models, rule, drift
+    return Artifact(*parts, trained.model_name, len(prepared.examples), None, {})
 
-    def in_file_order(names: Iterable[str]) -> list[str]:
-        return sorted(names, key=lambda name: places.get(name, len(places)))
 
-    baseline, held_out = held_out_figures(
-        prepared, plan, trained, rule.thresholds if method.fixed_threshold else None
-    )
-    rows, loss = len(prepared.examples), prepared.loss
-    artifact = Artifact(
-        inputs, task, loss, trained.models, rule, drift, trained.model_name, rows, baseline, {}
-    )
-    report = {
-        **artifact.terms("task method bound loss loss_range weights score model"),
-        "params": {
-            key: value if _is_plain(value) else repr(value) for key, value in model.params.items()
-        },
-        **artifact.terms("alpha risk_bound confidence side ranges whole guarantee"),
-        "conditions": _conditions(prepared, plan),
-        "rows": rows,
-        "dropped_rows": prepared.dropped_rows,
-        "held_out_rows": int(np.sum(plan.assignment != TRAIN_ONLY)),
-        "row_noun": task.row_noun,
-        "groups": sum(prepared.segment_sizes) if inputs.group else None,
-        "folds": method.folds,
-        "shared_trunk": method.shared,
-        "level": min(part["level"] for part in segments) if solved else None,
-        "lambda": (lambdas or segments[0]["lambda"]) if solved else None,
-        "held_out_risk": _overall_risk(plan, trained, rule),
-        "at_floor": bool(rule.floor)
-        and rule.thresholds != method.solve(trained.curves, plan.budget),
-        "risk_range": own_risk(prepared, plan, trained, rule.thresholds),
-        **held_out,
-        "segments": dict(zip(inputs.segments, segments, strict=False)),
-        "targets": list(task.targets),
-        "outputs": list(task.outputs),
-        "features": in_file_order(kinds),
-        "types": {name: kinds[name] for name in in_file_order(kinds)},
-        "required_columns": list(dict.fromkeys([*inputs.ids, *in_file_order(inputs.needed(task))])),
-        "ignored": prepared.roles.left_out,
-        "ids": list(inputs.ids),
-        "group": inputs.group,
-        "segment": inputs.segment,
-        "time": prepared.roles.time,
-        "seed": plan.seed,
-        "fingerprint": prepared.examples.fingerprint,
-        "versions": dict(_versions()),
-        "charts": [
-            _chart(prepared, plan, trained, s)
-            for s in range(len(segments))[:_CHARTED_SEGMENTS]
-            if plan.budget.sides == 1
-        ],
-        **prepared.table.notes.as_report(),
-    }
-    return replace(artifact, report=report)
+@dataclass(frozen=True)
+class Calibration(Generic[Made]):
+    """An artifact that lacks only its report, beside all that the report is built from.
+
+    Until then a job may still change the artifact, and add to the notes.
+    """
+
+    artifact: Made
+    prepared: PreparedData
+    plan: Plan
+    trained: Trained
+    rule: Rule
+    """The rule whose thresholds are reported."""
+    held_out: dict[str, Any]
+
+    @classmethod
+    def of(
+        cls, artifact: Made, prepared: PreparedData, plan: Plan, trained: Trained, rule: Rule
+    ) -> Self:
+        """Examines the held-out rows, and notes what they show."""
+        advise(prepared, plan, trained, rule)
+        thresholds = rule.thresholds if plan.method.fixed_threshold else None
+        baseline, held_out = held_out_figures(prepared, plan, trained, thresholds)
+        return cls(replace(artifact, baseline=baseline), prepared, plan, trained, rule, held_out)
+
+    @property
+    def notes(self) -> Notes:
+        return self.prepared.table.notes
+
+    def reported(self, **more: Any) -> Made:
+        """The finished artifact. `more` are the figures that only its own kind has."""
+        artifact, params = self.artifact, self.prepared.model.params
+        report = {
+            **artifact.terms("task method bound loss loss_range weights score model"),
+            "params": {key: v if _is_plain(v) else repr(v) for key, v in params.items()},
+            **artifact.terms("alpha risk_bound confidence side ranges whole guarantee"),
+            "conditions": [*artifact.conditions, *_conditions(self.prepared)],
+            **self._figures(),
+            **self._columns(),
+            "seed": self.plan.seed,
+            "fingerprint": self.prepared.examples.fingerprint,
+            "versions": dict(_versions()),
+            "charts": self._charts(),
+            **self.notes.as_report(),
+            **more,
+        }
+        return replace(artifact, report=report)
+
+    def _figures(self) -> dict[str, Any]:
+        """How the rows were used, and what the held-out ones showed."""
+        prepared, plan, trained, rule = self.prepared, self.plan, self.trained, self.rule
+        inputs, method, solved = prepared.inputs, plan.method, rule.thresholds is not None
+        segments = _segment_figures(prepared, plan, trained, rule)
+        by_name = dict(zip(inputs.segments, segments, strict=False))
+        lambdas = {name: part["lambda"] for name, part in by_name.items()}
+        return {
+            "rows": self.artifact.rows,
+            "dropped_rows": prepared.dropped_rows,
+            "held_out_rows": int(np.sum(plan.assignment != TRAIN_ONLY)),
+            "row_noun": prepared.task.row_noun,
+            "groups": sum(prepared.segment_sizes) if inputs.group else None,
+            "folds": method.folds,
+            "shared_trunk": method.shared,
+            "level": min(part["level"] for part in segments) if solved else None,
+            "lambda": (lambdas or segments[0]["lambda"]) if solved else None,
+            "held_out_risk": _overall_risk(plan, trained, rule),
+            "at_floor": bool(rule.floor)
+            and rule.thresholds != method.solve(trained.curves, plan.budget),
+            "risk_range": own_risk(prepared, plan, trained, rule.thresholds)
+            if self.artifact.exchangeable
+            else None,
+            **self.held_out,
+            "segments": by_name,
+        }
+
+    def _columns(self) -> dict[str, Any]:
+        """What each column is for. Lists of features are in the file's order."""
+        task, inputs, roles = self.prepared.task, self.prepared.inputs, self.prepared.roles
+        kinds = {column.name: str(column.kind) for column in inputs.features}
+        places = {name: place for place, name in enumerate(roles.candidates)}
+
+        def in_file_order(names: Iterable[str]) -> list[str]:
+            return sorted(names, key=lambda name: places.get(name, len(places)))
+
+        required = [*self.artifact.key_columns, *inputs.ids, *in_file_order(inputs.needed(task))]
+        return {
+            "targets": list(task.targets),
+            "outputs": list(task.outputs),
+            "features": in_file_order(kinds),
+            "types": {name: kinds[name] for name in in_file_order(kinds)},
+            "required_columns": list(dict.fromkeys(required)),
+            "ignored": roles.left_out,
+            "ids": list(inputs.ids),
+            "group": inputs.group,
+            "segment": inputs.segment,
+            "time": roles.time,
+        }
+
+    def _charts(self) -> list[dict[str, Any]]:
+        count = len(self.prepared.segment_sizes) if self.plan.budget.sides == 1 else 0
+        segments = range(min(count, _CHARTED_SEGMENTS))
+        return [_chart(self.prepared, self.plan, self.trained, segment) for segment in segments]
 
 
 def _is_plain(value: object) -> bool:
@@ -139,8 +183,8 @@ def _overall_risk(plan: Plan, trained: Trained, rule: Rule) -> float | None:
     return float(sum(curve.at(value) * size for curve, value, size in parts) / sum(sizes))
 
 
-def _conditions(prepared: PreparedData, plan: Plan) -> list[str]:
-    """What the guarantee needs beyond exchangeable rows."""
+def _conditions(prepared: PreparedData) -> list[str]:
+    """What the guarantee needs of the way that this table was made."""
     conditions = {
         "The model behind the predictions must not have been trained on these rows.": (
             prepared.ready_made and prepared.examples.times is None
@@ -154,8 +198,7 @@ def _conditions(prepared: PreparedData, plan: Plan) -> list[str]:
             prepared.task.target_type is TargetType.EVENTS
         ),
     }
-    applying = [condition for condition, applies in conditions.items() if applies]
-    return [*plan.method.conditions(prepared.unit_noun), *applying]
+    return [condition for condition, applies in conditions.items() if applies]
 
 
 def _chart(prepared: PreparedData, plan: Plan, trained: Trained, segment: int) -> dict[str, Any]:

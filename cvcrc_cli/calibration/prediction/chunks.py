@@ -6,21 +6,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Bools, Ints
-from cvcrc_cli.basics.errors import DataError, OptionError
+from cvcrc_cli.basics.arrays import Ints
+from cvcrc_cli.basics.errors import DataError
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import ReadOptions
-from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.basics.schema import Features
 from cvcrc_cli.basics.threads import worker_count
 from cvcrc_cli.basics.usercode import holds_user_code
 from cvcrc_cli.calibration.artifact import Artifact
+from cvcrc_cli.calibration.chunk import Chunk
 from cvcrc_cli.conformal.tasks.base import Rows
 from cvcrc_cli.models.fitted.preprocessing import widest_matrix
 from cvcrc_cli.tables.cells.features import may_be_absent, read_features, read_predictions
 from cvcrc_cli.tables.sources.opening import Data, open_table
 from cvcrc_cli.tables.table import Batch, Table
-from cvcrc_cli.timeseries.series.forecasts import Wanted
 
 _PREDICTED_CELLS = 2**19
 _MATRIX_CELLS = 2**20
@@ -40,57 +39,16 @@ class Request:
     features: bool = True
 
 
-@dataclass(frozen=True)
-class Chunk:
-    batch: Batch
-    """Every row, whether or not it can be scored."""
-    usable: Bools
-    rows: Rows
-    """The usable ones, as are the fields below."""
-    features: Features
-    segments: Ints
-    wanted: Wanted | None = None
-    """Set for a panel."""
-
-    @classmethod
-    def of(cls, artifact: Artifact, rows: Rows) -> "Chunk":
-        """Of rows that are all usable."""
-        usable = np.ones(len(rows.batch), dtype=bool)
-        chunk = cls(
-            rows.batch, usable, rows, _features(artifact, rows), _segments(artifact, rows.batch)
-        )
-        return chunk.placed(artifact)
-
-    def placed(self, artifact: Artifact) -> "Chunk":
-        if artifact.panel is None:
-            return self
-        return replace(self, wanted=artifact.panel.wanted(self.rows.batch, self.segments))
-
-    def cells(self, artifact: Artifact) -> Ints:
-        """Which threshold each row gets."""
-        if artifact.tracker and artifact.panel and self.wanted is not None:
-            return artifact.panel.cells(self.wanted, artifact.tracker.cells)
-        return self.segments
-
-    def take(self, usable: Ints | slice) -> "Chunk":
-        """Some of the usable rows, and no others."""
-        rows, segments = self.rows.take(usable), self.segments[usable]
-        everyone = np.ones(len(segments), dtype=bool)
-        wanted = None if self.wanted is None else self.wanted.take(usable)
-        return Chunk(rows.batch, everyone, rows, self.features.take(usable), segments, wanted)
+def chunk_of(artifact: Artifact, rows: Rows) -> Chunk:
+    """Rows that are in memory already, and all usable, as one chunk."""
+    return Chunk.whole(rows, _features(artifact, rows), _segments(artifact, rows.batch))
 
 
 def open_for(
     artifact: Artifact, data: Data, options: ReadOptions, notes: Notes
 ) -> AbstractContextManager[Table]:
     """Open a table with what calibration learned about how such tables are written."""
-    conventions = replace(
-        artifact.inputs.conventions,
-        names=(
-            *artifact.inputs.needed(artifact.task),
-            *(artifact.panel.layout.series if artifact.panel else ()),
-        ),
-    )
+    conventions = replace(artifact.inputs.conventions, names=artifact.expected_columns)
     return open_table(data, read_options_for(artifact, options), notes, conventions)
 
 
@@ -104,10 +62,6 @@ def group_for_drift(artifact: Artifact, table: Table) -> str | None:
     return group if group and artifact.drift.of_groups and table.names.find(group) else None
 
 
-def naming_columns(artifact: Artifact, table: Table) -> list[str]:
-    return artifact.panel.layout.columns_in(table) if artifact.panel else []
-
-
 def rows_in_a_chunk(artifact: Artifact) -> int:
     per_row = artifact.models.count * len(artifact.task.outputs)
     width = max(widest_matrix(artifact.inputs.features), 1)
@@ -119,28 +73,15 @@ def prediction_threads(artifact: Artifact, jobs: int | None) -> int:
     return 1 if holds_user_code((artifact.models, artifact.loss)) else worker_count(jobs)
 
 
-def require_finite(predicted: RawPredictions, chunk: Chunk) -> None:
-    if (broken := predicted.broken_rows()).any():
-        place = chunk.rows.batch.locate(int(broken.argmax()))
-        raise DataError(
-            f"The models give no finite prediction for {place}.",
-            "Check that row for extreme values.",
-        )
-
-
 def read_chunks(artifact: Artifact, table: Table, request: Request) -> Iterator[Chunk]:
     """At least one chunk, which may be empty."""
     inputs, task = artifact.inputs, artifact.task
-    if artifact.panel and artifact.panel.horizon:
-        raise OptionError(
-            "This artifact was calibrated with --horizon, so it makes its own rows from a history.",
-            "Run `cvcrc forecast` on the history. To check it, run `cvcrc backtest`.",
-        )
+    artifact.require_new_rows()
     _require_same_places(artifact, table)
     wanted = [
         *(inputs.needed(task) if request.features else inputs.row_segments(task).columns),
         *request.copied,
-        *naming_columns(artifact, table),
+        *artifact.naming_columns(table),
         *filter(None, [request.by, group_for_drift(artifact, table)]),
     ]
     if request.truth:
@@ -164,9 +105,10 @@ def read_chunks(artifact: Artifact, table: Table, request: Request) -> Iterator[
         for piece in range(pieces):
             every, scored = slice(*edges[piece : piece + 2]), slice(*kept_edges[piece : piece + 2])
             batch = rows.batch.take(every)
-            yield Chunk(
+            chunk = Chunk(
                 batch, usable[every], kept.take(scored), features.take(scored), segments[scored]
-            ).placed(artifact)
+            )
+            yield artifact.placed(chunk)
 
 
 def _require_same_places(artifact: Artifact, table: Table) -> None:

@@ -52,7 +52,7 @@ def figures(artifact: Artifact, tally: Tally, notes: Notes, interval: bool) -> d
     )
     if report["risk"] is not None and drift.same_rows(summary, now):
         notes.warn("These look like the calibration rows, on which the risk comes out too low.")
-    _warn_of_drift(report["drift"], notes, expected=artifact.inputs.time is not None)
+    _warn_of_drift(report["drift"], notes, expected=not artifact.exchangeable)
     report["dates_outside"] = warn_of_dates_outside(summary, tally.dates_outside, rows, notes)
     if tally.sample is not None:
         report["charts"] = _charts(tally.sample, task.entries)

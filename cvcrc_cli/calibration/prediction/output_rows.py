@@ -2,17 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from cvcrc_cli.basics.errors import quoted
 from cvcrc_cli.basics.options import OutputOptions, several
-from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.basics.schema import Kind
 from cvcrc_cli.calibration.artifact import Artifact
-from cvcrc_cli.calibration.prediction.chunks import Chunk, naming_columns
+from cvcrc_cli.calibration.chunk import Chunk
+from cvcrc_cli.calibration.prediction.issuing import Issued
 from cvcrc_cli.tables.cells.words import is_text
 from cvcrc_cli.tables.table import Table
 
@@ -21,7 +20,7 @@ def copied_columns(artifact: Artifact, table: Table, options: OutputOptions) -> 
     """The sequence and the ids under calibration's names, then the kept columns."""
     copied = [
         *filter(None, [artifact.task.sequence_column]),
-        *naming_columns(artifact, table),
+        *artifact.naming_columns(table),
         *artifact.inputs.ids,
     ]
     copied = list(dict.fromkeys(copied))
@@ -45,12 +44,11 @@ class OutputRows:
     suffixes: Sequence[str]
     """What the columns of each alpha end in."""
 
-    def __call__(
-        self, chunk: Chunk, predicted: RawPredictions, by_alpha: Sequence[Any]
-    ) -> pa.Table:
+    def __call__(self, issued: Issued) -> pa.Table:
         task, results = self.artifact.task, dict[str, pa.Array]()
-        for sets, suffix in zip(by_alpha, self.suffixes, strict=True):
-            for name, column in task.columns(chunk.rows, predicted, sets, self.options).items():
+        chunk, raw = issued.predicted.chunk, issued.predicted.raw
+        for sets, suffix in zip(issued.by_alpha, self.suffixes, strict=True):
+            for name, column in task.columns(chunk.rows, raw, sets, self.options).items():
                 results[name if task.same_for_any_alpha(name) else name + suffix] = column
         if not chunk.usable.all():
             places = pa.array(np.maximum(np.cumsum(chunk.usable) - 1, 0), mask=~chunk.usable)

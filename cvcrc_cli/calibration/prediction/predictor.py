@@ -2,28 +2,26 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.hashing import mixed, word_hashes
-from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.basics.schema import TargetType
 from cvcrc_cli.basics.threads import map_in_order, one_thread_each
 from cvcrc_cli.calibration.artifact import Artifact
+from cvcrc_cli.calibration.chunk import Chunk
 from cvcrc_cli.calibration.monitoring import drift
 from cvcrc_cli.calibration.monitoring.dates import count_outside
 from cvcrc_cli.calibration.prediction.chunks import (
-    Chunk,
     Request,
     group_for_drift,
     prediction_threads,
     read_chunks,
-    require_finite,
 )
 from cvcrc_cli.calibration.prediction.interval_measures import measure_intervals
+from cvcrc_cli.calibration.prediction.issuing import Issued, issue_sets
 from cvcrc_cli.calibration.prediction.means import Means
 from cvcrc_cli.calibration.prediction.tally import (
     LOSS,
@@ -33,23 +31,22 @@ from cvcrc_cli.calibration.prediction.tally import (
     measure,
     sample_rows,
 )
+from cvcrc_cli.calibration.rule import Rule
 from cvcrc_cli.conformal.tasks.classes import UNSEEN_NAME
 from cvcrc_cli.tables.cells.keys import BETWEEN_PARTS
 from cvcrc_cli.tables.cells.words import Categorical, read_names, read_words
 from cvcrc_cli.tables.table import Table
-
-Present = Callable[[Chunk, RawPredictions, Sequence[Any]], pa.Table]
-"""Turns a chunk's prediction, and its sets for each alpha, into output rows."""
 
 
 @dataclass(frozen=True)
 class Predictor:
     artifact: Artifact
     request: Request
-    present: Present | None = None
+    present: Callable[[Issued], pa.Table] | None = None
+    """Turns a chunk's sets into output rows."""
     charts: bool = False
-    others: Sequence[Artifact] = ()
-    """The same artifact at further alphas."""
+    others: Sequence[Rule] = ()
+    """The artifact's rule at further alphas."""
 
     def run(self, table: Table, jobs: int | None, total: Tally) -> Iterator[pa.Table]:
         """The output rows, if any are wanted. Everything else is added to `total`."""
@@ -65,38 +62,22 @@ class Predictor:
     @np.errstate(all="ignore")
     def _score(self, chunk: Chunk) -> tuple[pa.Table | None, Tally]:
         artifact, task, rows = self.artifact, self.artifact.task, chunk.rows
-        predicted = self._predict(chunk)
-        cells = chunk.cells(artifact)
-        every = [at_alpha.sets(predicted, cells) for at_alpha in (artifact, *self.others)]
-        if self.request.never_empty:
-            every = [task.never_empty(sets, predicted) for sets in every]
-        sets, groups = every[0], self._groups(chunk)
+        rules = [artifact.rule, *self.others]
+        issued = issue_sets(artifact, artifact.predict(chunk), rules, self.request.never_empty)
+        sets, groups = issued.by_alpha[0], self._groups(chunk)
         measures = measure(task, artifact.loss, rows.truth, sets, rows.batch.locate)
         tally = self._tally(chunk, measures, groups)
         if self.request.only_labelled:
             judged = measure_intervals(task, artifact.loss, artifact.rule.alpha, rows.truth, sets)
             tally.intervals = Means.of(judged, groups)
-        for index, other in enumerate(every[1:]):
+        for index, other in enumerate(issued.by_alpha[1:]):
             measured = measure(task, artifact.loss, rows.truth, other, rows.batch.locate)
             tally.other_alphas[index] = Means.of(measured[:, [LOSS, SIZE]], groups)
         tally.flags = tuple(task.flags(sets))
         if self.charts:
-            bands = task.ends(predicted, sets)
-            tally.sample = sample_rows(rows.batch.places, measures, rows.truth, bands)
-        return self.present(chunk, predicted, every) if self.present else None, tally
-
-    def _predict(self, chunk: Chunk) -> RawPredictions:
-        models, outputs = self.artifact.models, len(self.artifact.task.outputs)
-        if not len(chunk.features):  # Many estimators refuse an empty table.
-            return RawPredictions(np.zeros((models.count, 0, outputs)), np.ones((1, 1, 1)))
-        if self.artifact.tracker and chunk.wanted:
-            predicted = self.artifact.tracker.forecasts(
-                models, chunk.features, chunk.wanted
-            ).predicted
-        else:
-            predicted = self.artifact.predict_raw(chunk.features, chunk.segments)
-        require_finite(predicted, chunk)
-        return predicted
+            ends = task.ends(issued.predicted.raw, sets)
+            tally.sample = sample_rows(rows.batch.places, measures, rows.truth, ends)
+        return self.present(issued) if self.present else None, tally
 
     def _groups(self, chunk: Chunk) -> Categorical | None:
         group = self.artifact.inputs.group

@@ -1,3 +1,4 @@
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -104,10 +105,10 @@ def predict(
         figures = predict_parts(job, Path(data), output, compute)
     elif memory:
         with whole_output_first(piped=output is None):
-            figures = job.to_file(data, output, compute.jobs)
-        figures = remember_in(artifact, memory, figures, trust)
+            written = job.to_file(data, output, compute.jobs)
+        figures = job.report(*written, partial(remember_in, artifact, memory, trust))
     else:
-        figures = job.to_file(data, output, compute.jobs)
+        figures = job.report(*job.to_file(data, output, compute.jobs))
     figures["output"] = str(output or "-")
     printer.show(figures, data, job.artifact.model_name, aside=True)
     if fail_on_drift and figures["drift"]:

@@ -42,10 +42,10 @@ def update(
     options, compute = UpdateOptions(max_risk=max_risk), Compute(jobs=jobs)
     with locked(artifact):
         before = load(artifact, trust=trust)
-        updated = updating.update(before, data, options, read=read, compute=compute)
-        figures = {**updated.report["update"], "artifact": str(artifact)}
-        if updated.tracker is not before.tracker:
-            save_locked(updated, artifact)
+        updated, figures = updating.run_update(before, data, options, read, compute)
+        if updated is not before:
+            save_locked(updating.with_update(updated, figures), artifact)
+    figures = {**figures, "artifact": str(artifact)}
     printer.show(figures, data, before.model_name)
     if fail_on_risk:
         require_low_risk(figures)

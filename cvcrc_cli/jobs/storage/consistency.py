@@ -6,19 +6,24 @@ import numpy as np
 
 from cvcrc_cli.basics.schema import Column, Features, Kind
 from cvcrc_cli.basics.usercode import holds_user_code
-from cvcrc_cli.calibration.artifact import Artifact, DriftSummary, HeldOutScores
+from cvcrc_cli.calibration.artifact import Artifact, DriftSummary
+from cvcrc_cli.calibration.rule import HeldOutScores
 from cvcrc_cli.conformal.tasks.base import Task
+from cvcrc_cli.timeseries.panels.artifact import TrackedPanel
+from cvcrc_cli.timeseries.rows.artifact import TrackedRows
+from cvcrc_cli.timeseries.tracking.artifact import TrackedArtifact
 
 
 def check_consistent(artifact: Artifact) -> None:
     """Raises whatever using the artifact would."""
     inputs, task, loss, rule = artifact.inputs, artifact.task, artifact.loss, artifact.rule
     held, models, segments = rule.held_out, artifact.models, inputs.segmentation.count
-    folds, tracker = models.count, artifact.tracker
+    folds, tracked = models.count, artifact if isinstance(artifact, TrackedArtifact) else None
+    is_a_panel = isinstance(artifact, TrackedPanel)
     # Updates add segments, of which calibration held no row out.
-    calibrated = len(rule.method.fold_sizes) if tracker else segments
-    cells = segments * (tracker.steps if tracker else 1)
-    lowest = -np.inf if task.signed or (tracker and not task.target_type.numeric) else 0.0
+    calibrated = len(rule.method.fold_sizes) if tracked else segments
+    cells = segments * (tracked.steps if tracked else 1)
+    lowest = -np.inf if task.signed or (tracked and not task.target_type.numeric) else 0.0
     sound = {
         "segments": len(inputs.segments) == segments * bool(inputs.segment)
         and len(inputs.segmentation.words) == len(inputs.segmentation.columns),
@@ -33,27 +38,30 @@ def check_consistent(artifact: Artifact) -> None:
             and all(v >= lowest for v in rule.thresholds)
         ),
         "held-out scores": _scores_fit(held, task, lowest, calibrated)
-        and (artifact.panel or np.array_equal(np.unique(held.folds), np.arange(folds))),
+        and (is_a_panel or np.array_equal(np.unique(held.folds), np.arange(folds))),
         "floor": not rule.floor or _scores_fit(rule.floor, task, lowest, calibrated),
         "drift summary": _fits(artifact.drift, inputs.features),
         "method": rule.method.folds == folds
         and len(rule.method.fold_sizes) in (0, calibrated)
         and min([artifact.rows, *rule.method.fold_sizes]) > 0
         and bool(artifact.terms("guarantee")),
-        "state": tracker.fits(task, loss, segments) and inputs.time if tracker else not inputs.time,
+        "state": bool(tracked) == bool(inputs.time)
+        and (not tracked or tracked.tracker.fits(task, loss, cells)),
+        "corrections": not isinstance(artifact, TrackedRows)
+        or len(artifact.corrections.correctors) in (1, segments),
     }
     for part, holds in sound.items():
         if not holds:
             raise ValueError(f"the {part} cannot be right")
 
-    if holds_user_code(models) or artifact.panel:
+    if holds_user_code(models) or is_a_panel:
         return  # A user's estimator may rightly refuse a made-up row, and a panel's need a past.
     probe = Features(np.zeros((1, len(inputs.features))), inputs.features)
     with np.errstate(all="ignore"):
-        predicted = artifact.predict_raw(probe)
-        if predicted.centres.shape != (1 if tracker else folds, 1, len(task.outputs)):
+        predicted = artifact.predict_raw(probe, np.zeros(1, dtype=int))
+        if predicted.centres.shape != (1 if tracked else folds, 1, len(task.outputs)):
             raise ValueError("the models predict other outputs than the task has")
-        task.sizes(artifact.sets(predicted, np.zeros(1, dtype=int)))
+        task.sizes(rule.sets(task, predicted, inputs.segment_grid(task, np.zeros(1, dtype=int))))
 
 
 def _scores_fit(held: HeldOutScores, task: Task[Any], lowest: float, segments: int) -> bool:

@@ -4,14 +4,8 @@ from fractions import Fraction
 from typing import Any
 
 from cvcrc_cli.basics.strict_json import strict_json
-from cvcrc_cli.calibration.artifact import (
-    Artifact,
-    Baseline,
-    DriftSummary,
-    HeldOutScores,
-    Inputs,
-    Rule,
-)
+from cvcrc_cli.calibration.artifact import Artifact, Baseline, DriftSummary, Inputs
+from cvcrc_cli.calibration.rule import HeldOutScores, Rule
 from cvcrc_cli.conformal.losses.base import Loss
 from cvcrc_cli.conformal.methods.base import Method
 from cvcrc_cli.conformal.tasks.base import Task
@@ -19,6 +13,9 @@ from cvcrc_cli.jobs.storage.codec import Deserializer, Serializer
 from cvcrc_cli.jobs.storage.folder import MANIFEST
 from cvcrc_cli.jobs.storage.migrations import Documents
 from cvcrc_cli.models.fitted.ensemble import FoldModels
+from cvcrc_cli.timeseries.panels.artifact import Panel, TrackedPanel
+from cvcrc_cli.timeseries.rows.artifact import Corrections, TrackedRows
+from cvcrc_cli.timeseries.tracking.artifact import TrackedArtifact
 from cvcrc_cli.timeseries.tracking.state.tracker import Tracker
 
 _FOR_READERS = (
@@ -26,6 +23,8 @@ _FOR_READERS = (
     *("model", "params", "seed", "rows", "fingerprint", "versions"),
 )
 """These keys of the report are copied to the top of the manifest, for a person who opens it."""
+_STATE = {"tracker": Tracker, "corrections": Corrections, "panel": Panel}
+"""The fields that a tracked artifact adds. It has the first, and one of the others."""
 
 
 def documents_of(artifact: Artifact) -> Documents:
@@ -51,9 +50,14 @@ def documents_of(artifact: Artifact) -> Documents:
     }
     if rule.floor:
         documents["floor.npz"] = arrays_of(rule.floor)
-    if artifact.tracker:  # In files of its own, so that an update leaves the models' alone.
-        serializer = Serializer()
-        documents["state.json"] = serializer.encode(Tracker, artifact.tracker)
+    if isinstance(artifact, TrackedArtifact):
+        # In files of its own, so that an update leaves the models' alone.
+        serializer, parts = Serializer(), vars(artifact)
+        documents["state.json"] = {
+            name: serializer.encode(kind, parts[name])
+            for name, kind in _STATE.items()
+            if name in parts
+        }
         documents["state.npz"] = serializer.pools
     return documents
 
@@ -73,7 +77,7 @@ def artifact_of(documents: Documents, trust: bool) -> Artifact:
         HeldOutScores(**documents["scores.npz"]),
         HeldOutScores(**documents["floor.npz"]) if "floor.npz" in documents else None,
     )
-    return Artifact(
+    artifact = Artifact(
         inputs=decode(Inputs, manifest["inputs"]),
         task=decode(Task, manifest["task"]),
         loss=decode(Loss, manifest["loss"]),
@@ -84,7 +88,9 @@ def artifact_of(documents: Documents, trust: bool) -> Artifact:
         rows=decode(int, manifest["rows"]),
         baseline=decode(Baseline | None, manifest["baseline"]),
         report=dict(documents["report.json"]),
-        tracker=Deserializer(documents.get("state.npz", {}), trust).decode(
-            Tracker | None, documents.get("state.json")
-        ),
     )
+    if "state.json" not in documents:
+        return artifact
+    decode = Deserializer(documents["state.npz"], trust).decode
+    state = {name: decode(_STATE[name], part) for name, part in documents["state.json"].items()}
+    return (TrackedPanel if "panel" in state else TrackedRows)(**vars(artifact), **state)

@@ -16,12 +16,14 @@ from cvcrc_cli.models.fitted.preprocessing import Pipeline
 from cvcrc_cli.models.fitted.recurrent import Recurrent
 from cvcrc_cli.models.fitted.smooth_scale import SmoothScale
 from cvcrc_cli.models.fitted.trees import Trees
-from cvcrc_cli.timeseries.tracking.state.method import Tracked
+from cvcrc_cli.timeseries.forecasters import FORECASTERS
+from cvcrc_cli.timeseries.tracking.state.method import Tracking
 
 KINDS: dict[str, type] = {
     **TASKS,
     **METHODS,
-    Tracked.name: Tracked,
+    Tracking.name: Tracking,
+    **FORECASTERS,
     "missed-share": MissedShare,
     "any-missed": AnyMissed,
     "distance": Distance,

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from cvcrc_cli.jobs.storage.tracker_migration import tracker_from_format_2
+from cvcrc_cli.jobs.storage.state_migrations import tracker_from_format_2, tracker_from_format_3
 
 Documents = dict[str, Any]
 """The manifest and the other files, parsed, by their roles, such as `models.json`."""
@@ -151,6 +151,11 @@ def _design(
     }
 
 
+def _from_format_3(documents: Documents) -> None:
+    if "state.json" in documents:
+        tracker_from_format_3(documents)
+
+
 def _objects(node: Any) -> Iterator[dict[str, Any]]:
     """Every JSON object, parents first."""
     if isinstance(node, dict):
@@ -160,5 +165,5 @@ def _objects(node: Any) -> Iterator[dict[str, Any]]:
             yield from _objects(child)
 
 
-STEPS: list[Callable[[Documents], None]] = [_from_format_1, _from_format_2]
+STEPS: list[Callable[[Documents], None]] = [_from_format_1, _from_format_2, _from_format_3]
 FORMAT_VERSION = len(STEPS) + 1

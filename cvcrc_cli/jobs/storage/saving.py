@@ -31,6 +31,8 @@ from cvcrc_cli.jobs.storage.folder import (
     write_folder,
 )
 from cvcrc_cli.jobs.storage.migrations import FORMAT_VERSION, Documents, upgrade
+from cvcrc_cli.timeseries.panels.artifact import TrackedPanel
+from cvcrc_cli.timeseries.rows.artifact import TrackedRows
 
 _LAYOUTS: dict[str, dict[str, Any]] = {
     "report.json": {"indent": 1},
@@ -102,7 +104,8 @@ def unpickle_artifact(documents: Documents) -> Artifact:
 
 
 unpickle_artifact.__module__ = "cvcrc_cli"  # Pickles name it there, wherever this file moves.
-copyreg.pickle(Artifact, _reduce)  # Every job that makes an artifact imports this module.
+for _kind in (Artifact, TrackedRows, TrackedPanel):
+    copyreg.pickle(_kind, _reduce)  # Every job that makes an artifact imports this module.
 
 
 @contextmanager

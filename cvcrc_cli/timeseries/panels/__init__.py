@@ -1,1 +1,1 @@
-"""Tracking for many series and steps: calibrating, labelling, forecasting and replaying."""
+"""Tracking a panel, which is many series on one calendar, forecast some steps ahead."""

@@ -5,50 +5,37 @@ from typing import Any
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Ints, join_rows
+from cvcrc_cli.basics.arrays import Floats, Ints, join_rows
 from cvcrc_cli.basics.schema import Kind
-from cvcrc_cli.calibration.artifact import Artifact
-from cvcrc_cli.timeseries.panels.history import History
+from cvcrc_cli.calibration.prediction.issuing import Issued
+from cvcrc_cli.timeseries.panels.artifact import Panel, TrackedPanel
 from cvcrc_cli.timeseries.series.forecasts import Wanted
-from cvcrc_cli.timeseries.tracking.replay import Issued
-from cvcrc_cli.timeseries.tracking.state.panel import Panel
+from cvcrc_cli.timeseries.series.history import History
 from cvcrc_cli.timeseries.tracking.timeline import written_times
 
-_DRAWN_PERIODS, _FANS = 8, 4
-"""A chart spans the first number of horizons, and shows this many forecasts."""
+_DRAWN_HORIZONS = 8
+"""A chart spans this many horizons."""
 _FEWEST_DRAWN_PERIODS = 36
+"""It spans this many periods, if that is more."""
+_FANS = 4
+"""It shows the forecasts from this many origins."""
 
 
 class Fans:
-    """Keeps the latest runs' bands of the first target."""
+    """Keeps the latest runs' intervals for the first target."""
 
     def __init__(self) -> None:
-        self._runs: deque[Issued] = deque()
+        self._runs: deque[tuple[Wanted, Issued]] = deque()
 
-    def add(self, issued: Issued) -> None:
-        assert issued.chunk.wanted and issued.artifact.panel
-        self._runs.append(issued)
-        first = issued.chunk.wanted.origins.min() - _span(issued.artifact.panel)
-        while (oldest := self._runs[0].chunk.wanted) and oldest.origins.max() < first:
+    def add(self, artifact: TrackedPanel, wanted: Wanted, issued: Issued) -> None:
+        self._runs.append((wanted, issued))
+        while self._runs[0][0].origins.max() < wanted.origins.min() - _span(artifact.panel):
             self._runs.popleft()
 
-    def charts(self, artifact: Artifact, history: History) -> list[dict[str, Any]]:
-        """Of the worst series, a middling one and the best."""
-        panel = artifact.panel
-        assert panel and artifact.tracker
-        wanted = join_rows([run.chunk.wanted for run in self._runs if run.chunk.wanted])
-        ends = np.concatenate(
-            [
-                np.stack(
-                    [
-                        np.asarray(run.artifact.task.ends(run.predicted, sets))[:, 0]
-                        for sets in run.bands
-                    ],
-                    axis=1,
-                )
-                for run in self._runs
-            ]
-        )
+    def charts(self, artifact: TrackedPanel, history: History) -> list[dict[str, Any]]:
+        """The figures for the worst series, a middling one and the best."""
+        panel, wanted = artifact.panel, join_rows([wanted for wanted, _ in self._runs])
+        ends = np.concatenate([_ends(artifact, issued) for _, issued in self._runs])
         values = history.take(history.periods > history.periods[-1] - _span(panel)).values(
             panel.layout
         )
@@ -75,15 +62,21 @@ class Fans:
                             "times": _written(panel, wanted.times[fan]),
                             "bands": ends[fan].transpose(1, 2, 0).tolist(),
                         }
-                        for fan in _apart(wanted, rows, panel.steps)
+                        for fan in _apart(wanted, rows, artifact.steps)
                     ],
                 }
             )
         return charts
 
 
+def _ends(artifact: TrackedPanel, issued: Issued) -> Floats:
+    """Rows by alphas by the lower end, the prediction and the upper end."""
+    raw = issued.predicted.raw
+    return np.stack([np.asarray(artifact.task.ends(raw, s))[:, 0] for s in issued.by_alpha], axis=1)
+
+
 def _span(panel: Panel) -> int:
-    return max(_DRAWN_PERIODS * panel.steps, _FEWEST_DRAWN_PERIODS)
+    return max(_DRAWN_HORIZONS * panel.learner.steps, _FEWEST_DRAWN_PERIODS)
 
 
 def _apart(wanted: Wanted, rows: Ints, steps: int) -> list[Ints]:

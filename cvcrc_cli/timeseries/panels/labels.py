@@ -7,45 +7,46 @@ import numpy as np
 from cvcrc_cli.basics.errors import counted
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.threads import one_thread_each
-from cvcrc_cli.calibration.artifact import Artifact
-from cvcrc_cli.calibration.prediction.chunks import Chunk, require_finite
+from cvcrc_cli.calibration.prediction.chunks import chunk_of
 from cvcrc_cli.calibration.prediction.tally import LOSS
 from cvcrc_cli.tables.table import Table
-from cvcrc_cli.timeseries.panels.history import History, read_history
+from cvcrc_cli.timeseries.panels.artifact import PanelChunk, TrackedPanel
 from cvcrc_cli.timeseries.panels.update import PanelUpdate
+from cvcrc_cli.timeseries.series.history import History, read_history
 from cvcrc_cli.timeseries.tracking.feedback import with_present_sets
-from cvcrc_cli.timeseries.tracking.labels import tell_of_old_rows, tell_of_present_sets
+from cvcrc_cli.timeseries.tracking.remember import row_keys
 from cvcrc_cli.timeseries.tracking.sets_file import LabelsTable
-from cvcrc_cli.timeseries.tracking.state.panel import row_keys
+from cvcrc_cli.timeseries.tracking.update import LabelReader, tell_of_old_rows, tell_of_present_sets
 
 
-class PanelReader:
-    """Does for a panel what `LabelReader` does for other rows."""
-
+class PanelReader(LabelReader[TrackedPanel]):
     update: PanelUpdate
     history: History
 
     def __init__(
-        self, artifact: Artifact, table: Table, use_models: bool = True, more: Sequence[str] = ()
+        self,
+        artifact: TrackedPanel,
+        table: Table,
+        use_models: bool = True,
+        more: Sequence[str] = (),
     ) -> None:
-        assert artifact.tracker and artifact.panel
+        """`more` are further columns for the history to hold."""
         self._artifact, self._tracker, self._panel = artifact, artifact.tracker, artifact.panel
         self._table = LabelsTable(table, artifact)
-        self.unlabelled_rows = self.issued_rows = self.unrecorded_rows = 0
         origin = [self._panel.layout.origin.name] if self._panel.layout.origin else []
         needed = [*artifact.inputs.needed(artifact.task), *origin]
         self._has_forecasts = use_models and not (
-            self._panel.horizon or self._table.names.missing(needed)
+            self._panel.forecaster or self._table.names.missing(needed)
         )
         self._more = [
             *more,
             *([*needed, *self._table.all_set_columns] if self._has_forecasts else []),
         ]
 
-    def run(self, jobs: int | None) -> Artifact:
+    def run(self, jobs: int | None) -> TrackedPanel:
         tracker, artifact = self._tracker, self._artifact
         oldest = min(self._panel.learner.past.start, tracker.waiting.times.min(initial=np.inf))
-        oldest = min(oldest, tracker.ledger.horizon) if self._has_forecasts else oldest
+        oldest = min(oldest, tracker.ledger.forgotten_until) if self._has_forecasts else oldest
         self.history, earlier = read_history(
             self._table, self._panel.layout, artifact.task, self._more, oldest
         )
@@ -55,33 +56,27 @@ class PanelReader:
             self.issued_rows = len(self.update.recorded)
             self.update.row_filter.old_rows = earlier * self._has_forecasts
             if self._has_forecasts and self.history.rows.labelled.any():
-                self._add_forecasts(
-                    Chunk.of(artifact, self.history.rows.take(self.history.rows.labelled))
-                )
+                labelled = self.history.rows.take(self.history.rows.labelled)
+                self._add_forecasts(artifact.placed(chunk_of(artifact, labelled)))
             return self.update.finish()
 
     @np.errstate(all="ignore")
-    def _add_forecasts(self, chunk: Chunk) -> None:
-        """Those that were not remembered have their sets in the file, or get the present ones."""
-        artifact = self._artifact
-        assert chunk.wanted
+    def _add_forecasts(self, chunk: PanelChunk) -> None:
+        """Add those that were not remembered, with the file's sets or else the present ones."""
         chunk = chunk.take(np.flatnonzero(~np.isin(chunk.wanted.keys, self.update.recorded)))
-        assert chunk.wanted is not None
         if not len(new := np.flatnonzero(self.update.row_filter.uncounted(row_keys(chunk.wanted)))):
             return
-        wanted, chunk = chunk.wanted.take(new), chunk.take(new)
-        forecasts = self._tracker.forecasts(artifact.models, chunk.features, wanted)
-        require_finite(forecasts.predicted, chunk)
+        predicted = self._artifact.forecast_rows(chunk := chunk.take(new))
         written = self._table.judged(chunk.rows)
         self.issued_rows += int(np.sum(~np.isnan(written[:, 0, LOSS])))
-        judged = with_present_sets(artifact, written, chunk, forecasts.predicted)
-        self.update.add(forecasts, chunk.rows.truth, judged)
+        judged = with_present_sets(self._artifact, written, predicted)
+        self.update.add(predicted.forecasts, chunk.rows.truth, judged)
 
     def explain(self, notes: Notes) -> None:
         rows, end = self.update.feedback.figures["rows"], self._panel.learner.past.end
         tell_of_present_sets(rows - self.issued_rows, notes)
         tell_of_old_rows(self.update.row_filter, self._tracker.ledger, notes)
-        if not (rows or self._panel.horizon) and (
+        if not (rows or self._panel.forecaster) and (
             new := int(np.sum(self.update.values.periods > end))
         ):
             # Right after calibration, nothing could have been remembered yet.

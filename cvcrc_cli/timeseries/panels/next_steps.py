@@ -1,85 +1,73 @@
 """The next steps of every series, from its past."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pyarrow as pa
 
 from cvcrc_cli.basics.arrays import Ints
 from cvcrc_cli.basics.errors import counted, listed, quoted
-from cvcrc_cli.calibration.artifact import Artifact
-from cvcrc_cli.calibration.prediction.chunks import Chunk
+from cvcrc_cli.calibration.chunk import Chunk
 from cvcrc_cli.conformal.tasks.base import Rows
 from cvcrc_cli.tables.cells.features import read_features
 from cvcrc_cli.tables.table import Batch
-from cvcrc_cli.timeseries.panels.history import History
-from cvcrc_cli.timeseries.panels.inputs import RECENT_PERIODS, Known, ModelInputs
-from cvcrc_cli.timeseries.series.forecasts import Forecasts, Wanted
+from cvcrc_cli.timeseries.forecasters.context import RECENT_PERIODS, Context, Known
+from cvcrc_cli.timeseries.panels.artifact import Panel, PanelChunk, TrackedPanel
+from cvcrc_cli.timeseries.series.forecasts import Wanted
+from cvcrc_cli.timeseries.series.history import History
 from cvcrc_cli.timeseries.series.smoothing import periods_since_a_value
-from cvcrc_cli.timeseries.tracking.state.panel import Panel
+from cvcrc_cli.timeseries.tracking.remember import PredictedForecasts
 
 
-@dataclass(frozen=True)
-class NextSteps:
-    forecasts: Forecasts
-    chunk: Chunk
-    """For each forecast, the history's row of its period, or else its series' latest."""
+def next_steps(artifact: TrackedPanel, history: History, threads: int) -> PredictedForecasts | None:
+    """Forecast the history's series that have not ended, or give None if all have.
 
-    @classmethod
-    def of(cls, artifact: Artifact, history: History, threads: int) -> "NextSteps | None":
-        """For the history's series that have not ended. Its targets are not looked at."""
-        tracker, panel, inputs = artifact.tracker, artifact.panel, artifact.inputs
-        assert tracker and panel
-        learner, origin, steps = panel.learner, panel.learner.past.end, panel.steps
-        start, end = periods_read(panel)
-        history = history.take((history.periods >= start) & (history.periods < end))
-        past = learner.past.of(np.unique(history.series[history.periods <= origin]), origin)
-        alive = np.flatnonzero(periods_since_a_value(past.values[:, 0]) < patience(panel))
-        if not len(alive):
-            return None
-        batch = history.rows.batch
-        known = Known(history.series, history.periods, read_features(batch, inputs.features))
-        first_seen = batch.places[known.rows(past.series[alive], np.full(len(alive), origin))]
-        places = np.repeat(alive[np.argsort(first_seen, kind="stable")], steps)
-        times = origin + 1 + np.arange(len(places)) % steps
-        rows = known.rows(past.series[places], times)
-        segments = inputs.segmentation.find(batch)[rows].astype(np.int64)
-        wanted = Wanted(past.series[places], times, np.full(len(times), origin), segments)
-        _warn_if_not_known(known, history, rows, times, panel)
-        model_inputs = ModelInputs.of(
-            past.values,
-            places,
-            wanted,
-            learner.season,
-            steps,
-            known.at(wanted, panel.layout),
-            tracker.calendar,
-        )
-        moves = panel.trust * model_inputs.moves(artifact.models, threads)
-        forecasts = learner.corrected(wanted, model_inputs.predicted(moves))
-        unknown = Rows(batch.take(rows), np.full(forecasts.centres.shape, np.nan))
-        everyone = np.ones(len(rows), dtype=bool)
-        return cls(
-            forecasts,
-            Chunk(unknown.batch, everyone, unknown, known.features.take(rows), segments, wanted),
-        )
+    The history's targets are not looked at. A forecast's row in the result's chunk is the
+    history's row of its period, or else its series' latest.
+    """
+    panel, inputs, steps = artifact.panel, artifact.inputs, artifact.steps
+    learner, origin = panel.learner, panel.learner.past.end
+    start, end = periods_read(panel)
+    history = history.take((history.periods >= start) & (history.periods < end))
+    past = learner.past.of(np.unique(history.series[history.periods <= origin]), origin)
+    alive = np.flatnonzero(periods_since_a_value(past.values[:, 0]) < patience(panel))
+    if not (len(alive) and panel.forecaster):
+        return None
+    batch = history.rows.batch
+    features = read_features(batch, inputs.features)
+    known = Known(history.series, history.periods, features, panel.layout)
+    first_seen = batch.places[known.rows(past.series[alive], np.full(len(alive), origin))]
+    places = np.repeat(alive[np.argsort(first_seen, kind="stable")], steps)
+    times = origin + 1 + np.arange(len(places)) % steps
+    rows = known.rows(past.series[places], times)
+    segments = inputs.segmentation.find(batch)[rows].astype(np.int64)
+    wanted = Wanted(past.series[places], times, np.full(len(times), origin), segments)
+    _warn_if_not_known(known, history, rows, times, panel)
+    calendar = artifact.tracker.calendar
+    context = Context(wanted, past.values, places, known, calendar, learner.season, steps)
+    raw = panel.forecaster.forecast(artifact.models, context, threads)
+    unknown = Rows(batch.take(rows), np.full(raw.centres.shape[1:], np.nan))
+    chunk = PanelChunk(**vars(Chunk.whole(unknown, features.take(rows), segments)), wanted=wanted)
+    return artifact.corrected(chunk, raw, context.simple)
 
 
 def periods_read(panel: Panel) -> tuple[int, int]:
     """The first period whose rows the next steps need, and the one after the last."""
     after = panel.learner.past.end + 1
-    return after - max(patience(panel), RECENT_PERIODS), after + panel.steps
+    return after - max(patience(panel), RECENT_PERIODS), after + panel.learner.steps
 
 
 def patience(panel: Panel) -> int:
-    """A series with no value in this many periods has ended."""
-    return min(max(panel.steps, panel.learner.season, 4), panel.learner.past.values.shape[2])
+    """The number of periods without a value after which a series has ended."""
+    learner = panel.learner
+    return min(max(learner.steps, learner.season, 4), learner.past.values.shape[2])
 
 
 def _warn_if_not_known(
     known: Known, history: History, rows: Ints, times: Ints, panel: Panel
 ) -> None:
-    """A feature that stays the same within each series, such as its region, needs no later rows."""
+    """Warn of forecasts that had no row to give their features.
+
+    A feature that stays the same within each series, such as its region, needs no later rows.
+    """
     values, absent = np.nan_to_num(known.features.values), history.periods[rows] != times
     latest = known.rows(history.series, np.full(len(history), times.max()))
     changes = (values != values[latest]).any(axis=0)
@@ -97,11 +85,9 @@ def _warn_if_not_known(
         )
 
 
-def with_places(artifact: Artifact, wanted: Wanted, batch: Batch, rest: pa.Table) -> pa.Table:
+def with_places(panel: Panel, wanted: Wanted, batch: Batch, rest: pa.Table) -> pa.Table:
     """The series, the time, the origin and the step, before the rest of the output."""
-    assert artifact.panel
-    layout = artifact.panel.layout
-    own = bool(artifact.panel.horizon)
+    layout, own = panel.layout, bool(panel.forecaster)
     columns = {name: batch.column(name) for name in layout.series}
     columns[layout.time.name] = (
         layout.written(wanted.times, batch) if own else batch.column(layout.time.name)

@@ -6,47 +6,43 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints, join_rows
 from cvcrc_cli.basics.options import Compute, Settings
-from cvcrc_cli.calibration.fitting.fold_models import train
-from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
-from cvcrc_cli.models.fitted.ensemble import FoldModels
-from cvcrc_cli.timeseries.panels.history import History
-from cvcrc_cli.timeseries.panels.training import Rehearsal, sampled_series
+from cvcrc_cli.timeseries.forecasters.archive import sampled_series
+from cvcrc_cli.timeseries.forecasters.base import Rehearsal, Training
+from cvcrc_cli.timeseries.series.calendar import Calendar
 from cvcrc_cli.timeseries.series.forecasts import Forecasts, Wanted
+from cvcrc_cli.timeseries.series.history import History
 from cvcrc_cli.timeseries.series.learner import SeriesLearner
-from cvcrc_cli.timeseries.tracking.start import plan_blocks
-from cvcrc_cli.timeseries.tracking.state.calendar import Calendar
+from cvcrc_cli.timeseries.tracking.history import TimedData
+from cvcrc_cli.timeseries.tracking.start import train_on_blocks
 
-_ORIGINS, _MOST_ROWS = 120, 400_000
+_ORIGINS = 120
+"""Forecasts that come with the rows are rehearsed from this many latest origins."""
+_MOST_ROWS = 400_000
+"""They are rehearsed for as many series as have about this many forecasts."""
 
 
-def rehearsal_of_the_rows(
-    prepared: PreparedData,
+def train_on_rows(
+    data: TimedData,
     history: History,
     wanted: Wanted,
     calendar: Calendar,
     settings: Settings,
     compute: Compute,
-) -> tuple[str, FoldModels, Rehearsal]:
-    """The forecasts are given, or come from each row's features by a model that held it out."""
-    examples = replace(prepared.examples, features=calendar.expand(prepared.examples.features))
-    trained = train(
-        replace(prepared, examples=examples),
-        plan_blocks(prepared, settings),
-        settings.model,
-        compute,
-    )
+) -> Training:
+    """For forecasts that are given, or that a model makes from each held-out row's features."""
+    _, trained = train_on_blocks(data, calendar, settings, compute)
     recent = wanted.origins >= np.unique(wanted.origins)[-_ORIGINS - int(wanted.steps.max()) :][0]
     series = sampled_series(history, wanted.segments, len(history))
-    count = max(len(series) * _MOST_ROWS // int(recent.sum()), prepared.inputs.segmentation.count)
+    count = max(len(series) * _MOST_ROWS // int(recent.sum()), data.inputs.segmentation.count)
     rows = np.flatnonzero(recent & np.isin(wanted.series, series[:count]))
     raw = trained.held_out.predicted.averaged().take(rows)
-    return trained.model_name, trained.models, Rehearsal(wanted.take(rows), raw, rows)
+    return Training(trained.model_name, trained.models, Rehearsal(wanted.take(rows), raw, rows))
 
 
 def with_rehearsed_segments(
-    prepared: PreparedData, rehearsal: Rehearsal
-) -> tuple[PreparedData, Rehearsal]:
-    """A segment with no recent forecast has ended, and gets no threshold."""
+    prepared: TimedData, rehearsal: Rehearsal
+) -> tuple[TimedData, Rehearsal]:
+    """Without the segments that have no recent forecast. They have ended, and get no threshold."""
     present, segments = np.unique(rehearsal.wanted.segments, return_inverse=True)
     inputs = replace(prepared.inputs, segmentation=prepared.inputs.segmentation.take(present))
     return replace(prepared, inputs=inputs), replace(

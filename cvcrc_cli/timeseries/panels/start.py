@@ -1,96 +1,111 @@
-"""Calibrating on a panel."""
+"""Rehearsing a panel's history, for its learner's and its window's first state."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.errors import counted
 from cvcrc_cli.basics.limits import MOST_STEPS
+from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Compute, Settings
-from cvcrc_cli.basics.schema import Column, Kind, TargetType
+from cvcrc_cli.basics.schema import Column, Kind
 from cvcrc_cli.basics.threads import one_thread_each, worker_count
-from cvcrc_cli.calibration.artifact import Artifact
+from cvcrc_cli.calibration.fitting.fold_models import Trained
+from cvcrc_cli.calibration.fitting.plan import Plan
 from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
-from cvcrc_cli.models.learners import make_learner
-from cvcrc_cli.models.learners.estimators import estimator_of, trained_columns
+from cvcrc_cli.conformal.levels import Budget
+from cvcrc_cli.conformal.losses.base import HeldOutRows
 from cvcrc_cli.tables.cells.ordering import infer_time_column
-from cvcrc_cli.timeseries.panels.history import History
-from cvcrc_cli.timeseries.panels.rehearsal import (
-    rehearsal_of_the_rows,
-    rehearsed,
-    with_rehearsed_segments,
-)
-from cvcrc_cli.timeseries.panels.summary import SAMPLED_ROWS, assembled, description, warn_of_gaps
+from cvcrc_cli.timeseries.forecasters.archive import Archive
+from cvcrc_cli.timeseries.forecasters.base import Training
+from cvcrc_cli.timeseries.forecasters.built_in import BuiltInForecaster
+from cvcrc_cli.timeseries.panels.artifact import Panel, TrackedPanel, cells_of
+from cvcrc_cli.timeseries.panels.rehearsal import rehearsed, train_on_rows, with_rehearsed_segments
+from cvcrc_cli.timeseries.panels.series_record import SeriesRecord
 from cvcrc_cli.timeseries.panels.thresholds import empty_window, slid, step_thresholds
-from cvcrc_cli.timeseries.panels.training import Trainer
 from cvcrc_cli.timeseries.series.forecasts import Forecasts, Wanted
+from cvcrc_cli.timeseries.series.history import History
 from cvcrc_cli.timeseries.series.layout import PanelLayout
 from cvcrc_cli.timeseries.series.learner import SeriesLearner
-from cvcrc_cli.timeseries.tracking.sets_file import has_sets
-from cvcrc_cli.timeseries.tracking.standing import with_tracker
-from cvcrc_cli.timeseries.tracking.start import tracked_alphas
-from cvcrc_cli.timeseries.tracking.state.band import Band
-from cvcrc_cli.timeseries.tracking.state.calendar import Calendar
+from cvcrc_cli.timeseries.series.past import Past, periods_kept
+from cvcrc_cli.timeseries.tracking.history import TimedData
+from cvcrc_cli.timeseries.tracking.remember import row_keys
+from cvcrc_cli.timeseries.tracking.start import Rehearsed, calendar_of, tracked_alphas
 from cvcrc_cli.timeseries.tracking.state.identity import Identity
 from cvcrc_cli.timeseries.tracking.state.ledger import Ledger
-from cvcrc_cli.timeseries.tracking.state.panel import Panel, SeriesRecord, row_keys
-from cvcrc_cli.timeseries.tracking.state.tracker import Tracker
-from cvcrc_cli.timeseries.tracking.state.waiting import Waiting
+from cvcrc_cli.timeseries.tracking.state.method import Tracking
+from cvcrc_cli.timeseries.tracking.state.window import Window
 
 _RATE = 0.01
-"""Of the first step's stretch. A later step's labels come later, so it gets this over its root."""
+"""The first step's stretch moves at this rate. A later step's labels come later, so its rate is
+this over the root of the step."""
+_SAMPLED_ROWS = 100_000
+"""This many rows give the calendar and the drift summary. The first are a random sample."""
+_MANY_GAPS = 0.25
+"""A panel that lacks a value in more than this share of its periods gets a warning."""
+_BY_KEYS_ALONE = Identity(Column("period", Kind.NUMBER), (), (), names=(), distinct=True)
+"""What a ledger needs to know of forecasts: their keys tell them apart, and times are periods."""
 
 
-def calibrate_panel(prepared: PreparedData, settings: Settings, compute: Compute) -> Artifact:
-    layout, horizon = _layout(prepared), settings.forecast.horizon
-    prepared, history, wanted = _one_row_for_each_forecast(
-        prepared, layout, settings.drop_duplicates
-    )
+def rehearse_panel(
+    data: TimedData, settings: Settings, compute: Compute
+) -> Rehearsed[TrackedPanel]:
+    """Get forecasts for the latest origins, and learn from them night by night."""
+    layout, horizon = _layout(data), settings.forecast.horizon
+    data, history, wanted = _one_row_for_each_forecast(data, layout, settings.drop_duplicates)
     season = settings.forecast.season or layout.spacing.season
     steps = horizon or _steps(history, wanted, layout)
-    sample = prepared.examples.features.take(slice(SAMPLED_ROWS))
-    calendar = Calendar.of(sample, kept=trained_columns(estimator_of(settings.model)))
+    features, notes = data.examples.features, data.table.notes
+    sample = features.take(slice(_SAMPLED_ROWS))
+    calendar, length = calendar_of(sample, settings), periods_kept(season)
     with one_thread_each():
         if horizon:
-            warn_of_gaps(history, layout, prepared.table.notes)
-            model = make_learner(settings.model, TargetType.VALUES, settings.method.seed)
-            trainer = Trainer(history, wanted.segments, layout, season, steps, calendar)
-            name = model.name
-            models, rehearsal = trainer.trained(
-                model, prepared.table.notes, worker_count(compute.jobs)
-            )
+            _warn_of_gaps(history, layout, notes)
+            length = BuiltInForecaster.periods_needed(season)
+            shape = season, steps, length
+            archive = Archive(history, features, wanted.segments, layout, calendar, *shape)
+            training = BuiltInForecaster.train(archive, settings, notes, worker_count(compute.jobs))
         else:
-            name, models, rehearsal = rehearsal_of_the_rows(
-                prepared, history, wanted, calendar, settings, compute
-            )
-        prepared, rehearsal = with_rehearsed_segments(prepared, rehearsal)
-        truth, first = history.rows.truth[rehearsal.rows], int(rehearsal.wanted.origins.min())
-        learner = SeriesLearner.start(season, bool(horizon), steps, truth.shape[1], first)
+            training = train_on_rows(data, history, wanted, calendar, settings, compute)
+        data, rehearsal = with_rehearsed_segments(data, training.rehearsal)
+        truth = history.rows.truth[rehearsal.rows]
+        past = Past.empty(truth.shape[1], length, int(rehearsal.wanted.origins.min()))
+        learner = SeriesLearner.start(season, bool(horizon), steps, past)
         values = history.values(layout) if layout.origin else history
         learner, issued = rehearsed(learner, rehearsal, truth, values)
-        panel = Panel(layout, learner, SeriesRecord.empty(), rehearsal.trust)
-        counted_rows = wanted.take(slice(0 if horizon else None))
-        tracker = _tracker(prepared, settings, panel, calendar, issued, truth, counted_rows)
-    artifact = assembled(prepared, settings, name, models, issued, rehearsal.rows)
-    artifact.report.update(description(artifact, panel, calendar))
-    return with_tracker(artifact, tracker)
+        alphas = tracked_alphas(data, settings)
+        window = _first_window(data, learner, issued, truth, data.budget(min(alphas)))
+        thresholds = step_thresholds(window, steps, data.task, data.loss, alphas)
+    panel = Panel(layout, learner, SeriesRecord.empty(), training.forecaster)
+    return Rehearsed(
+        partial(TrackedPanel, panel=panel),
+        *_as_held_out(data, settings, training, issued),
+        rows=len(data.examples),
+        drift_sample=sample,
+        calendar=calendar,
+        window=window,
+        thresholds=thresholds,
+        ledger=Ledger.of(_BY_KEYS_ALONE, row_keys(wanted.take(slice(0 if horizon else None)))),
+        rates=np.tile(_RATE / np.sqrt(np.arange(1, steps + 1)), data.inputs.segmentation.count),
+        reports_thresholds=False,
+    )
 
 
-def _layout(prepared: PreparedData) -> PanelLayout:
+def _layout(prepared: TimedData) -> PanelLayout:
+    """The table's series, times and origins. Later files' origins are read as these were."""
     rows, roles, origin = prepared.history, prepared.roles, None
-    assert rows and prepared.inputs.time
     if roles.origin:
         origin = infer_time_column(rows.batch, roles.origin)
         prepared.inputs.conventions.spellings[roles.origin] = prepared.table.spelling(roles.origin)
-    return PanelLayout.of(rows.batch, roles.series, prepared.inputs.time, origin)
+    return PanelLayout.of(rows.batch, roles.series, prepared.time, origin)
 
 
 def _one_row_for_each_forecast(
-    prepared: PreparedData, layout: PanelLayout, drop_copies: bool
-) -> tuple[PreparedData, History, Wanted]:
+    prepared: TimedData, layout: PanelLayout, drop_copies: bool
+) -> tuple[TimedData, History, Wanted]:
     """All three have the same rows, in an order that does not depend on the file's."""
-    assert prepared.history
     history, segments = History.of(layout, prepared.history), prepared.examples.segments
     origins = layout.origins_of(history.rows.batch, history.periods, 0)
     wanted = Wanted(history.series, history.periods, origins, segments.astype(np.int64))
@@ -100,6 +115,7 @@ def _one_row_for_each_forecast(
 
 
 def _steps(history: History, wanted: Wanted, layout: PanelLayout) -> int:
+    """How many steps ahead the rows' forecasts reach."""
     if layout.origin and (far := wanted.steps > MOST_STEPS).any():
         problem = f"which is over {MOST_STEPS:,} periods before that row's time"
         raise history.rows.batch.complaint(
@@ -108,35 +124,52 @@ def _steps(history: History, wanted: Wanted, layout: PanelLayout) -> int:
     return int(wanted.steps.max())
 
 
-def _tracker(
-    prepared: PreparedData,
-    settings: Settings,
-    panel: Panel,
-    calendar: Calendar,
-    issued: Forecasts,
-    truth: Floats,
-    counted_rows: Wanted,
-) -> Tracker:
-    alphas, segments = tracked_alphas(prepared, settings), prepared.inputs.segmentation.count
-    cells, smallest = segments * panel.steps, prepared.budget(min(alphas))
-    window = empty_window(cells, -(-len(panel.learner.past.series) // segments), smallest, issued)
-    window = slid(window, panel.cells(issued.wanted, cells), issued, truth)
+def _warn_of_gaps(history: History, layout: PanelLayout, notes: Notes) -> None:
+    series, codes = np.unique(history.series, return_inverse=True)
+    first, last = (
+        np.full(len(series), end) for end in (history.periods.max(), history.periods.min())
+    )
+    np.minimum.at(first, codes, history.periods)
+    np.maximum.at(last, codes, history.periods)
+    # Hours at which no series has a value, such as those of the night, are no one's gaps.
+    spanned = np.diff(np.searchsorted(np.unique(history.periods), [first, last + 1]), axis=0).sum()
+    if (share := 1 - len(history) / spanned) > _MANY_GAPS:
+        notes.warn(
+            f"The series have no value in {share:.0%} of their periods ({layout.spacing.name}), "
+            "and those count as unknown. If they stand for zeros, add rows that say so. If the "
+            "series have different calendars, calibrate each calendar's apart."
+        )
+
+
+def _first_window(
+    data: TimedData, learner: SeriesLearner, issued: Forecasts, truth: Floats, smallest: Budget
+) -> Window:
+    """The window of the rehearsed forecasts. `smallest` is the budget of the least alpha."""
     if (fewest := int(np.bincount(issued.wanted.segments).min())) < 2 * smallest.fewest_blocks():
-        prepared.table.notes.warn(
+        data.table.notes.warn(
             f"The first sets rest on only {counted(fewest, 'past forecast')}, and may miss too "
             "often until more values have come. Add earlier rows if there are any."
         )
-    thresholds = step_thresholds(window, panel.steps, prepared.task, prepared.loss, alphas)
-    rates = np.tile(_RATE / np.sqrt(np.arange(1, panel.steps + 1)), segments)
-    identity = Identity(Column("period", Kind.NUMBER), (), (), names=(), distinct=True)
-    return Tracker(
-        calendar=calendar,
-        regressors=None,
-        correctors=(),
-        panel=panel,
-        window=window,
-        bands=tuple(Band.start(a, t, rates) for a, t in zip(alphas, thresholds, strict=True)),
-        ledger=Ledger.of(identity, row_keys(counted_rows)),
-        waiting=Waiting(),
-        history_had_sets=has_sets(prepared.table, prepared.task),
-    )
+    segments = data.inputs.segmentation.count
+    cells = segments * learner.steps
+    window = empty_window(cells, -(-len(learner.past.series) // segments), smallest, issued)
+    return slid(window, cells_of(issued.wanted, learner.steps, cells), issued, truth)
+
+
+def _as_held_out(
+    data: TimedData, settings: Settings, training: Training, issued: Forecasts
+) -> tuple[PreparedData, Plan, Trained]:
+    """The rehearsal's later half, as one fold of held-out rows. The first had little to go on."""
+    wanted, models = issued.wanted, training.models
+    later = np.flatnonzero(wanted.origins >= np.median(wanted.origins))
+    order = np.union1d(later, np.unique(wanted.segments, return_index=True)[1])
+    order = order[np.argsort(wanted.keys[order])]
+    examples = data.examples.take(training.rehearsal.rows[order])
+    examples = replace(examples, segments=wanted.segments[order])
+    data, fold = replace(data, examples=examples), np.zeros(len(order), dtype=np.int32)
+    predicted, locate = issued.predicted.take(order), data.locator(examples.places)
+    held_out = HeldOutRows(data.task, examples.truth, predicted, np.ones_like(fold), locate)
+    data.loss.check(held_out)
+    method, budget = Tracking(models.count, data.segment_sizes), data.budget(settings.method.alpha)
+    trained = Trained(training.model_name, models, data.loss, held_out, fold, examples.segments)
+    return data, Plan(method, budget, fold, settings.method.seed), trained

@@ -15,14 +15,21 @@ from cvcrc_cli.conformal.tasks.base import Task
 from cvcrc_cli.timeseries.series.forecasts import Forecasts, value_keys
 from cvcrc_cli.timeseries.tracking.state.window import Window, thresholds_at
 
-_PERIODS, _MOST_SERIES = 40, 100
-"""A window spans the first number of periods, with at most the second number of rows from each."""
-_FEWEST_ROWS, _MOST_ROWS_OF_ALL = 200, 400_000
-_MISSES_IN_A_WINDOW, _FEWEST_MISSES = 20, 10
-"""A window can hold the first. With fewer than the second, neighbouring steps are added."""
+_PERIODS = 40
+"""A window spans this many periods."""
+_MOST_SERIES = 100
+"""It takes at most this many rows from each period."""
+_FEWEST_ROWS = 200
+"""It has room for at least this many rows."""
+_MOST_ROWS_OF_ALL = 400_000
+"""Beyond that, all cells' windows share this many rows."""
+_MISSES_IN_A_WINDOW = 20
+"""A small alpha gets a longer window, which can hold about this many misses."""
+_FEWEST_MISSES = 10
+"""A step whose window would hold fewer misses than this adds the rows of its neighbours."""
 _AIM = Fraction(7, 8)
-"""Of alpha. Series miss together, so even many of them are little evidence. Aiming lower hardly
-changes the interval score, and keeps the worst step near alpha."""
+"""A threshold aims at this share of alpha. Series miss together, so even many of them are little
+evidence. Aiming lower hardly changes the interval score, and keeps the worst step near alpha."""
 
 
 def empty_window(cells: int, series: int, smallest: Budget, like: Forecasts) -> Window:
@@ -35,6 +42,7 @@ def empty_window(cells: int, series: int, smallest: Budget, like: Forecasts) -> 
 
 
 def slid(window: Window, cells: Ints, issued: Forecasts, truth: Floats) -> Window:
+    """The window with a sample of these forecasts from each period."""
     # A constant series is never missed, and would leave its share of alpha to the others.
     telling = np.flatnonzero(((issued.units != 0) | (truth != issued.centres)).any(axis=1))
     order = telling[np.lexsort([issued.wanted.keys[telling], issued.wanted.times[telling]])]
@@ -46,7 +54,7 @@ def slid(window: Window, cells: Ints, issued: Forecasts, truth: Floats) -> Windo
 def step_thresholds(
     window: Window, steps: int, task: Task[Any], loss: Loss, alphas: Sequence[Fraction]
 ) -> Floats:
-    """Alphas by cells by sides."""
+    """The thresholds that the window gives, as alphas by cells by sides."""
     budgets = [loss.budget(alpha, task) for alpha in alphas]
     enough = _FEWEST_MISSES * (max(budget.fewest_blocks() for budget in budgets) + 1)
     counts, solved = np.sum(~np.isnan(window.truth[:, :, 0]), axis=1), {}

@@ -12,12 +12,15 @@ from cvcrc_cli.basics.arrays import Floats, Ints, rows_by_value
 from cvcrc_cli.timeseries.series.forecasts import Forecasts
 
 REGRESSORS = 6
-_MEMORY, _PENALTY = 100.0, 10.0
-"""In periods, and in rows."""
+"""There are four pulls towards simple forecasts, and two recent biases."""
+_MEMORY = 100.0
+"""A regression remembers about this many periods."""
+_PENALTY = 10.0
+"""Its weights are shrunk as this many rows that called for no correction would shrink them."""
 _MOST_WEIGHT = 5.0
-"""In rows, for one period, since series tend to err together."""
+"""One period counts as at most this many rows, since series tend to err together."""
 _FARTHEST = 4.0
-"""In scales. A row with a regressor beyond it weighs less."""
+"""A row with a regressor beyond this many scales weighs less."""
 
 
 @dataclass(frozen=True)
@@ -33,14 +36,14 @@ class Blend:
         return cls(np.zeros((*shape, REGRESSORS)), np.zeros(shape))
 
     def corrections(self, regressors: Floats, steps: Ints) -> Floats:
-        """`steps` count from 0."""
+        """Each forecast's correction, in scales. `steps` count from 0."""
         weights = np.linalg.solve(
             self.grams + _PENALTY * np.eye(REGRESSORS), self.products[..., None]
         )
         return np.asarray((regressors * weights[steps, :, :, 0]).sum(axis=-1))
 
     def learned(self, issued: Forecasts, truth: Floats) -> "Blend":
-        """From the forecasts of one period."""
+        """The regressions after the forecasts of one period."""
         errors = (truth - issued.centres) / issued.scales
         regressors = issued.regressors.astype(float)
         # These make least squares act as least absolute errors would.

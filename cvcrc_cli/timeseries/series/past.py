@@ -6,15 +6,21 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Hashes, Ints
 
-_FEWEST_PERIODS, _SEASONS, _MOST_PERIODS = 120, 5, 1_200
+_FEWEST_PERIODS = 120
+"""Every series keeps at least this many periods."""
+_SEASONS = 5
+"""It keeps this many seasons, where that is more."""
+_MOST_PERIODS = 1_200
+"""Beyond this many periods it keeps only two seasons."""
 
 
 def periods_kept(season: int) -> int:
+    """How much past the simple forecasts and the scales need."""
     return max(_FEWEST_PERIODS, min(_SEASONS * season, _MOST_PERIODS), 2 * season)
 
 
 def places_among(known: Hashes, wanted: Hashes) -> tuple[Ints, Bools]:
-    """In a sorted array, and whether each is there."""
+    """The places of some keys in a sorted array, and whether each is there."""
     places = np.searchsorted(known, wanted)
     return places, (places < len(known)) & (np.append(known, np.uint64(0))[places] == wanted)
 
@@ -35,8 +41,8 @@ class Past:
     """For each series, the logarithm of a factor that keeps it from being missed too often."""
 
     @classmethod
-    def empty(cls, targets: int, season: int, end: int) -> "Past":
-        shape = 0, targets, periods_kept(season)
+    def empty(cls, targets: int, length: int, end: int) -> "Past":
+        shape = 0, targets, length
         errors = np.zeros((*shape, 3), dtype=np.float32)
         return cls(np.zeros(0, dtype=np.uint64), end, np.zeros(shape), errors, np.zeros(0))
 

@@ -9,18 +9,25 @@ from cvcrc_cli.timeseries.series.forecasts import Forecasts
 from cvcrc_cli.timeseries.series.smoothing import by_phase, fading_mean
 
 _MEMORIES = (6.0, 20.0, 80.0)
-"""In periods, of a series' errors."""
-_OWN_SHARE, _BORROWED_PERIODS = 0.8, 3.0
-"""A series' own errors count for at most the first. What it borrows is worth the second."""
-_PHASE_DOUBT, _PHASE_MEMORY = 8.0, 16.0
-"""In seasons. After the first, the scale follows half of what sets a phase's errors apart."""
+"""A series' own error is the mean of three running means, over about this many periods."""
+_OWN_SHARE = 0.8
+"""A series' own errors make at most this share of its scale. It borrows the rest."""
+_BORROWED_PERIODS = 3.0
+"""What it borrows from the other series is worth this many periods of its own errors."""
+_PHASE_DOUBT = 8.0
+"""After this many seasons, the scale follows half of what sets one phase's errors apart."""
+_PHASE_MEMORY = 16.0
+"""A phase's errors are averaged over about this many seasons."""
 _NEW_SERIES = 1.5
-"""A series with hardly any past errs this much more than others of its level."""
-_SHARED_MEMORY, _LARGEST_RATIO = 40.0, 5.0
+"""A series with hardly any past errs this many times as much as others of its level."""
+_SHARED_MEMORY = 40.0
+"""What all series share is learned over about this many periods."""
+_LARGEST_RATIO = 5.0
+"""One error counts there as at most this many times the size that was expected."""
 
 
 def means_by(groups: Ints, values: Floats, count: int) -> Floats:
-    """Of each column. NaN for a group with no rows."""
+    """The mean of each column in each group. It is NaN for a group with no rows."""
     sums = np.column_stack([np.bincount(groups, column, count) for column in values.T])
     return np.asarray(sums / np.bincount(groups, minlength=count)[:, None])
 
@@ -36,8 +43,9 @@ class Scales:
     by_unit: Floats
     """The usual error, over that of simple forecasts."""
     by_level: Floats
+    """The usual scale, over a forecast's level."""
     usual: Floats
-    """The usual scale over a forecast's level, and the usual scale itself."""
+    """The usual scale itself, for a series that has no level either."""
 
     @classmethod
     def start(cls, steps: int, targets: int) -> "Scales":
@@ -47,7 +55,11 @@ class Scales:
     def of(
         self, sizes: Floats, season: int, rows: Ints, steps: Ints, units: Floats, levels: Floats
     ) -> Floats:
-        """`sizes` are the series' past errors, and `rows` each forecast's series among them."""
+        """Each forecast's base scale, from its series' own errors and what it borrows.
+
+        `sizes` are the series' past errors, and `rows` each forecast's series among them. `steps`
+        count from 0.
+        """
         means = [fading_mean(sizes, memory)[rows] for memory in _MEMORIES]
         seen = np.sum(~np.isnan(sizes), axis=2)[rows]
         own = _OWN_SHARE * seen / (seen + _BORROWED_PERIODS)
@@ -64,7 +76,7 @@ class Scales:
         )
 
     def learned(self, issued: Forecasts, sizes: Floats) -> "Scales":
-        """From the sizes of one period's errors."""
+        """What the series have in common, after the sizes of one period's errors."""
         steps, count = issued.wanted.steps - 1, len(self.periods)
         periods = self.periods + (np.bincount(steps, minlength=count) > 0)
         relative = np.minimum(sizes / issued.scales, _LARGEST_RATIO)

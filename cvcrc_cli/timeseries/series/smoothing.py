@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Floats, Ints, in_blocks, join_rows
+from cvcrc_cli.basics.arrays import Floats, Ints, in_blocks, join_rows, take_rows
 from cvcrc_cli.models.learners.base import soft_weights
 
 _TRENDS = ((0.0, 0.0), (0.04, 0.995), (0.3, 0.92))
@@ -17,43 +17,68 @@ _GAINS, _TREND_GAINS, _DAMPING = np.array(
     [(gain, *trend) for gain in (1.0, 0.6, 0.3, 0.1, 0.03) for trend in _TRENDS]
 ).T[:, :, None]
 _WILDEST_ERROR = 2.0
-"""In mean changes, for a slow smoother, so that one holiday does not move it."""
-_ERROR_MEMORY, _SHARPNESS = 60.0, 16.0
+"""A slow smoother sees an error of at most this many mean changes, so one holiday is not kept."""
+_ERROR_MEMORY = 60.0
+"""A smoother is judged by its errors over about this many periods."""
+_SHARPNESS = 16.0
+"""Its weight is its mean error to the power of minus this."""
 _SEASON_KEPT = 0.85
 """A season weighs this much of the next."""
 _LEAST_FOR_LOGARITHMS = 0.05
-"""Of a series' mean. Above it, its season and trend are factors and not sums."""
+"""A series that stays above this share of its mean has factors for its season and its trend."""
 _WILDEST_VALUE = 20.0
-"""In deviations that one value in twenty exceeds. Beyond it a value is taken for a slip."""
+"""A value is a slip beyond this many times the deviation that one value in twenty exceeds."""
 _ROWS_IN_A_BLOCK = 512
+"""This many series are smoothed at once, which bounds the memory."""
 
 
 @dataclass(frozen=True)
 class SimpleForecasts:
+    """For some forecasts, as rows by targets."""
+
     smoothed: Floats
     seasonal: Floats
-    """The last season's values. All are series by targets by steps."""
+    """The last season's value."""
     level: Floats
-    """The latest value, with the season that each step will have."""
+    """The latest value, with the season that the forecast's period will have."""
     unit: Floats
-    """The size of the smoothers' errors one step ahead, at each step's level."""
+    """The size of the smoothers' errors one step ahead, at that period's level."""
+    largest_unit: Floats
+    """Of the series' units at any step. It is infinite unless all are above 0."""
 
-    def at(self, series: Ints, steps: Ints) -> "SimpleForecasts":
-        """As rows by targets. `steps` count from 0."""
-        return SimpleForecasts(*(array[series, :, steps] for array in vars(self).values()))
+    take = take_rows
+
+
+@dataclass(frozen=True)
+class SimplePaths:
+    """The first four fields of `SimpleForecasts`, as series by targets by steps."""
+
+    smoothed: Floats
+    seasonal: Floats
+    level: Floats
+    unit: Floats
+
+    def at(self, series: Ints, steps: Ints) -> SimpleForecasts:
+        """For each forecast, its series' place here and its step, counted from 0."""
+        largest = np.where(self.unit > 0, self.unit, np.inf).max(axis=2)[series]
+        smoothed, seasonal, level, unit = (a[series, :, steps] for a in vars(self).values())
+        return SimpleForecasts(smoothed, seasonal, level, unit, largest)
 
 
 @np.errstate(all="ignore")
-def simple_forecasts(past: Floats, season: int, steps: int) -> SimpleForecasts:
-    """From series by targets by periods. All are NaN for a series with no value."""
+def simple_forecasts(past: Floats, season: int, steps: int) -> SimplePaths:
+    """Forecast values that are series by targets by periods. A series with none gets NaN."""
     rows = past.reshape(-1, past.shape[2])
     blocks = in_blocks(rows, _ROWS_IN_A_BLOCK)
     joined = join_rows([_of_a_block(block, season, steps) for block in blocks])
-    return SimpleForecasts(*(a.reshape(*past.shape[:2], steps) for a in vars(joined).values()))
+    return SimplePaths(*(a.reshape(*past.shape[:2], steps) for a in vars(joined).values()))
 
 
 def fading_mean(values: Floats, memory: float) -> Floats:
-    """Along the last axis, whose end is the latest. NaN where there is no value."""
+    """The mean along the last axis, whose weights fall by e in each `memory` back from its end.
+
+    It is NaN where there is no value.
+    """
     known = ~np.isnan(values)
     weights = np.exp(np.maximum(np.arange(1 - values.shape[-1], 1) / memory, -200))
     with np.errstate(invalid="ignore"):
@@ -71,14 +96,15 @@ def latest_values(values: Floats) -> Floats:
 
 
 def by_phase(values: Floats, season: int) -> Floats:
-    """With the last axis as phases by seasons. The first phase is that of the next period."""
+    """The values with the last axis as phases by seasons. The next period's phase is first."""
     padding = [(0, 0)] * (values.ndim - 1) + [(-values.shape[-1] % season, 0)]
     padded = np.pad(values, padding, constant_values=np.nan)
     seasons = padded.reshape(*values.shape[:-1], padded.shape[-1] // season, season)
     return seasons.swapaxes(-1, -2)
 
 
-def _of_a_block(past: Floats, season: int, steps: int) -> SimpleForecasts:
+def _of_a_block(past: Floats, season: int, steps: int) -> SimplePaths:
+    """The paths of some series, each of which is a row."""
     past = _without_slips(past)
     lowest, mean = np.fmin.reduce(past, axis=1), fading_mean(past, np.inf)
     factors = ((lowest > _LEAST_FOR_LOGARITHMS * mean) & (lowest > 0))[:, None]
@@ -90,11 +116,11 @@ def _of_a_block(past: Floats, season: int, steps: int) -> SimpleForecasts:
     smoothed, level = (np.where(factors, np.exp(f), f) for f in (smoothed, level))
     seasonal = latest_values(by_phase(past, season))[:, phases]
     unit = np.where(factors, smoothed, 1.0) * error[:, None]
-    return SimpleForecasts(smoothed, np.where(np.isnan(seasonal), level, seasonal), level, unit)
+    return SimplePaths(smoothed, np.where(np.isnan(seasonal), level, seasonal), level, unit)
 
 
 def _without_slips(past: Floats) -> Floats:
-    """The last two values stay, since they may be the start of a new level."""
+    """Pull wild values in. The last two stay, since they may be the start of a new level."""
     last = np.maximum(np.sum(~np.isnan(past), axis=1, keepdims=True) - 1, 0)
     middle = np.take_along_axis(np.sort(past), last // 2, axis=1)
     reach = _WILDEST_VALUE * np.take_along_axis(

@@ -1,1 +1,1 @@
-"""Rows in time order: calibrating on them, updating, resuming and replaying."""
+"""The loop that rows and panels share: start, issue and remember, update, resume and replay."""

@@ -7,23 +7,17 @@ from typing import Any
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
-from cvcrc_cli.basics.predictions import RawPredictions
-from cvcrc_cli.calibration.artifact import Artifact
-from cvcrc_cli.calibration.prediction.chunks import Chunk
+from cvcrc_cli.calibration.chunk import Predicted
+from cvcrc_cli.calibration.prediction.issuing import Issued, issue_sets
 from cvcrc_cli.calibration.prediction.tally import LOSS, SIZE
 from cvcrc_cli.conformal.losses.base import Locate, Loss
 from cvcrc_cli.conformal.tasks.base import Task
+from cvcrc_cli.timeseries.tracking.artifact import TrackedArtifact
 from cvcrc_cli.timeseries.tracking.state.band import Band
 from cvcrc_cli.timeseries.tracking.state.record import Sums, add_up
-from cvcrc_cli.timeseries.tracking.state.stretch import FLOOR
+from cvcrc_cli.timeseries.tracking.state.waiting import Issue
 
 _SIDES = slice(2, None)
-
-
-def sets_of_each_band(artifact: Artifact, predicted: RawPredictions, cells: Ints) -> list[Any]:
-    assert artifact.tracker
-    task, places = artifact.task, artifact.inputs.segment_grid(artifact.task, cells)
-    return [task.sets_at(predicted, band, places) for band in artifact.tracker.stretched(task)]
 
 
 def judge(
@@ -39,25 +33,43 @@ def judge(
     return np.array(list(map(columns, bands)), dtype=float).transpose(2, 0, 1)
 
 
-def unjudged(artifact: Artifact, rows: int) -> Floats:
-    """In the shape that `judge` gives, for rows whose sets are not known yet."""
-    assert artifact.tracker
+def unjudged(artifact: TrackedArtifact, rows: int) -> Floats:
+    """NaN in the shape that `judge` gives, for rows whose sets are not known yet."""
     return np.full((rows, len(artifact.tracker.bands), 2 + len(artifact.task.sides)), np.nan)
 
 
-def with_present_sets(
-    artifact: Artifact, issued: Floats, chunk: Chunk, predicted: RawPredictions
+def judge_issued(artifact: TrackedArtifact, issued: Issued) -> Floats:
+    """The judgement of sets at every tracked alpha. It is NaN for a row with no label."""
+    rows = issued.predicted.chunk.rows
+    judged = unjudged(artifact, len(rows.truth))
+    if len(known := np.flatnonzero(rows.labelled)):
+        rows, theirs = rows.take(known), [sets.take(known) for sets in issued.by_alpha]
+        judged[known] = judge(artifact.task, artifact.loss, rows.truth, theirs, rows.batch.locate)
+    return judged
+
+
+def judge_waiting(
+    artifact: TrackedArtifact, issue: Issue, places: Ints, truth: Floats, locate: Locate
 ) -> Floats:
+    """The judgement of remembered sets. It is NaN for an alpha that was not tracked then."""
+    judged, sets = unjudged(artifact, len(places)), issue.sets(places)
+    bands = {
+        band: sets[alpha] for band, alpha in enumerate(artifact.tracker.alphas) if alpha in sets
+    }
+    judged[:, list(bands)] = judge(issue.task, issue.loss, truth, list(bands.values()), locate)
+    return judged
+
+
+def with_present_sets(artifact: TrackedArtifact, judged: Floats, predicted: Predicted) -> Floats:
     """Where a band's set as issued is not known, the judgement of the present one stands in."""
-    bands = sets_of_each_band(artifact, predicted, chunk.cells(artifact))
-    present = judge(artifact.task, artifact.loss, chunk.rows.truth, bands, chunk.batch.locate)
-    return np.where(np.isnan(issued[..., [LOSS]]), present, issued)
+    present = judge_issued(artifact, issue_sets(artifact, predicted, artifact.rules))
+    return np.where(np.isnan(judged[..., [LOSS]]), present, judged)
 
 
 class Feedback:
-    """One batch, which may arrive in chunks."""
+    """The losses of one batch of labels, added up by band and cell as its chunks arrive."""
 
-    def __init__(self, artifact: Artifact) -> None:
+    def __init__(self, artifact: TrackedArtifact) -> None:
         self._artifact, self.impossible_rows = artifact, 0
         _, bands, width = unjudged(artifact, 0).shape
         # For each band and cell: the record's five sums, the rows that steer, and each side's
@@ -83,16 +95,19 @@ class Feedback:
             for total, values in zip(totals[5:], (None, *band[steering, _SIDES].T), strict=True):
                 total += np.bincount(cells[steering] + 1, values, count)
 
-    def applied(self, bands: Sequence[Band], floor: float = FLOOR) -> tuple[Band, ...]:
+    def applied(self, bands: Sequence[Band]) -> tuple[Band, ...]:
+        """The bands, with their stretch moved and their record extended by this batch."""
         missing = len(bands[0].thresholds) + 1 - self._totals.shape[2]
         padded = np.pad(self._totals, [(0, 0), (0, 0), (0, missing)])
-        return tuple(self._moved(b, t, floor) for b, t in zip(bands, padded, strict=True))
+        return tuple(self._moved(b, t) for b, t in zip(bands, padded, strict=True))
 
-    def _moved(self, band: Band, totals: Floats, floor: float) -> Band:
+    def _moved(self, band: Band, totals: Floats) -> Band:
         if not totals[0].any():
             return band
         budget = self._artifact.loss.budget(band.alpha, self._artifact.task)
-        stretch = band.stretch.after(totals[5:6, 1:].T, totals[6:, 1:].T, budget, floor)
+        stretch = band.stretch.after(
+            totals[5:6, 1:].T, totals[6:, 1:].T, budget, self._artifact.stretch_floor
+        )
         sums, largest = np.roll(totals[:5], -1, axis=1), float(stretch.values.max())
         record = band.record.with_batch(sums, largest, self.impossible_rows)
         return replace(band, stretch=stretch, record=record)

@@ -1,144 +1,100 @@
-"""Running the loop of predict and update over rows that are already in memory."""
+"""Running the scheduled job over a history that is already in memory."""
 
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
+import pyarrow as pa
 
-from cvcrc_cli.basics.arrays import Bools, Floats, Ints, join_rows
+from cvcrc_cli.basics.arrays import Ints
 from cvcrc_cli.basics.options import BacktestOptions
-from cvcrc_cli.basics.predictions import RawPredictions
-from cvcrc_cli.basics.threads import map_in_order
-from cvcrc_cli.calibration.artifact import Artifact
-from cvcrc_cli.calibration.prediction.chunks import Chunk, prediction_threads, rows_in_a_chunk
-from cvcrc_cli.calibration.prediction.tally import LOSS
-from cvcrc_cli.conformal.tasks.base import Rows
-from cvcrc_cli.tables.table import Batch
-from cvcrc_cli.timeseries.tracking.batch import Update, labelled_rows
-from cvcrc_cli.timeseries.tracking.feedback import judge, sets_of_each_band, unjudged
-from cvcrc_cli.timeseries.tracking.state.waiting import Waiting
-from cvcrc_cli.timeseries.tracking.state.window import LabelledRows
+from cvcrc_cli.tables.roles import Roles
+from cvcrc_cli.timeseries.tracking.artifact import Tracked
+from cvcrc_cli.timeseries.tracking.resume import resumed
+from cvcrc_cli.timeseries.tracking.schedule import Schedule
+from cvcrc_cli.timeseries.tracking.timeline import Replayed, Timeline
 
 
 @dataclass(frozen=True)
-class Issued:
-    """The sets of some rows."""
+class Run:
+    """One run of the job."""
 
-    artifact: Artifact
-    chunk: Chunk
-    predicted: RawPredictions
-    bands: list[Any]
-    judged: Floats
-    """NaN for a row with no label."""
-
-    @classmethod
-    def of(
-        cls, artifact: Artifact, chunk: Chunk, predicted: RawPredictions, cells: Ints
-    ) -> "Issued":
-        bands = sets_of_each_band(artifact, predicted, cells)
-        judged = unjudged(artifact, len(cells))
-        if len(known := np.flatnonzero(chunk.rows.labelled)):
-            rows, theirs = chunk.rows.take(known), [sets.take(known) for sets in bands]
-            judged[known] = judge(
-                artifact.task, artifact.loss, rows.truth, theirs, rows.batch.locate
-            )
-        return cls(artifact, chunk, predicted, bands, judged)
-
-    @property
-    def without_a_threshold(self) -> Bools:
-        """Rows whose sets hold everything because their segment is new."""
-        rule, segments = self.artifact.rule, self.chunk.segments
-        assert self.artifact.tracker
-        if self.artifact.panel:
-            return np.asarray(self.chunk.cells(self.artifact) == self.artifact.tracker.cells)
-        thresholds = np.append(self.artifact.tracker.bands[0].thresholds[:, 0], np.inf)[segments]
-        return np.asarray((segments >= len(rule.method.fold_sizes)) & np.isinf(thresholds))
+    known: int
+    """How many of the history's rows have their labels by then."""
+    rows: Ints | None
+    """The rows that it gives sets. None where it makes its own from the history."""
 
 
-@dataclass(frozen=True)
-class Span:
-    """Rows that one set of models will see. Those do not change, so all are predicted at once."""
+class Replay(ABC, Generic[Tracked]):
+    """Each run learns from the labels that have come, may calibrate again, and issues sets."""
 
-    first: int
-    segments: int
-    chunk: Chunk
-    labelled: LabelledRows
+    def __init__(
+        self,
+        history: Schedule,
+        options: BacktestOptions,
+        calibrated: Callable[[int], Tracked],
+        jobs: int | None,
+    ) -> None:
+        """`calibrated` gives a new artifact from so many of the history's first rows."""
+        self.history, self.options, self.jobs, self._calibrated = history, options, jobs, calibrated
+        self.first = calibrated(history.edges[0])
+        self.timeline = Timeline(self.first, history.are_dates)
 
-    @classmethod
-    def of(
-        cls, artifact: Artifact, history: Batch, first: int, end: int, jobs: int | None
-    ) -> "Span":
-        batch = history.take(slice(first, end))
-        chunk = Chunk.of(artifact, Rows(batch, artifact.task.read_truth(batch)))
-        assert artifact.tracker
-        keys = artifact.tracker.ledger.identity.keys(
-            replace(chunk.rows, features=chunk.features), artifact.task
-        )
-        size = rows_in_a_chunk(artifact)
-        parts = map_in_order(
-            lambda rows: labelled_rows(artifact, chunk.take(rows), keys.take(rows)),
-            [slice(start, start + size) for start in range(0, len(batch), size)],
-            prediction_threads(artifact, jobs),
-        )
-        return cls(
-            first, artifact.inputs.row_segments(artifact.task).count, chunk, join_rows(list(parts))
-        )
+    def run(self, emit: Callable[[Replayed], None]) -> Tracked:
+        """Returns the last artifact. `emit` gets each run's sets."""
+        artifact, known, refit = self.first, self.history.edges[0], self.options.refit
+        *runs, last = self.runs()
+        for number, run in enumerate(runs):
+            if number and not self.has_news(known, run):
+                continue
+            artifact = self.update(artifact, known, run.known)
+            known = max(known, run.known)
+            if refit and number and not number % refit:
+                with self.history.batch.table.trial():  # The first calibration has said it all.
+                    artifact = resumed(self._calibrated(known), artifact)
+                self.refitted(artifact, known, runs[number : number + refit])
+            artifact, replayed = self.issue(artifact, run)
+            if replayed:
+                self.timeline.add(replayed)
+                emit(replayed)
+        return self.update(artifact, known, last.known)
 
-    @np.errstate(all="ignore")
-    def issue(self, artifact: Artifact, start: int, end: int) -> Issued:
-        """What `predict` gives."""
-        assert artifact.tracker
-        chunk, labelled = self._rows(artifact, np.arange(start, end))
-        predicted = artifact.tracker.corrected(
-            labelled.regressors, labelled.predicted, chunk.segments
-        )
-        return Issued.of(artifact, chunk, predicted, chunk.segments)
+    def runs_of_batches(self) -> list[Run]:
+        """A run for each batch, whose labels come `--delay` runs later, and one to end with."""
+        edges, delay = self.history.edges, self.options.delay
+        rows = [np.arange(*ends) for ends in pairwise(edges)]
+        return [Run(edges[max(n - delay, 0)], each) for n, each in enumerate([*rows, None])]
 
-    def update(self, artifact: Artifact, start: int, judged: Floats) -> Artifact:
-        """What `update` does, given the rows with their sets as issued."""
-        known, batch = np.flatnonzero(~np.isnan(judged[:, 0, LOSS])), Update(artifact)
-        keys = self.labelled.keys.take(start - self.first + known)
-        new = batch.row_filter.uncounted(keys)
-        batch.row_filter.count(keys.take(new))
-        chunk, rows = self._rows(artifact, start + known[new])
-        batch.add(chunk, judged[known[new]], rows)
-        return batch.finish(Waiting())
+    @abstractmethod
+    def runs(self) -> list[Run]:
+        """The runs in order. The last issues nothing, and says which labels come at the end."""
 
-    def _rows(self, artifact: Artifact, places: Ints) -> tuple[Chunk, LabelledRows]:
-        chunk, rows = self.chunk.take(places - self.first), self.labelled.take(places - self.first)
-        keys = artifact.inputs.row_segments(artifact.task)
-        if keys.count > self.segments:  # Updates have added some.
-            chunk = replace(chunk, segments=keys.find(chunk.batch))
-        return chunk, rows
+    def has_news(self, known: int, run: Run) -> bool:
+        """Whether this run would do anything that the one before it did not."""
+        return True
 
+    @abstractmethod
+    def update(self, artifact: Tracked, start: int, end: int) -> Tracked:
+        """What `update` does with these rows of the history."""
 
-def replay(
-    artifact: Artifact,
-    span: Span,
-    history: Batch,
-    edges: Sequence[int],
-    options: BacktestOptions,
-    recalibrate: Callable[[Artifact, int], Artifact],
-    jobs: int | None,
-) -> Iterator[tuple[Issued, Artifact]]:
-    """Each batch's sets, and the artifact once the labels that follow them have arrived.
+    def refitted(self, artifact: Tracked, known: int, runs: Sequence[Run]) -> None:
+        """Hear that new models will serve these runs."""
 
-    `span` is of the first artifact. `recalibrate` gets the number of rows whose labels are known.
-    """
-    waiting: deque[tuple[int, Floats]] = deque()
-    batches, length = list(pairwise(edges)), options.refit or len(edges)
-    for first in range(0, len(batches), length):
-        run = batches[first : first + length]
-        if first:
-            known = waiting[0][0] if waiting else run[0][0]
-            artifact = recalibrate(artifact, known)
-            span = Span.of(artifact, history, known, run[-1][1], jobs)
-        for start, end in run:
-            issued = span.issue(artifact, start, end)
-            waiting.append((start, issued.judged))
-            if len(waiting) > options.delay:
-                artifact = span.update(artifact, *waiting.popleft())
-            yield issued, artifact
+    @abstractmethod
+    def issue(self, artifact: Tracked, run: Run) -> tuple[Tracked, Replayed | None]:
+        """The artifact after `predict --remember`, and those of its sets that can be judged."""
+
+    @abstractmethod
+    def figures(self, last: Tracked) -> dict[str, Any]:
+        """What the backtest reports of the runs."""
+
+    @abstractmethod
+    def copied_columns(self, roles: Roles, kept: Sequence[str]) -> list[str]:
+        """The history's columns that are written beside the sets."""
+
+    def written(self, replayed: Replayed, rows: pa.Table) -> pa.Table:
+        """The output rows, with any columns that this kind puts before them."""
+        return rows

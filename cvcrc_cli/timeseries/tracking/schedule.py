@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -23,6 +23,17 @@ _FEWEST_DAYS = 10
 """With fewer days to replay, each time is a batch."""
 
 
+@dataclass(frozen=True)
+class Schedule:
+    """A history in time order, cut into batches."""
+
+    batch: Batch
+    times: Floats
+    are_dates: bool
+    edges: list[int]
+    """The rows before the first edge calibrate, and each later batch ends at the next."""
+
+
 def first_replayed_row(
     history: Batch,
     time: Column,
@@ -31,7 +42,7 @@ def first_replayed_row(
     options: BacktestOptions,
     settings: Settings,
 ) -> int:
-    """Of a history in time order, whose times are `local` by the clock."""
+    """Where the replay of a history in time order starts. `local` are its times by the clock."""
     start, from_origins = options.start, settings.columns.origin or settings.forecast.horizon
     if options.from_time is not None:
         first, zoned = _parsed(str(options.from_time), history, time)

@@ -12,11 +12,11 @@ import pyarrow.compute as pc
 from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.errors import DataError, OptionError, listed
 from cvcrc_cli.basics.options import exact
-from cvcrc_cli.calibration.artifact import Artifact
 from cvcrc_cli.conformal.tasks.base import Rows, Task
 from cvcrc_cli.tables.cells.words import is_text
 from cvcrc_cli.tables.names import ESCAPED, Names, folded
 from cvcrc_cli.tables.table import Batch, Table
+from cvcrc_cli.timeseries.tracking.artifact import TrackedArtifact
 from cvcrc_cli.timeseries.tracking.feedback import judge, unjudged
 
 _KEPT = "_input"
@@ -26,12 +26,11 @@ _KEPT = "_input"
 class LabelsTable(Table):
     """Undoes what `predict` did to the columns that it copied: escapes, and changes of name."""
 
-    def __init__(self, source: Table, artifact: Artifact) -> None:
+    def __init__(self, source: Table, artifact: TrackedArtifact) -> None:
         self._source, self._artifact = source, artifact
         self._titles = {name: name for name in source.names.all}
         self.set_columns = {0: columns} if (columns := self._take_apart_sets()) else {}
         """By band, those that hold the sets as they were issued, if the file has them."""
-        assert artifact.tracker
         for band, alpha in enumerate(artifact.tracker.alphas[1:], 1):
             if (suffix := self._suffix(alpha)) and not source.names.missing(self._named(suffix)):
                 self.set_columns[band] = self._named(suffix)
@@ -74,7 +73,6 @@ class LabelsTable(Table):
     def _take_apart_sets(self) -> list[str]:
         artifact, find = self._artifact, self._source.names.find
         task, needed = artifact.task, Names(artifact.inputs.needed(artifact.task))
-        assert artifact.tracker
         wanted = self._named(suffix := self._suffix(artifact.rule.alpha))
         clashes = [name for name in self._titles if needed.find(name) and is_output(task, name)]
         kept = {name: find(name + _KEPT) for name in clashes}

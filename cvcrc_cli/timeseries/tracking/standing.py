@@ -9,42 +9,40 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.basics.errors import counted, quoted
-from cvcrc_cli.calibration.artifact import Artifact
 from cvcrc_cli.conformal.confidence import TAIL
 from cvcrc_cli.conformal.levels import Budget
 from cvcrc_cli.conformal.losses.base import Loss
+from cvcrc_cli.timeseries.tracking.artifact import Tracked, TrackedArtifact
 from cvcrc_cli.timeseries.tracking.state.record import RECENT_ROWS, Record
 from cvcrc_cli.timeseries.tracking.state.stretch import MOST_WEIGHT
 from cvcrc_cli.timeseries.tracking.state.tracker import Tracker
 
-_LARGE_STRETCH, _LASTING_WEIGHT = math.log(2), 100
-"""A stretch stays large when it is above the first for batches of this weight in all."""
+_LARGE_STRETCH = math.log(2)
+"""A stretch above this, which doubles an interval, is a sign that the models no longer fit."""
+_LASTING_WEIGHT = 100
+"""Such a sign counts once it has lasted for batches of this weight in all."""
 _GROWN_SIZE = 3.0
 """The threshold takes over from the stretch in time, so sets this many times as large count too."""
 
 
-def with_tracker(artifact: Artifact, tracker: Tracker) -> Artifact:
-    """The artifact whose rule and report are those of this state."""
-    rule = replace(artifact.rule, thresholds=tracker.stretched(artifact.task)[0])
-    artifact = replace(artifact, rule=rule, tracker=tracker)
-    return replace(
-        artifact, report=artifact.report | artifact.terms("guarantee") | standing(artifact)
-    )
+def refreshed(artifact: Tracked) -> Tracked:
+    """The artifact whose state has just changed, with the rule and the report of that state."""
+    artifact = replace(artifact, rule=artifact.rules[0])
+    now = artifact.terms("guarantee") | standing(artifact)
+    return replace(artifact, report=artifact.report | now)
 
 
-def standing(artifact: Artifact, limit: Fraction | None = None) -> dict[str, Any]:
+def standing(artifact: TrackedArtifact, limit: Fraction | None = None) -> dict[str, Any]:
     """The part of a tracked artifact's report that updates change."""
     tracker, names = artifact.tracker, artifact.inputs.segments
-    assert tracker
     record = tracker.bands[0].record
     stretches = tracker.bands[0].stretch.values.max(axis=1)
-    recent = _latest(record.by_batch.rows, RECENT_ROWS)
-    if tracker.panel:  # Its series and steps miss together, so one night shows little.
-        recent = _latest(record.by_batch.weights, RECENT_ROWS)
+    together, batches = artifact.misses_together, record.by_batch
+    recent = _latest(batches.weights if together else batches.rows, RECENT_ROWS)
     lately = record.by_batch.figures(recent)
     # The rows of a batch tend to err together, so they count by its weight only.
     units = int(record.by_batch.weights[recent].sum())
-    cells = np.arange(tracker.cells).reshape(-1, tracker.steps)
+    cells = np.arange(tracker.cells).reshape(-1, artifact.steps)
 
     def of_cells(chosen: Ints) -> dict[str, Any]:
         return {
@@ -61,7 +59,7 @@ def standing(artifact: Artifact, limit: Fraction | None = None) -> dict[str, Any
         "recent_risk_low": _lowest_risk(artifact.loss, lately["risk"], units),
         "segments": {name: of_cells(cells[segment]) for segment, name in enumerate(names)},
         "advice": _advice(
-            record, artifact.baseline.size if artifact.baseline and not tracker.panel else 0.0
+            record, artifact.baseline.size if artifact.baseline and not together else 0.0
         ),
     }
     if len(tracker.bands) > 1:
@@ -70,13 +68,10 @@ def standing(artifact: Artifact, limit: Fraction | None = None) -> dict[str, Any
         }
     figures["warning"] = _too_high(artifact, figures, float(limit or artifact.rule.alpha))
     by_segment = stretches[cells].max(axis=1).tolist()
-    of_a_panel = tracker.panel and {
-        "steps": [{"step": step, **of_cells(chosen)} for step, chosen in enumerate(cells.T, 1)],
-        "worst_series": tracker.panel.record.worst(float(artifact.rule.alpha)),
-    }
+    steps = [{"step": step, **of_cells(chosen)} for step, chosen in enumerate(cells.T, 1)]
     return {
         "stretch": dict(zip(names, by_segment, strict=True)) if names else by_segment[0],
-        **(of_a_panel or {}),
+        **artifact.own_standing(steps),
         "record": figures,
         "waiting_rows": tracker.waiting.rows,
         "dropped_sets": tracker.waiting.dropped_rows,
@@ -98,6 +93,7 @@ def _proved(tracker: Tracker, budget: Budget) -> dict[str, Any]:
 
 
 def _latest(amounts: Floats, enough: float) -> slice:
+    """The fewest last batches whose amounts add up to enough."""
     return slice(-1 - int(np.searchsorted(np.cumsum(amounts[::-1]), enough)), None)
 
 
@@ -105,15 +101,14 @@ def _lowest_risk(loss: Loss, risk: float | None, units: int, tail: float = TAIL)
     return None if risk is None else loss.lowest_risk(risk, units, False, tail)
 
 
-def _too_high(artifact: Artifact, figures: dict[str, Any], limit: float) -> str | None:
+def _too_high(artifact: TrackedArtifact, figures: dict[str, Any], limit: float) -> str | None:
     """Where the whole record, a segment's or the recent one is clearly above the limit."""
-    assert artifact.tracker
     sums, stretch = artifact.tracker.bands[0].record.by_cell, artifact.tracker.bands[0].stretch
     # A risk by rows rests on its largest batches, so it is no surer than their number makes it.
     units = np.minimum(
         sums.weights[:-1], MOST_WEIGHT * sums.rows[:-1] / stretch.largest_batches[:, 0]
     )
-    cells = np.arange(len(units)).reshape(-1, artifact.tracker.steps)
+    cells = np.arange(len(units)).reshape(-1, artifact.steps)
     groups = {"the rows so far": cells}
     groups |= {f"segment {quoted(name)}": cells[[i]] for i, name in enumerate(figures["segments"])}
     groups |= {f"step {i + 1}": cells[:, [i]] for i in range(cells.shape[1]) if cells.shape[1] > 1}
@@ -139,6 +134,7 @@ def _too_high(artifact: Artifact, figures: dict[str, Any], limit: float) -> str 
 
 
 def _advice(record: Record, first_size: float) -> str | None:
+    """The advice to calibrate again, once the sets have stayed far wider than they began."""
     since_calibration = record.by_batch.weights[::-1][: record.batches_since_calibration]
     if since_calibration.sum() < _LASTING_WEIGHT:
         return None

@@ -1,52 +1,74 @@
 """How a backtest's sets did, overall and over time."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
-from cvcrc_cli.calibration.artifact import Artifact
+from cvcrc_cli.calibration.chunk import Predicted
 from cvcrc_cli.calibration.prediction.interval_measures import interval_figures, measure_intervals
+from cvcrc_cli.calibration.prediction.issuing import Issued, issue_sets
 from cvcrc_cli.calibration.prediction.means import Means
 from cvcrc_cli.calibration.prediction.tally import DRAWN_ENTRIES, LOSS, SIZE
-from cvcrc_cli.timeseries.tracking.replay import Issued
+from cvcrc_cli.timeseries.tracking.artifact import TrackedArtifact
+from cvcrc_cli.timeseries.tracking.feedback import judge_issued
+from cvcrc_cli.timeseries.tracking.remember import PredictedForecasts
 from cvcrc_cli.timeseries.tracking.state.record import Sums, add_up
 
 _PERIODS = 10
-_DRAWN_ROWS, _POINTS_OF_A_LINE = 1_500, 300
+"""The replay is cut into this many parts, for the worst of them and for the running means."""
+_DRAWN_ROWS = 1_500
+"""A chart shows the intervals of at most this many rows."""
+_POINTS_OF_A_LINE = 300
+"""A running mean is drawn through at most this many points."""
+
+
+@dataclass(frozen=True)
+class Replayed:
+    """The sets of one run of a backtest, at every tracked alpha."""
+
+    artifact: TrackedArtifact
+    issued: Issued
+    judged: Floats
+    times: Floats
+    """Where each row is drawn on the timeline."""
+
+    @classmethod
+    def of(cls, artifact: TrackedArtifact, predicted: Predicted, times: Floats) -> "Replayed":
+        issued = issue_sets(artifact, predicted, artifact.rules)
+        return cls(artifact, issued, judge_issued(artifact, issued), times)
 
 
 class Timeline:
-    def __init__(self, artifact: Artifact, are_dates: bool) -> None:
+    def __init__(self, artifact: TrackedArtifact, are_dates: bool) -> None:
         self._entries, self._are_dates = artifact.task.entries, are_dates
         self._times: list[Floats] = []
         self._measures: list[Floats] = []
-        assert artifact.tracker
         self._alphas, self._intervals = artifact.tracker.alphas, Means()
         self._others: list[Floats] = []
         self._segments: list[Any] = []
-        self._bands: list[Floats] = []
+        self._ends: list[Floats] = []
 
-    def add(self, issued: Issued, times: Floats) -> None:
-        """The next rows in time."""
-        self._times.append(times)
-        chunk, inputs, task = issued.chunk, issued.artifact.inputs, issued.artifact.task
-        unjudged = issued.without_a_threshold
-        self._measures.append(np.column_stack([issued.judged[:, 0, [LOSS, SIZE]], unjudged]))
-        self._others.append(issued.judged[:, 1:])
-        alpha, loss = issued.artifact.rule.alpha, issued.artifact.loss
-        judged = measure_intervals(task, loss, alpha, chunk.rows.truth, issued.bands[0])
+    def add(self, replayed: Replayed) -> None:
+        """Add the next rows in time."""
+        artifact, predicted = replayed.artifact, replayed.issued.predicted
+        chunk, inputs, task = predicted.chunk, artifact.inputs, artifact.task
+        sets, unjudged = replayed.issued.by_alpha[0], artifact.without_a_threshold(predicted.cells)
+        self._times.append(replayed.times)
+        self._measures.append(np.column_stack([replayed.judged[:, 0, [LOSS, SIZE]], unjudged]))
+        self._others.append(replayed.judged[:, 1:])
+        judged = measure_intervals(task, artifact.loss, artifact.rule.alpha, chunk.rows.truth, sets)
         self._intervals.add(Means.of(judged[~unjudged], None))
         if inputs.segment:
             codes = chunk.segments
             if inputs.segments_by_class(task):
                 codes = np.nan_to_num(chunk.rows.truth[:, 0]).astype(int)
             self._segments.append(np.array([*inputs.segments, ""], dtype=object)[codes])
-        if (
-            not issued.artifact.panel
-            and (bands := task.ends(issued.predicted, issued.bands[0])) is not None
-        ):
-            self._bands.append(np.dstack([chunk.rows.truth, bands])[:, :DRAWN_ENTRIES])
+        # Many series' intervals do not make one line, so a panel draws fans instead.
+        is_one_line = not isinstance(predicted, PredictedForecasts)
+        if is_one_line and (ends := task.ends(predicted.raw, sets)) is not None:
+            self._ends.append(np.dstack([chunk.rows.truth, ends])[:, :DRAWN_ENTRIES])
 
     def figures(self) -> dict[str, Any]:
         measures = np.vstack(self._measures)
@@ -83,13 +105,13 @@ class Timeline:
             "fixed": fixed and fixed._running(rows, ends, window),
             "intervals": {},
         }
-        if self._bands:
+        if self._ends:
             drawn = _evenly(rows, _DRAWN_ROWS)
             keys = ("truth", "lower", "prediction", "upper")
-            for name, bands in zip(
-                self._entries, np.vstack(self._bands)[drawn].swapaxes(0, 1), strict=False
+            for name, each in zip(
+                self._entries, np.vstack(self._ends)[drawn].swapaxes(0, 1), strict=False
             ):
-                charts["intervals"][name] = dict(zip(keys, bands.T.tolist(), strict=True))
+                charts["intervals"][name] = dict(zip(keys, each.T.tolist(), strict=True))
             charts["interval_times"] = self._written(drawn)
         return charts
 

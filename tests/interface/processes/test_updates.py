@@ -21,7 +21,7 @@ def days(cvcrc):
 
 SLOW_TO_SAVE = """
 import time
-from cvcrc_cli.timeseries.tracking.batch import Update
+from cvcrc_cli.timeseries.tracking.update import Update
 finish = Update.finish
 Update.finish = lambda *given: time.sleep(0.5) or finish(*given)
 """

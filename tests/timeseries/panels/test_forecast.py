@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import cvcrc_cli as cv
-from cvcrc_cli.timeseries.panels import training
+from cvcrc_cli.timeseries.forecasters import built_in
 from tests.support import SERIAL
 from tests.timeseries.panels.panels import OWN, calibrated, not_above_alpha, panel, replayed
 
@@ -259,7 +259,7 @@ def test_the_backtests_page_and_its_options(cvcrc):
 
 
 def test_every_segment_gets_a_threshold_though_only_a_sample_is_rehearsed(monkeypatch):
-    monkeypatch.setattr(training, "_MOST_REHEARSED_ROWS", 100)
+    monkeypatch.setattr(built_in, "_MOST_REHEARSED_ROWS", 100)
     assert np.isfinite(forecast(HISTORY, segment="shop").y_size).all()
 
 

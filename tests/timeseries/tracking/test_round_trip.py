@@ -74,7 +74,9 @@ def test_update_records_what_predict_reported(
     assert read_back["issued_rows"] == read_back["rows"] == remembered["issued_rows"] == 30
     for key in ("risk", "inefficiency"):
         assert read_back[key] == pytest.approx(remembered[key])
-    assert sorted(read_back["record"]["segments"]) == sorted(words)
+    # A segment that first comes in an update cannot be told from predict's escape of its name.
+    new_segment = "-x" if words[2] == "'-x" else words[2]
+    assert sorted(read_back["record"]["segments"]) == sorted([*words[:2], new_segment])
     assert cvcrc(f"update {model} {folder}/new.csv -j 1 --json").json["rows"] == 0
 
 

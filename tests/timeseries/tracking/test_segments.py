@@ -5,7 +5,7 @@ import pytest
 import cvcrc_cli as cv
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.jobs.backtesting import run_backtest
-from cvcrc_cli.timeseries.tracking import batch
+from cvcrc_cli.timeseries.rows import update as batch
 from tests.support import QUICK, SERIAL, calibrate, class_table, in_time, linear_table, settings
 
 GIVEN = {"model": "given", "predictions": ["guess"], "targets": ["y"], "time": "day"}

@@ -1,1 +1,1 @@
-"""What a tracked artifact saves, and how each part of it learns. It lies below `artifact`."""
+"""What every tracked artifact saves, and how each part of it moves with the labels."""

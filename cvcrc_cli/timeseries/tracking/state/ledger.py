@@ -40,11 +40,11 @@ class Ledger:
 
     identity: Identity
     rows: CountedRows
-    horizon: float = -math.inf
+    forgotten_until: float = -math.inf
     """Rows up to this time are forgotten."""
     forgotten_rows: int = 0
     late_rows: int = 0
-    """How many rows from before the horizon are known never to have been counted."""
+    """How many rows from the forgotten times are known never to have been counted."""
     usual_advance: float = 0.0
     """How far the latest updates moved on in time, at the most. 0 before the first."""
 
@@ -54,15 +54,17 @@ class Ledger:
 
     @property
     def latest(self) -> float:
-        return float(self.rows.times.max(initial=self.horizon))
+        return float(self.rows.times.max(initial=self.forgotten_until))
 
-    def with_rows(self, *new: CountedRows, horizon: float = -math.inf) -> "Ledger":
+    def with_rows(self, *new: CountedRows, forgotten_until: float = -math.inf) -> "Ledger":
         rows = join_rows([self.rows, *new])
-        horizon = max(horizon, self.horizon, self._horizon_for(rows.times))
-        kept = np.flatnonzero(rows.times > horizon)
+        forgotten_until = max(forgotten_until, self.forgotten_until, self._limit_for(rows.times))
+        kept = np.flatnonzero(rows.times > forgotten_until)
         kept = kept[np.lexsort([rows.by_value[kept], rows.times[kept]])]
         forgotten = self.forgotten_rows + len(rows.times) - len(kept)
-        return replace(self, rows=rows.take(kept), horizon=horizon, forgotten_rows=forgotten)
+        return replace(
+            self, rows=rows.take(kept), forgotten_until=forgotten_until, forgotten_rows=forgotten
+        )
 
     def carried_over(self, old: "Ledger") -> "Ledger":
         """This ledger of a new history, knowing also the rows that an earlier artifact counted."""
@@ -76,15 +78,16 @@ class Ledger:
             )
             lacking = self.rows.matcher().find(rows.by_name, rows.by_value) == NOT_FOUND
             merged = self.with_rows(
-                rows.take(lacking & (rows.times > self.horizon)), horizon=old.horizon
+                rows.take(lacking & (rows.times > self.forgotten_until)),
+                forgotten_until=old.forgotten_until,
             )
             return replace(merged, forgotten_rows=max(merged.forgotten_rows, old.forgotten_rows))
         # The old keys are of no use. What the new history does not span is taken as counted.
         before_all = np.nextafter(self.rows.times.min(initial=np.inf), -np.inf)
-        horizon = min(old.latest, before_all) if old.latest <= self.latest else old.latest
-        return self.with_rows(horizon=float(horizon))
+        forgotten_until = min(old.latest, before_all) if old.latest <= self.latest else old.latest
+        return self.with_rows(forgotten_until=float(forgotten_until))
 
-    def _horizon_for(self, times: Floats) -> float:
+    def _limit_for(self, times: Floats) -> float:
         if len(times) <= _FEWEST_ROWS:
             return -math.inf
         newest_first = np.sort(times)[::-1]
@@ -118,8 +121,11 @@ class NewRowFilter:
         """They had the name of another row, in this file or an earlier one, and other values."""
 
     def uncounted(self, keys: RowKeys) -> Bools:
-        """The rows after the horizon that neither the ledger nor this file has had."""
-        identity, recent = self._ledger.identity, np.flatnonzero(keys.times > self._ledger.horizon)
+        """The rows after the forgotten times that neither the ledger nor this file has had."""
+        identity, recent = (
+            self._ledger.identity,
+            np.flatnonzero(keys.times > self._ledger.forgotten_until),
+        )
         firsts = recent[self._first_in_the_file(keys.take(recent))]
         rows = CountedRows.of(keys.take(firsts), identity)
         places = self._counted.find(rows.by_name, rows.by_value)
@@ -134,8 +140,8 @@ class NewRowFilter:
         return new
 
     def count(self, keys: RowKeys) -> None:
-        """Those from before the horizon had remembered sets, which shows that they are new."""
-        self.old_rows -= int(np.sum(keys.times <= self._ledger.horizon))
+        """Those from the forgotten times had remembered sets, which shows that they are new."""
+        self.old_rows -= int(np.sum(keys.times <= self._ledger.forgotten_until))
         self._new.append(CountedRows.of(keys, self._ledger.identity))
         if len(times := self._ledger.rows.times):
             nameless = keys.times[keys.named == UNKNOWN]
@@ -152,7 +158,7 @@ class NewRowFilter:
 
     @property
     def too_old_rows(self) -> int:
-        """From before the horizon, and so not used, though they may never have been counted."""
+        """From the forgotten times, and so not used, though they may never have been counted."""
         return self.old_rows - (self._ledger.forgotten_rows if self.has_whole_history else 0)
 
     @property
@@ -173,7 +179,9 @@ class NewRowFilter:
             forgotten_rows=self._ledger.forgotten_rows + self._trimmed.forgotten_rows,
             late_rows=self.too_old_rows if self.has_whole_history else self._ledger.late_rows,
         )
-        ledger = ledger.with_rows(self._trimmed.rows, *self._new, horizon=self._trimmed.horizon)
+        ledger = ledger.with_rows(
+            self._trimmed.rows, *self._new, forgotten_until=self._trimmed.forgotten_until
+        )
         advance = ledger.latest - self._ledger.latest
         if not 0 < advance < math.inf:
             return ledger

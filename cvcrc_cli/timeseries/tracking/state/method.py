@@ -11,7 +11,7 @@ from cvcrc_cli.conformal.methods.base import Method, Sizes
 _BLOCKS = 10
 
 
-class Tracked(Method):
+class Tracking(Method):
     """`fold_sizes` are whole segments."""
 
     name = "tracked"
@@ -35,6 +35,3 @@ class Tracked(Method):
             "be higher, by a margin that shrinks as batches add up. Nothing is guaranteed for the "
             "next batch."
         )
-
-    def conditions(self, noun: str) -> list[str]:
-        return ["That needs the labels to come back, through `cvcrc update`."]

@@ -79,11 +79,11 @@ class Waiting:
         return replace(self, issues=tuple(issue for issue in issues if len(issue.rows)))
 
     def with_segments(self, places: Ints) -> "Waiting":
-        """After a calibration of a panel, which gives each old segment this place."""
+        """After a calibration that gives each old segment this place. Only forecasts keep one."""
 
         def moved(issue: Issue) -> Issue:
-            old = issue.rows.forecasts
-            assert old is not None
+            if (old := issue.rows.forecasts) is None:
+                return issue
             wanted = replace(old.wanted, segments=places[old.wanted.segments])
             return replace(issue, rows=replace(issue.rows, forecasts=replace(old, wanted=wanted)))
 

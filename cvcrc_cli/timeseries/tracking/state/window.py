@@ -3,29 +3,27 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Floats, Ints, rows_by_value, take_rows
-from cvcrc_cli.basics.hashing import occurrence_numbers
+from cvcrc_cli.basics.arrays import Floats, Ints, rows_by_value
 from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.conformal.levels import Budget
 from cvcrc_cli.conformal.losses.base import HeldOutRows, Loss
 from cvcrc_cli.conformal.tasks.base import Task
 from cvcrc_cli.conformal.threshold import smallest_threshold
-from cvcrc_cli.timeseries.tracking.state.corrector import Corrector
-from cvcrc_cli.timeseries.tracking.state.identity import RowKeys
-from cvcrc_cli.timeseries.tracking.state.stretch import step_edges
 
 NO_SEGMENT = -1
-_WINDOW_ROWS, _ALL_WINDOWS_ROWS, _FEWEST_WINDOW_ROWS = 800, 4_000, 200
-"""A segment's window holds the first number of rows. Many segments share the second."""
+"""The segment of a row that belongs to none that is tracked."""
+_WINDOW_ROWS = 800
+"""A segment's window holds this many rows, where the segments are few."""
+_ALL_WINDOWS_ROWS = 4_000
+"""Many segments share this many rows."""
+_FEWEST_WINDOW_ROWS = 200
+"""Each of them still gets this many."""
 _MISSES_IN_A_WINDOW = 20
-"""A small alpha gets a longer window, which holds about this many."""
-_WINDOW_ROWS_OF_A_STEP = 24
-"""So that one busy day does not fill a window."""
+"""A small alpha gets a longer window, which holds about this many misses."""
 
 
 @dataclass(frozen=True)
@@ -79,26 +77,6 @@ def thresholds_at(
     return np.array([[smallest_threshold(curve, level) for curve in curves] for level in levels])
 
 
-@dataclass(frozen=True)
-class LabelledRows:
-    """Labelled rows, with the fixed models' mean prediction."""
-
-    keys: RowKeys
-    regressors: Floats
-    predicted: RawPredictions
-    truth: Floats
-    segments: Ints
-    """For a guarantee by class, the true class. NO_SEGMENT for a row of none that is tracked."""
-    correctors: Ints
-
-    take = take_rows
-
-    @property
-    def time_order(self) -> Ints:
-        """Rows of one time go by their content, so that their order in a file changes nothing."""
-        return np.lexsort([self.keys.labelled, self.keys.times])
-
-
 def empty_window(
     task: Task[Any], segments: int, budget: Budget, predicted: RawPredictions
 ) -> Window:
@@ -108,22 +86,3 @@ def empty_window(
     widths = len(task.entries), outputs, outputs if task.target_type.numeric else 1
     ends = 0 if predicted.offsets is None else predicted.offsets.shape[1]
     return Window(*(np.full((segments, rows, width), np.nan) for width in (*widths, ends)))
-
-
-def learn(
-    task: Task[Any], corrector: Corrector, rows: LabelledRows, step_rows: int
-) -> tuple[Corrector, RawPredictions, Ints]:
-    """From one corrector's rows, in time order.
-
-    Also returns what each row was predicted before its step, and the rows that enter the window.
-    """
-    parts, sampled = [], []
-    for start, end in pairwise(step_edges(rows.keys.times, step_rows)):
-        step = rows.take(slice(start, end))
-        parts.append(corrector.apply(step.regressors, step.predicted))
-        targets = task.learning_targets(step.truth)
-        corrector = corrector.learned(step.regressors, step.predicted, targets)
-        shuffled = np.argsort(step.keys.described, kind="stable")
-        few = occurrence_numbers(step.segments[shuffled]) < _WINDOW_ROWS_OF_A_STEP
-        sampled.append(start + np.sort(shuffled[few]))
-    return corrector, RawPredictions.joined(parts), np.concatenate(sampled)

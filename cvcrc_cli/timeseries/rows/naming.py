@@ -6,24 +6,30 @@ from dataclasses import replace
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Hashes
-from cvcrc_cli.basics.errors import DataError
+from cvcrc_cli.basics.errors import DataError, quoted
 from cvcrc_cli.basics.hashing import mixed, occurrence_numbers, row_hashes
-from cvcrc_cli.basics.schema import MICROSECONDS, Column, Kind
-from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
+from cvcrc_cli.basics.schema import MICROSECONDS, Column, Kind, TargetType
 from cvcrc_cli.tables.cells.inference import TypedColumn, infer_column
 from cvcrc_cli.tables.cells.screening import is_named_as_an_id
+from cvcrc_cli.tables.cells.words import read_words
+from cvcrc_cli.timeseries.tracking.history import TimedData
 from cvcrc_cli.timeseries.tracking.state.identity import Identity, has_column
 
-_MOST_NAMES, _MOST_CANDIDATES = 3, 30
+_MOST_NAMES = 3
+"""At most this many columns name a row, besides its time and its ids."""
+_MOST_CANDIDATES = 30
+"""They are sought among this many columns."""
+_TIMES_OF_A_SERIES = 8
+"""Names that come back this often, on average, are those of series."""
 
 
-def choose_identity(prepared: PreparedData, drop_copies: bool) -> Identity:
+def choose_identity(prepared: TimedData, drop_copies: bool) -> Identity:
+    """How this history's rows are told apart, so that later files' rows are known again."""
     history, inputs, task = prepared.history, prepared.inputs, prepared.task
-    assert history and inputs.time
     ids = (*inputs.ids, *inputs.row_segments(task).columns)
-    plain = Identity(inputs.time, ids, inputs.features, names=())
+    plain = Identity(prepared.time, ids, inputs.features, names=())
     keys = plain.keys(history, task)
-    candidates = _candidates(prepared, keys.times, {inputs.time.name, *ids})
+    candidates = _candidates(prepared, keys.times, {prepared.time.name, *ids})
     singles = occurrence_numbers(keys.labelled) == 0 if drop_copies else slice(None)
     return replace(
         plain,
@@ -33,15 +39,13 @@ def choose_identity(prepared: PreparedData, drop_copies: bool) -> Identity:
         possible_names=tuple(candidate.column.name for candidate in candidates),
         distinct=_all_differ(keys.described[singles]),
         drops_copies=drop_copies,
-        tolerance=_tolerance(keys.times, inputs.time),
+        tolerance=_tolerance(keys.times, prepared.time),
     )
 
 
-def _candidates(prepared: PreparedData, times: Floats, taken: set[str]) -> list[TypedColumn]:
+def _candidates(prepared: TimedData, times: Floats, taken: set[str]) -> list[TypedColumn]:
     """The columns that could name a row, whether or not the model uses them. Features first."""
-    history = prepared.history
-    assert history and history.features is not None
-    batch, features = history.batch, history.features
+    batch, features = prepared.history.batch, prepared.history_features
     columns = list(map(TypedColumn, features.columns, features.values.T))
     unused = [name for name in prepared.roles.beside_the_time if has_column(batch, name)]
     taken = taken | {*prepared.task.targets, *prepared.task.set_columns}
@@ -110,3 +114,25 @@ def _tolerance(times: Floats, column: Column) -> float:
     if column.kind is Kind.TIME:
         return min(tenth, MICROSECONDS)
     return tenth if np.any(times % 1) else 0.0
+
+
+def warn_of_series(prepared: TimedData, identity: Identity) -> None:
+    """Warn where the rows' names come back at every time, as those of many series do."""
+    history, inputs = prepared.history, prepared.inputs
+    if identity.names is None or prepared.task.target_type is not TargetType.VALUES:
+        return
+    columns = [
+        *inputs.ids,
+        *(column.name for column in identity.names if column.kind is not Kind.TIME),
+    ]
+    if not columns:
+        return
+    codes = [read_words(history.batch, name, markers=()).codes for name in columns]
+    count = len(np.unique(row_hashes([(np.column_stack(codes).astype(float), {})], 1)))
+    if len(inputs.segments) < count <= len(history.batch) / _TIMES_OF_A_SERIES and count > 1:
+        flags = " ".join(f"--series {quoted(name)}" for name in columns)
+        prepared.table.notes.warn(
+            f"The table holds {count:,} series, and its guarantee is for all together, so some may "
+            f"be missed far too often. {flags} gives each its own scale, and --segment its own "
+            "guarantee. To look several steps ahead, add --horizon or --origin."
+        )

@@ -1,4 +1,4 @@
-"""Reading a file of labels into one update."""
+"""Reading a file of labelled rows into one update."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -9,21 +9,23 @@ from cvcrc_cli.basics.arrays import Bools, Floats
 from cvcrc_cli.basics.errors import counted, listed
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.threads import map_in_order, one_thread_each
-from cvcrc_cli.calibration.artifact import Artifact
-from cvcrc_cli.calibration.prediction.chunks import Chunk, Request, prediction_threads, read_chunks
+from cvcrc_cli.calibration.chunk import Chunk
+from cvcrc_cli.calibration.prediction.chunks import Request, prediction_threads, read_chunks
 from cvcrc_cli.calibration.prediction.tally import LOSS
 from cvcrc_cli.conformal.tasks.base import Rows
 from cvcrc_cli.tables.cells.ordering import read_required_times
 from cvcrc_cli.tables.table import Table
-from cvcrc_cli.timeseries.tracking.batch import Update, labelled_rows
-from cvcrc_cli.timeseries.tracking.claims import Claims
+from cvcrc_cli.timeseries.rows.artifact import LabelledRows, TrackedRows
+from cvcrc_cli.timeseries.rows.claims import Claims
+from cvcrc_cli.timeseries.rows.update import RowUpdate
 from cvcrc_cli.timeseries.tracking.feedback import unjudged, with_present_sets
 from cvcrc_cli.timeseries.tracking.sets_file import LabelsTable
 from cvcrc_cli.timeseries.tracking.state.identity import RowKeys
-from cvcrc_cli.timeseries.tracking.state.ledger import Ledger, NewRowFilter, snapped
-from cvcrc_cli.timeseries.tracking.state.window import LabelledRows
+from cvcrc_cli.timeseries.tracking.state.ledger import snapped
+from cvcrc_cli.timeseries.tracking.update import LabelReader, tell_of_old_rows, tell_of_present_sets
 
 _MANY_ROWS = 10
+"""Doubt about this many rows is a warning, and about fewer only a note."""
 
 
 @dataclass(frozen=True)
@@ -34,13 +36,11 @@ class _NewRows:
     """The judgement of each row's sets as they were issued. NaN where those are not known."""
 
 
-class LabelReader:
-    """Without `use_models` it records the sets that are known as issued, and learns no more."""
+class RowReader(LabelReader[TrackedRows]):
+    update: RowUpdate
 
-    def __init__(self, artifact: Artifact, table: Table, use_models: bool = True) -> None:
-        assert artifact.tracker
-        self.update, self._claims = Update(artifact), Claims(artifact)
-        self.unlabelled_rows = self.issued_rows = self.unrecorded_rows = 0
+    def __init__(self, artifact: TrackedRows, table: Table, use_models: bool = True) -> None:
+        self.update, self._claims = RowUpdate(artifact), Claims(artifact)
         self._artifact, self._table = artifact, LabelsTable(table, artifact)
         self._ledger, self._waiting = artifact.tracker.ledger, artifact.tracker.waiting
         self._known_times = np.unique(np.append(self._ledger.rows.times, self._waiting.times))
@@ -48,13 +48,14 @@ class LabelReader:
         enough = self._waiting.rows and self._ledger.identity.can_tell(self._table)
         self.uses_models = use_models and not (lacks_features and enough)
 
-    def run(self, jobs: int | None) -> Artifact:
+    def run(self, jobs: int | None) -> TrackedRows:
         artifact = self._artifact
         with one_thread_each():
             threads = prediction_threads(artifact, jobs)
             for new, rows in map_in_order(self._completed, self._new_rows(), threads):
                 self.update.add(new.chunk, new.issued, rows)
-            return self.update.finish(self._claims.still_waiting())
+            self.update.waiting = self._claims.still_waiting()
+            return self.update.finish()
 
     def _chunks(self) -> Iterator[Chunk]:
         artifact, table = self._artifact, self._table
@@ -70,7 +71,8 @@ class LabelReader:
         identity, row_filter = self._ledger.identity, self.update.row_filter
         # Older rows need no keys, which spares most of the work on a long history.
         oldest = min(
-            self._ledger.horizon, np.nextafter(self._waiting.times.min(initial=np.inf), -np.inf)
+            self._ledger.forgotten_until,
+            np.nextafter(self._waiting.times.min(initial=np.inf), -np.inf),
         )
         for chunk in self._chunks():
             times = read_required_times(chunk.rows.batch, identity.time)
@@ -94,7 +96,7 @@ class LabelReader:
         """From the remembered sets, however old the row is, and else from the file's."""
         issued = unjudged(self._artifact, len(new))
         if self._waiting.rows:
-            possible = np.flatnonzero(new | (keys.times <= self._ledger.horizon))
+            possible = np.flatnonzero(new | (keys.times <= self._ledger.forgotten_until))
             issued[possible] = self._claims.judged(rows.take(possible), keys.take(possible))
         if self._table.set_columns and len(
             left := np.flatnonzero(new & np.isnan(issued[:, 0, LOSS]))
@@ -107,12 +109,9 @@ class LabelReader:
         """Rows with no issued set get the present one."""
         if not self.uses_models:
             return new, None
-        artifact = self._artifact
-        chunk = new.chunk
-        rows = labelled_rows(self._artifact, new.chunk, new.keys)
-        assert artifact.tracker
-        predicted = artifact.tracker.corrected(rows.regressors, rows.predicted, chunk.segments)
-        issued = with_present_sets(artifact, new.issued, chunk, predicted)
+        rows = self._artifact.labelled(new.chunk, new.keys)
+        predicted = self._artifact.predict_labelled(new.chunk, rows)
+        issued = with_present_sets(self._artifact, new.issued, predicted)
         return replace(new, issued=issued), rows
 
     def explain(self, notes: Notes) -> None:
@@ -152,20 +151,3 @@ class LabelReader:
                 "that were counted before, whose rows this file lacks. If it holds those rows with "
                 f"rounded or revised values, they have now counted twice: {fix}."
             )
-
-
-def tell_of_present_sets(rows: int, notes: Notes) -> None:
-    if rows:
-        notes.assume(
-            f"{counted(rows, 'row')} had no remembered set, and came without predict's columns. "
-            "Their sets were taken to be the present ones, which assumes that no update came "
-            "between. `predict --remember` avoids that."
-        )
-
-
-def tell_of_old_rows(row_filter: NewRowFilter, before: Ledger, notes: Notes) -> None:
-    old = f"{counted(row_filter.too_old_rows, 'row')} from before the oldest that is remembered"
-    if row_filter.too_old_rows and not row_filter.has_whole_history:
-        notes.assume(f"Left out {old}, since they may have been counted already.")
-    elif row_filter.too_old_rows > before.late_rows:
-        notes.warn(f"Left out {old}. To learn from them, calibrate again with --resume.")

@@ -4,20 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Floats, Ints
-from cvcrc_cli.calibration.artifact import Artifact
+from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.calibration.prediction.tally import LOSS
-from cvcrc_cli.conformal.losses.base import Locate
 from cvcrc_cli.conformal.tasks.base import Rows
-from cvcrc_cli.timeseries.tracking.feedback import judge, unjudged
+from cvcrc_cli.timeseries.tracking.artifact import TrackedArtifact
+from cvcrc_cli.timeseries.tracking.feedback import judge_waiting, unjudged
 from cvcrc_cli.timeseries.tracking.state.identity import RowKeys
 from cvcrc_cli.timeseries.tracking.state.matching import NOT_FOUND
-from cvcrc_cli.timeseries.tracking.state.waiting import Issue, Waiting
+from cvcrc_cli.timeseries.tracking.state.waiting import Waiting
 
 
 class Claims:
-    def __init__(self, artifact: Artifact) -> None:
-        assert artifact.tracker
+    def __init__(self, artifact: TrackedArtifact) -> None:
         self._artifact, self._task = artifact, artifact.task
         self._identity = artifact.tracker.ledger.identity
         self._waiting = artifact.tracker.waiting
@@ -49,16 +47,3 @@ class Claims:
 
     def still_waiting(self) -> Waiting:
         return self._waiting.without([matcher.found for matcher in self._matchers])
-
-
-def judge_waiting(
-    artifact: Artifact, issue: Issue, places: Ints, truth: Floats, locate: Locate
-) -> Floats:
-    """NaN for an alpha that the artifact did not have when they were issued."""
-    assert artifact.tracker
-    judged, sets = unjudged(artifact, len(places)), issue.sets(places)
-    bands = {
-        band: sets[alpha] for band, alpha in enumerate(artifact.tracker.alphas) if alpha in sets
-    }
-    judged[:, list(bands)] = judge(issue.task, issue.loss, truth, list(bands.values()), locate)
-    return judged

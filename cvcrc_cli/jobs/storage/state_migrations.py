@@ -1,4 +1,4 @@
-"""The part of the step from format 2 that concerns a tracked artifact's state."""
+"""The parts of the migrations that concern a tracked artifact's state."""
 
 from typing import Any
 
@@ -70,6 +70,18 @@ def _ledger(
         "drops_copies": False,
         "tolerance": 0.0,
     }
+
+
+def tracker_from_format_3(documents: dict[str, Any]) -> None:
+    """Format 3 kept the parts of rows and of panels in one tracker, with the unused ones empty."""
+    tracker = documents["state.json"]
+    corrections = {key: tracker.pop(key) for key in ("regressors", "correctors")}
+    if panel := tracker.pop("panel"):
+        forecaster = {"type": "built-in-forecaster", "share": panel.pop("trust")}
+        panel["forecaster"] = forecaster if panel["learner"]["from_the_past"] else None
+    tracker["ledger"]["forgotten_until"] = tracker["ledger"].pop("horizon")
+    own = {"panel": panel} if panel else {"corrections": corrections}
+    documents["state.json"] = {"tracker": tracker, **own}
 
 
 class _Pools:

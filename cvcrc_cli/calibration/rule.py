@@ -1,0 +1,129 @@
+"""How predictions become sets, and the held-out scores from which any alpha can be solved."""
+
+from dataclasses import dataclass, replace
+from decimal import ROUND_CEILING, Context, Decimal
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cvcrc_cli.basics.arrays import Floats, Ints, rows_by_value
+from cvcrc_cli.basics.errors import OptionError
+from cvcrc_cli.basics.options import Number, exact
+from cvcrc_cli.basics.predictions import RawPredictions
+from cvcrc_cli.conformal.cv_plus import ScorePool
+from cvcrc_cli.conformal.levels import Budget
+from cvcrc_cli.conformal.losses.base import HeldOutRows, Loss
+from cvcrc_cli.conformal.losses.missed import CountingLoss
+from cvcrc_cli.conformal.methods.base import Method
+from cvcrc_cli.conformal.tasks.base import Task
+from cvcrc_cli.conformal.threshold import LossWeights, RiskCurve
+
+
+@dataclass(frozen=True)
+class HeldOutScores:
+    """One row for each held-out row, in canonical order."""
+
+    scores: Floats
+    """For each side, a column for each entry."""
+    shares: Ints
+    totals: Ints
+    folds: Ints
+    segments: Ints
+    unit_sizes: Ints | None = None
+    """The rows in each row's group, where there are groups."""
+    truth: Floats | None = None
+    centres: Floats | None = None
+    scales: Floats | None = None
+    offsets: Floats | None = None
+    lower_scales: Floats | None = None
+    """The truth and the prediction are kept for a loss that the scores do not decide."""
+
+    @property
+    def scores_by_side(self) -> list[Floats]:
+        return np.hsplit(self.scores, self.scores.shape[1] // self.shares.shape[1])
+
+    def curves(self, task: Task[Any], loss: Loss) -> list[RiskCurve]:
+        """The mean loss as the threshold grows, by side and then by segment."""
+        segments = [rows for _, rows in rows_by_value(self.segments)]
+        sides = zip(task.sides, self.scores_by_side, strict=True)
+        return [
+            self._curve(side, loss, scores, rows) for side, scores in sides for rows in segments
+        ]
+
+    def _curve(self, task: Task[Any], loss: Loss, scores: Floats, rows: Ints) -> RiskCurve:
+        sizes = np.ones(len(scores), dtype=np.int64) if self.unit_sizes is None else self.unit_sizes
+        if isinstance(loss, CountingLoss):
+            weights = LossWeights(self.shares[rows], self.totals[rows])
+            return loss.curve_of_scores(scores[rows], weights, sizes[rows], task.signed)
+        assert self.truth is not None and self.centres is not None and self.scales is not None
+        predicted = RawPredictions(self.centres, self.scales, self.offsets, self.lower_scales)
+        every = HeldOutRows(task, self.truth, predicted, sizes, lambda _: "a held-out row")
+        return loss.curve(every.take(rows))
+
+
+@dataclass(frozen=True)
+class Rule:
+    """How raw predictions become sets: by a threshold for each segment, or else by CV+."""
+
+    alpha: Fraction
+    method: Method
+    thresholds: tuple[float, ...] | None
+    held_out: HeldOutScores
+    floor: HeldOutScores | None = None
+    """Beside a trunk: the held-out rows and some of its own, under which no threshold falls."""
+
+    def limit(self, max_risk: Number | None) -> Fraction:
+        """The risk above which a check fails."""
+        return self.alpha if max_risk is None else exact(max_risk, "--max-risk")
+
+    def at(self, alpha: Number, task: Task[Any], loss: Loss) -> "Rule":
+        """What calibrating at this alpha would have given, on the same folds."""
+        budget, method = loss.budget(alpha, task), self.method
+        if not (method.fold_sizes and (loss.counts_misses or self.held_out.truth is not None)):
+            needs = "groups" if loss.counts_misses else f"the loss {loss.name}"
+            raise OptionError(
+                f"cvcrc 0.1 saved too little for another alpha with {needs}.",
+                f"Use its own alpha, {float(self.alpha):g}, or calibrate again.",
+            )
+        if not method.reaches(budget):
+            raise OptionError(
+                f"This artifact's held-out rows cannot guarantee alpha = {alpha}. "
+                f"The smallest that they can is {_smallest_alpha(method, budget)}.",
+                f"Use that, or calibrate again with --alpha {alpha}.",
+            )
+        floors = self.floor.curves(task, loss) if self.floor else []
+        thresholds = method.solve(self.held_out.curves(task, loss), budget, floors)
+        return replace(self, alpha=budget.alpha, thresholds=thresholds)
+
+    def sets(self, task: Task[Any], predicted: RawPredictions, segments: Ints) -> Any:
+        """`segments` is a column for rows' segments, or a row for classes as segments."""
+        if self.thresholds is not None:
+            return task.sets_at(predicted, self.thresholds, segments)
+        sides = zip(task.sides, self._pools, strict=True)
+        return task.between([side.cv_plus_sets(predicted, p, segments) for side, p in sides])
+
+    @cached_property
+    def _pools(self) -> list[list[ScorePool]]:
+        """By side and by segment."""
+        held, sides = self.held_out, self.held_out.scores_by_side
+
+        def pool(scores: Floats, rows: Ints) -> ScorePool:
+            weights = LossWeights(held.shares[rows], held.totals[rows])
+            return ScorePool.of(scores[rows], weights, held.folds[rows], self.alpha / len(sides))
+
+        return [[pool(side, rows) for _, rows in rows_by_value(held.segments)] for side in sides]
+
+
+def _smallest_alpha(method: Method, budget: Budget) -> Decimal:
+    """The smallest alpha that the method reaches, rounded up to three digits."""
+    too_small, enough = budget.alpha, budget.most
+    for _ in range(60):
+        middle = (too_small + enough) / 2
+        too_small, enough = (
+            (too_small, middle)
+            if method.reaches(replace(budget, alpha=middle))
+            else (middle, enough)
+        )
+    return Context(3, ROUND_CEILING).divide(too_small.numerator, too_small.denominator).normalize()

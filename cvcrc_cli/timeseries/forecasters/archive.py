@@ -1,0 +1,111 @@
+"""A panel's history as it stood at any origin, for a forecaster to train and rehearse on."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from cvcrc_cli.basics.arrays import Hashes, Ints
+from cvcrc_cli.basics.errors import DataError, counted
+from cvcrc_cli.basics.hashing import occurrence_numbers
+from cvcrc_cli.basics.schema import Features
+from cvcrc_cli.timeseries.forecasters.context import Context, Known
+from cvcrc_cli.timeseries.series.calendar import Calendar
+from cvcrc_cli.timeseries.series.forecasts import Wanted
+from cvcrc_cli.timeseries.series.history import History
+from cvcrc_cli.timeseries.series.layout import PanelLayout
+from cvcrc_cli.timeseries.series.past import places_among
+
+_MOST_PERIODS = 5_000
+"""Training looks at this many latest periods."""
+_MOST_SERIES = 2_000
+"""It looks at a sample of this many series."""
+_ORIGINS = 70
+"""A rehearsal forecasts every step from this many origins, where the history is long enough."""
+
+
+class Archive:
+    """Here a series is its place in the sample, and a period counts from the first one kept."""
+
+    def __init__(
+        self,
+        history: History,
+        features: Features,
+        segments: Ints,
+        layout: PanelLayout,
+        calendar: Calendar,
+        season: int,
+        steps: int,
+        length: int,
+    ) -> None:
+        """The history has one row for each value. A past has `length` periods."""
+        self.steps, self._season, self._calendar, self._segments = steps, season, calendar, segments
+        end = int(history.periods.max())
+        self._start = max(int(history.periods.min()), end + 1 - _MOST_PERIODS)
+        self.periods = periods = end + 1 - self._start
+        if periods < steps + 3:
+            raise DataError(
+                f"The history spans {counted(periods, 'period')}, and --horizon {steps} needs at "
+                f"least {steps + 3:,}.",
+                "Add earlier rows" + (f", or use --horizon {periods - 3}." if periods > 3 else "."),
+            )
+        self._series = sampled_series(history, segments, max(_MOST_SERIES, segments.max() + 1))
+        places, there = places_among(np.sort(self._series), history.series)
+        rows = np.flatnonzero(there & (history.periods >= self._start))
+        self._rows = np.full((len(self._series), periods), -1)
+        theirs = np.argsort(self._series)[places[rows]]
+        self._rows[theirs, history.periods[rows] - self._start] = rows
+        self.truth = history.rows.truth
+        values = np.where(
+            self._rows[:, None] < 0, np.nan, self.truth[self._rows].transpose(0, 2, 1)
+        )
+        padded = np.pad(values, [(0, 0), (0, 0), (length - 1, 0)], constant_values=np.nan)
+        self._pasts = sliding_window_view(padded, length, axis=2)
+        self._known = Known(
+            history.series[rows], history.periods[rows], features.take(rows), layout
+        )
+
+    @property
+    def first_origin(self) -> int:
+        """Where the rehearsal starts. At least half of the history lies before it."""
+        latest = max(self.periods - self.steps - _ORIGINS, self.periods // 2)
+        return min(latest, self.periods - 1 - self.steps)
+
+    def values_up_to(self, last: int) -> tuple[Ints, ...]:
+        """The series and the period of each value."""
+        return np.nonzero(self._rows[:, : last + 1] >= 0)
+
+    def rehearsal(self, most: int) -> tuple[Context, Ints]:
+        """Every step from the first origin on, for series enough to give about `most` forecasts."""
+        first, steps = self.first_origin, self.steps
+        count = max(most // ((self.periods - first) * steps), self._segments.max() + 1)
+        series, times = np.nonzero(self._rows[:count, first + 1 :] >= 0)
+        series, times = np.repeat(series, steps), np.repeat(times + first + 1, steps)
+        origins = times - 1 - np.arange(len(times)) % steps
+        context, rows = self.context(*(part[origins >= first] for part in (series, times, origins)))
+        if not len(rows):
+            raise DataError(
+                "No series has a value in the latest periods and one before them.",
+                "Add earlier rows.",
+            )
+        return context, rows
+
+    def context(self, series: Ints, times: Ints, origins: Ints) -> tuple[Context, Ints]:
+        """These forecasts, if their series had a value by their origin, and their values' rows."""
+        has_a_past = ~np.isnan(self._pasts[series, 0, origins]).all(axis=1)
+        series, times, origins = series[has_a_past], times[has_a_past], origins[has_a_past]
+        rows, start = self._rows[series, times], self._start
+        segments = self._segments[rows].astype(np.int64)
+        wanted = Wanted(self._series[series], times + start, origins + start, segments)
+        pairs, places = np.unique(series * self.periods + origins, return_inverse=True)
+        pasts = self._pasts[pairs // self.periods, :, pairs % self.periods]
+        shared = self._known, self._calendar, self._season, self.steps
+        return Context(wanted, pasts, places, *shared), rows
+
+
+def sampled_series(history: History, segments: Ints, most: int) -> Hashes:
+    """Some series, in an order whose first few are a random sample of each segment's live ones."""
+    series, firsts, codes = np.unique(history.series, return_index=True, return_inverse=True)
+    ends = np.full(len(series), history.periods.min())
+    np.maximum.at(ends, codes, history.periods)
+    by_end = np.argsort(ends < ends.max() - _ORIGINS // 2, kind="stable")
+    turns = occurrence_numbers(segments[firsts][by_end])
+    return series[by_end[np.argsort(turns, kind="stable")][:most]]

@@ -1,0 +1,190 @@
+"""A tracked panel: how its forecasts are predicted, and what their values teach."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from cvcrc_cli.basics.arrays import Bools, Floats, Ints
+from cvcrc_cli.basics.errors import OptionError, counted
+from cvcrc_cli.basics.predictions import RawPredictions
+from cvcrc_cli.calibration.chunk import Chunk, Predicted
+from cvcrc_cli.tables.table import Table
+from cvcrc_cli.timeseries.forecasters.base import Forecaster
+from cvcrc_cli.timeseries.panels.series_record import SeriesRecord
+from cvcrc_cli.timeseries.panels.thresholds import slid, step_thresholds
+from cvcrc_cli.timeseries.series.forecasts import Forecasts, Wanted
+from cvcrc_cli.timeseries.series.history import History
+from cvcrc_cli.timeseries.series.layout import PanelLayout
+from cvcrc_cli.timeseries.series.learner import SeriesLearner
+from cvcrc_cli.timeseries.series.smoothing import SimpleForecasts
+from cvcrc_cli.timeseries.tracking.artifact import TrackedArtifact
+from cvcrc_cli.timeseries.tracking.remember import PredictedForecasts
+
+
+@dataclass(frozen=True)
+class Panel:
+    layout: PanelLayout
+    learner: SeriesLearner
+    record: SeriesRecord
+    forecaster: Forecaster | None
+    """Set where the forecasts are made here, from the history alone."""
+
+
+@dataclass(frozen=True)
+class PanelChunk(Chunk):
+    wanted: Wanted
+    """The series, time and origin of each usable row."""
+
+    def take(self, usable: Ints | slice) -> "PanelChunk":
+        return PanelChunk(**vars(super().take(usable)), wanted=self.wanted.take(usable))
+
+
+def cells_of(wanted: Wanted, steps: int, count: int) -> Ints:
+    """Each row's segment and step as one number. It is `count` for one that has no threshold."""
+    cells = wanted.segments * steps + wanted.steps - 1
+    return np.where((wanted.steps > steps) | (cells >= count), count, cells)
+
+
+@dataclass(frozen=True, repr=False)
+class TrackedPanel(TrackedArtifact):
+    panel: Panel
+
+    stretch_floor: ClassVar[float] = 0.0
+    """Series that are never missed must not narrow the sets of the others."""
+    misses_together: ClassVar[bool] = True
+
+    @property
+    def steps(self) -> int:
+        return self.panel.learner.steps
+
+    def cells(self, wanted: Wanted) -> Ints:
+        return cells_of(wanted, self.steps, self.tracker.cells)
+
+    def without_a_threshold(self, cells: Ints) -> Bools:
+        return np.asarray(cells == self.tracker.cells)
+
+    @property
+    def error_units(self) -> Floats:
+        return np.ones((1, 1))
+
+    def predict(self, chunk: Chunk) -> Predicted:
+        return (
+            self.forecast_rows(self.placed(chunk))
+            if len(chunk.features)
+            else super().predict(chunk)
+        )
+
+    @np.errstate(all="ignore")
+    def forecast_rows(self, chunk: PanelChunk) -> PredictedForecasts:
+        """The forecasts of rows that bring their own, or the features to make them from."""
+        raw = self.models.predict(self.tracker.calendar.expand(chunk.features)).averaged()
+        predicted = self.corrected(chunk, raw)
+        chunk.require_finite(predicted.raw)
+        return predicted
+
+    def corrected(
+        self, chunk: PanelChunk, raw: RawPredictions, simple: SimpleForecasts | None = None
+    ) -> PredictedForecasts:
+        """Raw forecasts, corrected and given their scales."""
+        forecasts = self.panel.learner.corrected(chunk.wanted, raw, simple)
+        return PredictedForecasts(chunk, forecasts.predicted, self.cells(chunk.wanted), forecasts)
+
+    def with_values(self, values: History) -> Self:
+        """With these values in its series' pasts, or itself if it has them all already."""
+        possible = ~self.task.impossible(values.rows.truth).any(axis=1)
+        before = self.panel.learner
+        learner = before.with_values(
+            values.series[possible], values.periods[possible], values.rows.truth[possible]
+        )
+        if np.array_equal(learner.past.values, before.past.values, equal_nan=True):
+            return self
+        return replace(self, panel=replace(self.panel, learner=learner))
+
+    def learn(self, issued: Forecasts, truth: Floats, losses: Floats) -> Self:
+        """With the corrections, scales and thresholds that follow from these forecasts' errors."""
+        budget, tracker = self.budget, self.tracker
+        excess = (losses - float(budget.alpha)) / float(budget.most - budget.least)
+        panel = replace(self.panel, learner=self.panel.learner.learned(issued, truth, excess))
+        window = slid(tracker.window, self.cells(issued.wanted), issued, truth)
+        thresholds = step_thresholds(window, self.steps, self.task, self.loss, tracker.alphas)
+        return replace(self, panel=panel, tracker=tracker.with_thresholds(window, thresholds))
+
+    # How its tables are read.
+
+    @property
+    def expected_columns(self) -> tuple[str, ...]:
+        return (*super().expected_columns, *self.panel.layout.series)
+
+    @property
+    def key_columns(self) -> tuple[str, ...]:
+        layout, past = self.panel.layout, self.task.targets if self.panel.forecaster else ()
+        return (*layout.series, layout.time.name, *past)
+
+    def naming_columns(self, table: Table) -> list[str]:
+        return self.panel.layout.columns_in(table)
+
+    def require_new_rows(self) -> None:
+        if self.panel.forecaster:
+            raise OptionError(
+                "This artifact was calibrated with --horizon, so it makes its own rows from a "
+                "history.",
+                "Run `cvcrc forecast` on the history. To check it, run `cvcrc backtest`.",
+            )
+
+    def placed(self, chunk: Chunk) -> PanelChunk:
+        if isinstance(chunk, PanelChunk):
+            return chunk
+        layout, batch = self.panel.layout, chunk.rows.batch
+        times = layout.required_periods(batch)
+        origins = layout.origins_of(batch, times, self.panel.learner.past.end)
+        if np.any(times - origins > self.steps):
+            batch.table.notes.warn(
+                f"Calibration saw {counted(self.steps, 'step')}, so forecasts beyond them get the "
+                "whole range. Calibrate again with --resume, on forecasts that reach as far."
+            )
+        wanted = Wanted(layout.series_of(batch), times, origins, chunk.segments.astype(np.int64))
+        return PanelChunk(**vars(chunk), wanted=wanted)
+
+    # What its reports say.
+
+    @property
+    def scope(self) -> str:
+        return super().scope + " at each step" * (self.steps > 1)
+
+    @property
+    def label_command(self) -> str:
+        return "forecast" if self.panel.forecaster else "update"
+
+    def shape(self) -> dict[str, Any]:
+        """Its series, its steps and their spacing, under the reports' keys."""
+        layout, learner = self.panel.layout, self.panel.learner
+        return {
+            "series": list(layout.series),
+            "series_count": len(learner.past.series),
+            "origin": layout.origin.name if layout.origin else None,
+            "horizon": self.steps if self.panel.forecaster else None,
+            "step_count": self.steps,
+            "spacing": layout.spacing.name,
+            "season": learner.season,
+        }
+
+    def description(self) -> dict[str, Any]:
+        return self.shape() | super().description()
+
+    def own_standing(self, steps: list[dict[str, Any]]) -> dict[str, Any]:
+        return {"steps": steps, "worst_series": self.panel.record.worst(float(self.rule.alpha))}
+
+    def fixed_terms(self) -> dict[str, Any]:
+        shape = self.shape()
+        return {
+            "--series": shape["series"],
+            "--origin": shape["origin"],
+            "use of --horizon": bool(shape["horizon"]),
+            "spacing of the times": shape["spacing"],
+            "first period": self.panel.layout.text(0),  # Weeks may start on another day.
+        }
+
+    def continuing(self, before: TrackedArtifact) -> Self:
+        record = before.panel.record if isinstance(before, TrackedPanel) else self.panel.record
+        return replace(self, panel=replace(self.panel, record=record))
