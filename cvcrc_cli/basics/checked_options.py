@@ -10,6 +10,7 @@ from typing import Any, Literal, TypeVar, cast, dataclass_transform, get_args, g
 
 from cvcrc_cli.basics.errors import OptionError, described, reworded
 from cvcrc_cli.basics.python_names import OPTION_CLASSES, PythonNames
+from cvcrc_cli.basics.splitters import folds_of
 
 Options = TypeVar("Options")
 
@@ -80,6 +81,9 @@ def _as(value: Any, hint: Any) -> Any:
         return value
     if kind is Mapping and hasattr(value, "items"):
         return dict(value.items())
+    if kind is int and hasattr(value, "get_n_splits"):
+        with reworded(PythonNames()):
+            return folds_of(value)
     if kind is float and isinstance(value, numbers.Number):
         return value
     if getattr(value, "ndim", None) == 0:  # One of numpy's scalars.

@@ -23,6 +23,8 @@ class _Default(str):
 
 
 USUAL_SHARE = _Default("0.5")
+USUAL_BOUND: Any = _Default("paper")
+"""It is the paper's where the folds are named, and otherwise whichever gives the higher level."""
 
 
 def exact(value: Number, option: str) -> Fraction:
@@ -128,7 +130,7 @@ class MethodOptions:
 
     alpha: Number = "0.1"
     method: str = "cv"
-    bound: BoundName = "paper"
+    bound: BoundName = USUAL_BOUND
     folds: int | Literal["auto", "loo"] = "auto"
     validation_share: Number = USUAL_SHARE
     seed: int = 0
@@ -158,6 +160,10 @@ class MethodOptions:
                 f"--bound tight is proved for --method cv only, not for {self.method}.",
                 "Drop --bound tight, or use --method cv.",
             )
+
+    @property
+    def names_a_bound(self) -> bool:
+        return not isinstance(self.bound, _Default)
 
 
 @checked_options

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
+from cvcrc_cli.conformal.worst_fold import STEEPEST, worst_fold_charge
+
 
 @dataclass(frozen=True)
 class Budget:
@@ -29,7 +31,18 @@ class Budget:
         return ((blocks + 1) * self.side_alpha - self.most) / blocks
 
     def tight_level(self, folds: int, fold_size: int) -> Fraction:
-        """For independent rows, whose unseen fold cannot be much worse than the others."""
+        """For K folds of several units, where the unseen fold cannot be much worse than the others.
+
+        Each step down gives a valid level, and a step of 0 gives the paper's.
+        """
+        shares = (
+            ((folds + 1) * self.share - worst_fold_charge(folds, fold_size, down)) / (folds + down)
+            for down in range(STEEPEST + 1)
+        )
+        return self.least + (self.most - self.least) * max(shares)
+
+    def independent_level(self, folds: int, fold_size: int) -> Fraction:
+        """What `--bound tight` meant up to format 3. Artifacts that were made with it keep it."""
         excess = math.sqrt(math.pi / (8 * fold_size)) + math.sqrt(math.log(folds + 1) / fold_size)
         rounded_up = Fraction(excess) * (1 + Fraction(1, 2**50))
         level = self.side_alpha - (self.most - self.least) * rounded_up / (folds + 1)

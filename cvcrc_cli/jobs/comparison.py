@@ -11,6 +11,7 @@ from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.errors import OptionError
 from cvcrc_cli.basics.folds import TRAIN_ONLY
 from cvcrc_cli.basics.options import (
+    USUAL_BOUND,
     USUAL_SHARE,
     CompareOptions,
     Compute,
@@ -37,7 +38,7 @@ from cvcrc_cli.timeseries.combinations import checked_with_time
 
 CANDIDATES: dict[str, dict[str, Any]] = {
     "split": {"method": "split", "bound": "paper"},
-    "cv": {"method": "cv", "bound": "paper"},
+    "cv": {"method": "cv", "bound": USUAL_BOUND},
     "cv-tight": {"method": "cv", "bound": "tight"},
     "cv-plus": {"method": "cv-plus", "bound": "paper"},
 }
@@ -106,7 +107,7 @@ def _compare(
             raise OptionError(f"Once test rows are set aside: {refusal.cause}", refusal.fix)
 
     methods = {name: _summarise(name, np.array(rows)) for name, rows in runs.items() if rows}
-    best, advice = _recommend(methods, prepared.unit_noun, _flags(prepared, settings.method))
+    best, advice = _recommend(methods, _flags(prepared, settings.method))
     return {
         "task": str(prepared.task.target_type),
         "targets": list(prepared.task.targets),
@@ -130,22 +131,27 @@ def _compare(
 def try_methods(
     prepared: PreparedData, test: Examples, settings: Settings, compute: Compute
 ) -> dict[str, Floats | OptionError]:
-    """For each method its measures, proved bound and folds, or why it cannot run."""
+    """For each method its measures, tightness, proved risk and folds, or why it cannot run."""
     results: dict[str, Floats | OptionError] = {}
-    alike: dict[tuple[bool, bool], dict[str, Plan]] = defaultdict(dict)
+    alike: dict[tuple[object, ...], dict[str, Plan]] = defaultdict(dict)
     for name, method in CANDIDATES.items():
         try:
             plan = _plan(prepared, replace(settings.method, **method))
         except OptionError as error:
             results[name] = error
         else:  # Methods that draw the same folds share their models and predictions.
-            alike[plan.method.has_folds, plan.method.shared][name] = plan
+            alike[plan.method.design][name] = plan
     for plans in alike.values():
         trained = train(prepared, next(iter(plans.values())), compute)
         tests = _test(prepared, trained, [solve(trained, plan) for plan in plans.values()], test)
         for (name, plan), means in zip(plans.items(), tests, strict=True):
-            bound = float(plan.method.risk_bound(plan.budget))
-            results[name] = np.array([*means.result(len(_MEASURED))[0], bound, plan.method.folds])
+            bound, is_tight = (
+                float(plan.method.risk_bound(plan.budget)),
+                plan.method.bound == "tight",
+            )
+            results[name] = np.array(
+                [*means.result(len(_MEASURED))[0], is_tight, bound, plan.method.folds]
+            )
     return results
 
 
@@ -183,7 +189,8 @@ def _summarise(name: str, runs: Floats) -> dict[str, Any]:
         spread = runs.std(axis=0, ddof=1) if len(runs) > 1 else np.full(2, np.nan)
     means = dict(zip(_MEASURED, runs.mean(axis=0).tolist(), strict=False))
     return {
-        **CANDIDATES[name],
+        "method": CANDIDATES[name]["method"],
+        "bound": "tight" if runs[0, -3] else "paper",
         "folds": int(runs[0, -1]),
         **{key: None if math.isnan(mean) else mean for key, mean in means.items()},
         "risk_spread": float(spread[0]),
@@ -199,9 +206,9 @@ def _flags(prepared: PreparedData, options: MethodOptions) -> dict[str, str]:
 
 
 def _recommend(
-    methods: dict[str, dict[str, Any]], unit: str, flags: dict[str, str] = _FLAGS
+    methods: dict[str, dict[str, Any]], flags: dict[str, str] = _FLAGS
 ) -> tuple[str, str]:
-    """The best method that proves alpha. A near tie goes to the one that assumes less.
+    """The best method that proves alpha. A near tie goes to the simpler one.
 
     Intervals are judged by their score, since mean width rewards a lucky threshold.
     """
@@ -216,8 +223,6 @@ def _recommend(
     advice = f"Use {flags[best]}: no method that proves alpha had a clearly lower {what}."
     if best == "split":
         advice = f"Split wins here. {advice} It also trains one model only."
-    elif best == "cv-tight":
-        advice += f" It needs independent {unit}s."
     if 0 <= costs.get("cv-plus", math.inf) < costs[best] * (1 - _A_TIE):
         advice += (
             f" That of cv-plus was {1 - costs['cv-plus'] / costs[best]:.0%} lower, but it proves "

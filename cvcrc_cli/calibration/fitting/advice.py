@@ -1,22 +1,30 @@
 """What another choice of folds or bound would gain, by the held-out rows."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
 from cvcrc_cli.calibration.fitting.fold_models import Trained
-from cvcrc_cli.calibration.fitting.held_out import mean_size, segment_sample
+from cvcrc_cli.calibration.fitting.held_out import mean_size, sample_of, segment_sample
 from cvcrc_cli.calibration.fitting.plan import Plan
 from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
 from cvcrc_cli.calibration.rule import Rule
 from cvcrc_cli.conformal.threshold import smallest_threshold
 
+_LEAST_GAIN = 0.01
+"""The tight bound is mentioned if it would take this share off the sets' size."""
+_LARGE_GAIN = 0.1
+"""From this share on it gets a warning, unless the user asked for the paper's bound by name."""
 _NOTICEABLE_GAIN = 0.03
+"""Other folds' gain is given if it is this share of the sets' size."""
 _NOTICEABLE_SHARE_OF_ALPHA = Fraction(1, 10)
+"""Other folds are mentioned if they would use this much more of alpha."""
 
 
 def advise(prepared: PreparedData, plan: Plan, trained: Trained, rule: Rule) -> None:
+    """Note what would make the sets smaller."""
     if not rule.thresholds:
         return
     notes, largest = prepared.table.notes, np.inf if prepared.task.target_type.numeric else 1.0
@@ -25,23 +33,41 @@ def advise(prepared: PreparedData, plan: Plan, trained: Trained, rule: Rule) -> 
             "Too many held-out rows were predicted badly for this alpha, so some sets will hold "
             "everything. More rows, a larger --alpha or another --model would narrow them."
         )
-    segment = int(np.argmax(plan.method.fold_sizes))
-    _advise_on_folds(prepared, plan, trained, segment)
-    level = replace(plan.method, bound="tight").level(plan.budget, segment)
-    if level > plan.method.level(plan.budget, segment) and plan.budget.sides == 1:
-        now, tight = rule.thresholds[segment], smallest_threshold(trained.curves[segment], level)
-        sample = segment_sample(trained, segment)
-        if mean_size(sample, tight) < (1 - _NOTICEABLE_GAIN) * mean_size(sample, now):
-            notes.assume(
-                f"If the {prepared.unit_noun}s are independent, --bound tight would lower lambda "
-                f"from {now:.4g} to {tight:.4g}."
-            )
+    if plan.method.fixed_threshold and plan.method.has_folds:
+        _advise_on_the_bound(prepared, plan, trained, rule.thresholds)
+        _advise_on_folds(prepared, plan, trained, int(np.argmax(plan.method.fold_sizes)))
+
+
+def _advise_on_the_bound(
+    prepared: PreparedData, plan: Plan, trained: Trained, thresholds: Sequence[float]
+) -> None:
+    """Say how much smaller the held-out rows' sets would be with the tight bound."""
+    floors = trained.with_trunk_rows.curves if trained.with_trunk_rows else ()
+    tight = replace(plan.method, bound="tight").solve(trained.curves, plan.budget, floors)
+    if tight is None or tight == thresholds:
+        return
+    task, sample = prepared.task, sample_of(trained, trained.held_out)
+    predicted = trained.held_out.predicted.take(sample)
+    places = prepared.inputs.segment_grid(task, trained.segments[sample])
+    now, then = (
+        float(task.sizes(task.sets_at(predicted, each, places))[0].mean())
+        for each in (thresholds, tight)
+    )
+    if not then < (1 - _LEAST_GAIN) * now:
+        return
+    gain, smaller = 1 - then / now, "narrower" if task.target_type.numeric else "smaller"
+    change = f"about {gain:.0%} {smaller}" if 0 < gain < 1 else smaller
+    is_large = gain >= _LARGE_GAIN and not plan.bound_is_named
+    (prepared.table.notes.warn if is_large else prepared.table.notes.assume)(
+        f"With {plan.method.folds:,} folds the paper's bound leaves some of alpha unused. "
+        f"--bound tight keeps the same guarantee, and would make these sets {change}."
+    )
 
 
 def _advise_on_folds(prepared: PreparedData, plan: Plan, trained: Trained, segment: int) -> None:
     """Few folds leave much of alpha unspent."""
     method, other, budget = plan.method, plan.without_folds, plan.budget
-    if not other or not method.fixed_threshold or not method.has_folds:
+    if not other:
         return
     level, higher = method.level(budget, segment), other.level(budget, segment)
     if higher - level < _NOTICEABLE_SHARE_OF_ALPHA * (budget.side_alpha - budget.least):

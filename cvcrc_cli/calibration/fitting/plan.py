@@ -30,6 +30,7 @@ class Plan:
     seed: int
     without_folds: Method | None = None
     """What leaving out `--folds` would have planned."""
+    bound_is_named: bool = False
 
 
 def make_plan(prepared: PreparedData, options: MethodOptions) -> Plan:
@@ -54,9 +55,9 @@ def make_plan(prepared: PreparedData, options: MethodOptions) -> Plan:
     without_folds = None
     if examples.folds is None and isinstance(options.folds, int):
         with suppress(OptionError):
-            automatic = kind.plan(sizes, replace(options, folds="auto"), budget)
-            without_folds = replace(automatic, bound=options.bound)
-    return Plan(method, budget, np.repeat(folds, examples.unit_sizes), options.seed, without_folds)
+            without_folds = _planned(prepared, sizes, replace(options, folds="auto"))
+    assignment = np.repeat(folds, examples.unit_sizes)
+    return Plan(method, budget, assignment, options.seed, without_folds, options.names_a_bound)
 
 
 def _planned(prepared: PreparedData, sizes: Sizes, options: MethodOptions) -> Method:
@@ -69,7 +70,7 @@ def _reaching_alpha(
 ) -> Method:
     method = replace(
         method,
-        bound=options.bound,
+        bound=method.bound or str(options.bound),
         confidence=None
         if options.confidence is None
         else exact(options.confidence, "--confidence"),

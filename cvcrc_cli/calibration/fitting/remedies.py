@@ -53,11 +53,11 @@ def _same_guarantee(
         if options.confidence is None and works(method="cv"):
             yield "--method cv"
         return
+    if works(bound="tight"):
+        yield "--bound tight"
     # Twice the fewest folds leave half of alpha to spend, where the fewest would leave none.
     if works(folds=(folds := min(2 * budget.fewest_blocks() + 2, *sizes.units))):
         yield f"--folds {folds}"
-    if works(bound="tight"):
-        yield f"--bound tight if the {sizes.noun}s are independent"
     if works(folds="auto"):
         yield "--folds auto"
     elif options.bound != "tight" and works(method="split"):

@@ -81,6 +81,11 @@ class Method(ABC):
         return tuple(thresholds)
 
     @property
+    def design(self) -> tuple[object, ...]:
+        """Methods that agree in this train the same models."""
+        return self.has_folds, self.folds, self.shared
+
+    @property
     def smallest_segment(self) -> int:
         return self.fold_sizes.index(min(self.fold_sizes))
 

@@ -1,5 +1,6 @@
 """CV-CRC: the union of the sets of K models, each trained without one fold."""
 
+from dataclasses import replace
 from fractions import Fraction
 from typing import Self
 
@@ -19,12 +20,23 @@ class CrossValidation(Method):
         wanted = sizes.design.trunk and options.folds == "auto"
         shared = shared_folds(sizes.units, budget) if wanted else None
         if shared and shared[0] <= MOST_FOLDS:
-            return cls(shared[0], tuple(shared[1]), shared=True)
-        return cls(*equal_folds(sizes, options, budget))
+            method = cls(shared[0], tuple(shared[1]), shared=True)
+        else:
+            method = cls(*equal_folds(sizes, options, budget))
+        is_ours_to_choose = options.folds == "auto" and not options.names_a_bound
+        return method.with_the_better_bound(budget) if is_ours_to_choose else method
+
+    def with_the_better_bound(self, budget: Budget) -> Self:
+        """With the tight bound, if that raises any segment's level."""
+        paper = budget.paper_level(self.folds)
+        gains = any(budget.tight_level(self.folds, size) > paper for size in set(self.fold_sizes))
+        return replace(self, bound="tight" if gains else "paper")
 
     def level(self, budget: Budget, segment: int) -> Fraction:
         if self.bound == "tight":
             return budget.tight_level(self.folds, self.fold_sizes[segment])
+        if self.bound == "independent":
+            return budget.independent_level(self.folds, self.fold_sizes[segment])
         return budget.paper_level(self.folds)
 
     def refusal(self, sizes: Sizes, budget: Budget, goal: str) -> str:
@@ -35,10 +47,6 @@ class CrossValidation(Method):
         if self.bound == "tight":
             return f"{cannot} with {counted(units, sizes.noun)}, even by the tight bound."
         return f"{cannot}; the paper's bound needs at least {fewest:,}."
-
-    def conditions(self, noun: str) -> list[str]:
-        tight = self.bound == "tight"
-        return [f"The tight bound needs the {noun}s to be independent."] if tight else []
 
 
 def equal_folds(

@@ -18,7 +18,7 @@ from cvcrc_cli.calibration.artifact import Artifact
 from cvcrc_cli.conformal.tasks.choices import ChoiceTask
 from cvcrc_cli.conformal.tasks.classes import Classes
 from cvcrc_cli.interface.api.arrays import Columns
-from cvcrc_cli.interface.api.estimator import RiskControlEstimator
+from cvcrc_cli.interface.api.estimator import UNSET_BOUND, RiskControlEstimator
 from cvcrc_cli.tables.cells.spelling import MISSING_TEXT
 
 
@@ -68,7 +68,7 @@ class RiskControlClassifier(ClassifierMixin, RiskControlEstimator):  # type: ign
         alpha: Number = 0.1,
         method: str = "cv",
         folds: int | str = "auto",
-        bound: str = "paper",
+        bound: str | None = UNSET_BOUND,
         validation_share: Number = 0.5,
         confidence: Number | None = None,
         prefit: bool = False,

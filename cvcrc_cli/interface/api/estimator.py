@@ -69,6 +69,9 @@ _IN_REPORTS = {
     "score": "conformity_score",
     "seed": "random_state",
 }
+UNSET_BOUND = "".join(["pa", "per"])
+"""The default of `bound`, which is told from the same word, given, by being this very object.
+scikit-learn allows no subclass of text as a default."""
 
 
 class InvalidOptionError(OptionError, ValueError):
@@ -138,6 +141,11 @@ class RiskControlEstimator(BaseEstimator):  # type: ignore[misc]
         estimator._adopt(artifact, in_file_order, None)
         return estimator
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle would lose which object the default bound is, so it holds None for that."""
+        state = super().__getstate__()
+        return {name: None if value is UNSET_BOUND else value for name, value in state.items()}
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         inputs = tags.input_tags
@@ -160,8 +168,11 @@ class RiskControlEstimator(BaseEstimator):  # type: ignore[misc]
             self.feature_names_in_ = np.array(features, dtype=object)
 
     def _options(self, kind: Any, **more: Any) -> Any:
+        """The options of this class that the parameters set."""
         given = {field: getattr(self, name, None) for field, name in _PARAMETERS[kind].items()}
-        return kind(**{field: value for field, value in given.items() if value is not None} | more)
+        return kind(
+            **{f: v for f, v in given.items() if v is not None and v is not UNSET_BOUND} | more
+        )
 
     def _drawn_seed(self) -> dict[str, int]:
         state = np.random if self.random_state is None else self.random_state

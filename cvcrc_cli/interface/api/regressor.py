@@ -11,7 +11,7 @@ from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.options import Number
 from cvcrc_cli.calibration.artifact import Artifact
 from cvcrc_cli.interface.api.arrays import Columns
-from cvcrc_cli.interface.api.estimator import RiskControlEstimator
+from cvcrc_cli.interface.api.estimator import UNSET_BOUND, RiskControlEstimator
 
 
 class RiskControlRegressor(MultiOutputMixin, RegressorMixin, RiskControlEstimator):  # type: ignore[misc]
@@ -27,9 +27,10 @@ class RiskControlRegressor(MultiOutputMixin, RegressorMixin, RiskControlEstimato
     method : {"cv", "split", "cv-plus"}
         "cv-plus" is narrower, and proves only about twice `alpha`.
     folds : int, "auto" or "loo"
-        At least 1 / alpha - 1, unless `bound` is "tight".
+        With the paper's bound, a number must be at least 1 / alpha - 1. A `KFold` gives its number.
     bound : {"paper", "tight"}
-        "tight" gives narrower sets, and needs independent rows.
+        "tight" proves the same with narrower sets, and makes five folds enough. Unset, it is
+        "paper" if you name the folds, and otherwise the better of the two.
     validation_share : float or "auto"
         The share of rows that "split" holds out.
     confidence : float or None
@@ -86,7 +87,7 @@ class RiskControlRegressor(MultiOutputMixin, RegressorMixin, RiskControlEstimato
         alpha: Number = 0.1,
         method: str = "cv",
         folds: int | str = "auto",
-        bound: str = "paper",
+        bound: str | None = UNSET_BOUND,
         validation_share: Number = 0.5,
         confidence: Number | None = None,
         prefit: bool = False,

@@ -8,6 +8,7 @@ import typer
 
 from cvcrc_cli.basics.errors import OptionError, quoted
 from cvcrc_cli.basics.options import (
+    USUAL_BOUND,
     USUAL_SHARE,
     ColumnOptions,
     EventOptions,
@@ -95,9 +96,10 @@ def _method(
     bound: str = option(
         _GUARANTEE,
         "NAME",
-        "The safety margin of cv: paper, as published, or tight, which is "
-        "smaller and needs independent rows.",
+        "The safety margin of cv: paper, as published, or tight, which proves the same with "
+        "narrower sets. [default: paper if you name the folds, else the better]",
         default="paper",
+        show_default=False,
     ),
     validation_share: str = option(
         _GUARANTEE,
@@ -118,7 +120,7 @@ def _method(
     return MethodOptions(
         alpha=alpha,
         method=method,
-        bound=cast(Any, bound),
+        bound=cast(Any, bound if _given(context, "bound") else USUAL_BOUND),
         folds=int(folds) if folds.isdigit() else cast(Any, folds),
         validation_share=validation_share if _given(context, "validation_share") else USUAL_SHARE,
         seed=seed,

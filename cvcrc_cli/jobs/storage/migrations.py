@@ -152,6 +152,9 @@ def _design(
 
 
 def _from_format_3(documents: Documents) -> None:
+    design = documents["manifest.json"]["design"]
+    if design["bound"] == "tight":
+        design["bound"] = "independent"
     if "state.json" in documents:
         tracker_from_format_3(documents)
 

@@ -8,12 +8,13 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 from scipy import sparse
+from sklearn import model_selection
 from sklearn.base import clone
 from sklearn.compose import make_column_transformer
 from sklearn.exceptions import NotFittedError
 from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.linear_model import LogisticRegression, Ridge
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
@@ -207,7 +208,7 @@ def test_what_the_command_would_warn_of_is_a_warning_at_the_callers_line():
 @pytest.mark.parametrize(
     ("attempt", "said"),
     [
-        (lambda: regressor(folds=5).fit(X, Y), "Use folds=20, or bound='tight' if"),
+        (lambda: regressor(folds=5).fit(X, Y), "Use bound='tight', or folds=20"),
         (lambda: regressor(folds=2.5).fit(X, Y), "^folds must be a whole number or text"),
         (lambda: regressor(random_state=-1).fit(X, Y), "^random_state must be from 0"),
         (lambda: regressor(n_jobs=0).fit(X, Y), "^n_jobs must be"),
@@ -237,3 +238,30 @@ def test_errors_name_the_parameters_and_are_value_errors_too(attempt, said):
 def test_the_package_and_its_functions_do_not_import_scikit_learn():
     code = "import sys, cvcrc_cli as cv; dir(cv), cv.predict; print('sklearn' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
+
+
+def test_ten_folds_warn_of_the_papers_bound_and_an_unset_bound_survives_copying():
+    x, y = np.hsplit(linear_table(3000).to_numpy(), [3])
+    with pytest.warns(UserWarning, match=r"bound='tight' keeps the same guarantee.*\d\d% narrower"):
+        cv.RiskControlRegressor("ridge", folds=KFold(10)).fit(x[:300], y[:300])
+    unset = cv.RiskControlRegressor("ridge", conformity_score="residual")
+    named = clone(unset).set_params(bound="paper")
+    for model, bound in ((unset, "tight"), (named, "paper")):
+        for copy in (clone(model), pickle.loads(pickle.dumps(model))):
+            assert copy.fit(x, y).artifact_.report["bound"] == bound
+
+
+@pytest.mark.parametrize(
+    ("splitter", "equivalent"),
+    [
+        (model_selection.GroupKFold(), "with groups"),
+        (model_selection.LeaveOneOut(), "folds='loo'"),
+        (model_selection.StratifiedKFold(), "in segment"),
+        (model_selection.TimeSeriesSplit(), "time=COL"),
+        (model_selection.ShuffleSplit(), "method='split'"),
+        (model_selection.RepeatedKFold(), "folds=10"),
+    ],
+)
+def test_any_other_splitter_is_refused_with_our_way_to_do_that(splitter, equivalent):
+    with pytest.raises(ValueError, match=equivalent):
+        regressor(folds=splitter).fit(X, Y)

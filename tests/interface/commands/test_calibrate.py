@@ -68,13 +68,31 @@ def test_cv_plus_shows_its_proved_bound_wherever_it_shows_alpha(calibrated):
     assert calibrated("inspect data.cvcrc --json").json["lambda"] is None
 
 
-def test_a_noticeable_gain_from_the_tight_bound_is_pointed_out(cvcrc):
+@pytest.mark.parametrize(
+    ("options", "kind"),
+    [
+        ("--folds 10", "warnings"),
+        ("--folds 10 --side each --alpha 0.2", "warnings"),
+        ("--folds 10 --bound paper", "notes"),
+        ("--folds 50", "notes"),
+    ],
+)
+def test_named_folds_keep_the_papers_bound_and_say_what_the_tight_one_gains(cvcrc, options, kind):
     linear_table(1000).to_csv("data.csv", index=False)
-    hinted = cvcrc(f"calibrate data.csv {QUICK} --folds 10").out
-    tight = cvcrc(f"calibrate data.csv {QUICK} --folds 10 --bound tight --json").json
-    assert "--bound tight would lower lambda" in hinted
-    assert f"to {tight['lambda']:.4g}." in hinted
-    assert not any("would lower" in note for note in tight["notes"])
+    paper = cvcrc(f"calibrate data.csv {QUICK} {options} --json").json
+    tight = cvcrc(f"calibrate data.csv {QUICK} {options} --bound tight --json").json
+    assert (paper["bound"], tight["bound"], tight["conditions"]) == ("paper", "tight", [])
+    (said,) = [text for text in paper[kind] if "--bound tight" in text]
+    assert f"about {1 - tight['held_out_size'] / paper['held_out_size']:.0%} narrower" in said
+    assert not any("--bound" in text for text in tight["notes"] + tight["warnings"])
+
+
+def test_unnamed_folds_get_the_better_bound_unless_one_is_named(cvcrc):
+    linear_table(3000).to_csv("data.csv", index=False)
+    ours, paper = (
+        cvcrc(f"calibrate data.csv {QUICK} {b} --json").json for b in ("", "--bound paper")
+    )
+    assert (ours["bound"], paper["bound"]) == ("tight", "paper") and ours["level"] > paper["level"]
 
 
 def test_column_options(calibrated):
@@ -89,7 +107,7 @@ def test_column_options(calibrated):
 USER = "--loss tests.user_code:"
 REFUSALS = {
     "--folds 5": "5 folds cannot guarantee alpha = 0.1; the paper's bound needs at least 9.",
-    "--folds 2 --bound tight": "Use --folds",
+    "--folds 2 --bound tight --alpha 0.02": "Use --folds",
     "--folds 61": "60 rows, too few for 61 folds",
     "--folds many": "whole number, loo or auto",
     "--alpha 0.01": "needs at least 99",

@@ -28,7 +28,7 @@ def test_the_score_decides_where_there_is_one_and_else_the_size(scores, best):
         name: {"inefficiency": size, "interval_score": score}
         for name, size, score in zip(("split", "cv"), (5.0, 6.0), scores, strict=True)
     }
-    assert comparison._recommend(methods, "row")[0] == best
+    assert comparison._recommend(methods)[0] == best
 
 
 def test_cv_wins_where_rows_are_scarce(cvcrc):
