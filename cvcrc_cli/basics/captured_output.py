@@ -1,11 +1,22 @@
-"""Keeping what an estimator prints off standard output, and its warnings from repeating."""
+"""Keeping what a user's code prints off standard output, and its warnings from repeating.
+
+Standard output and the warning filters belong to the whole process. So they are touched only where
+that process is ours: in the command, and in a worker. A program that imports cvcrc keeps its own.
+"""
 
 import os
 import sys
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+from contextlib import (
+    AbstractContextManager,
+    ExitStack,
+    contextmanager,
+    nullcontext,
+    redirect_stdout,
+    suppress,
+)
 
 from cvcrc_cli.basics.usercode import describe
 
@@ -32,16 +43,57 @@ class _Diversion:
 
 
 _DIVERSION = _Diversion()
+_OWNERS: list[None] = []
+"""It has an entry for each block that owns the process."""
+
+
+@contextmanager
+def owning_the_process() -> Iterator[None]:
+    """Within this block, the functions below may divert output and catch warnings."""
+    _OWNERS.append(None)
+    try:
+        yield
+    finally:
+        _OWNERS.pop()
 
 
 @contextmanager
 def captured_output() -> Iterator[list[str]]:
-    """The list holds the distinct warnings once the block has ended."""
+    """Send prints to standard error. Once the block has ended, the list holds its warnings."""
     messages: list[str] = []
+    if not _OWNERS:
+        yield messages
+        return
     with _DIVERSION, warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always", UserWarning)
         yield messages
     messages += dict.fromkeys(describe(w.message) for w in raised if isinstance(w.message, Warning))
+
+
+def printing_aside() -> AbstractContextManager[object]:
+    """Send Python's prints to standard error, since standard output is for results."""
+    return redirect_stdout(sys.stderr) if _OWNERS else nullcontext()
+
+
+def warnings_dropped(message: str = "") -> AbstractContextManager[object]:
+    """Drop the warnings that start with this text, which would only mislead."""
+    stack = ExitStack()
+    if _OWNERS:
+        stack.enter_context(warnings.catch_warnings())
+        warnings.filterwarnings("ignore", message)
+    return stack
+
+
+@contextmanager
+def warnings_unless_it_fails() -> Iterator[None]:
+    """Hold warnings back until the block ends, since those of a failed attempt would mislead."""
+    if not _OWNERS:
+        yield
+        return
+    with warnings.catch_warnings(record=True) as raised:
+        yield
+    for caught in raised:
+        warnings.warn_explicit(caught.message, caught.category, caught.filename, caught.lineno)
 
 
 def show_each_warning_once() -> None:

@@ -5,12 +5,13 @@ import signal
 import sys
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack
+from functools import partial
 from typing import Any, TypeVar
 
+from cvcrc_cli.basics.captured_output import owning_the_process, warnings_dropped
 from cvcrc_cli.basics.errors import CvcrcError
 from cvcrc_cli.basics.options import Compute
 from cvcrc_cli.basics.threads import collect_seldom, one_thread_each, worker_count
@@ -32,25 +33,27 @@ def run_tasks(
     from joblib import Parallel, delayed, parallel_config
 
     workers = min(worker_count(compute.jobs), len(items))
-    tasks = (delayed(function)(shared, item) for item in items)
+    sklearn = sys.modules.get("sklearn")
+    in_a_worker = partial(_in_a_worker, function, sklearn.get_config() if sklearn else None)
     with ExitStack() as stack:
         if compute.scheduler:
             from cvcrc_cli.basics.cluster import dask_backend
 
             stack.enter_context(dask_backend(compute.scheduler, shared))
-            tasks = (delayed(_on_one_thread)(function, shared, item) for item in items)
+            function = in_a_worker
             parallel = Parallel(-1, return_as="generator", batch_size=1)
         elif threaded or workers == 1:
             parallel = Parallel(workers, backend="threading", return_as="generator")
         else:
             # joblib replaces a worker that has grown, which is no concern of the user's.
-            warnings.filterwarnings("ignore", "A worker stopped while some jobs")
+            stack.enter_context(warnings_dropped("A worker stopped while some jobs"))
+            function = in_a_worker
             stack.enter_context(parallel_config("loky", inner_max_num_threads=1))
             parallel = Parallel(
                 workers, return_as="generator", initializer=_end_with, initargs=(os.getpid(),)
             )
         try:
-            results = parallel(tasks)
+            results = parallel(delayed(function)(shared, item) for item in items)
             return list(with_bar(results, len(items), title) if compute.progress else results)
         except BrokenExecutor as error:
             raise CvcrcError(
@@ -59,9 +62,17 @@ def run_tasks(
             ) from error
 
 
-def _on_one_thread(function: Callable[..., Result], *arguments: Any) -> Result:
-    with one_thread_each():
-        return function(*arguments)
+def _in_a_worker(
+    function: Callable[..., Result], configuration: dict[str, Any] | None, *arguments: Any
+) -> Result:
+    """Run a task in another process, with the configuration that scikit-learn had in the caller."""
+    with ExitStack() as stack:
+        if configuration:
+            from sklearn import config_context
+
+            stack.enter_context(config_context(**configuration))
+        with owning_the_process(), one_thread_each():
+            return function(*arguments)
 
 
 def _end_with(parent: int) -> None:

@@ -1,14 +1,13 @@
 """A user's own loss, and the checks that the proof needs it to pass."""
 
 import reprlib
-import sys
-from contextlib import redirect_stdout
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Bools, Floats
+from cvcrc_cli.basics.captured_output import printing_aside
 from cvcrc_cli.basics.errors import OptionError, quoted
 from cvcrc_cli.basics.usercode import UserCode, describe, import_named
 from cvcrc_cli.conformal.losses.base import HeldOutRows, Locate, Loss
@@ -25,7 +24,7 @@ class UserLoss(Loss, UserCode):
 
     def of(self, task: Task[Any], truth: Floats, sets: Any, locate: Locate) -> Floats:
         function, losses = import_named(self.name), np.empty(len(truth))
-        with redirect_stdout(sys.stderr):  # Standard output is for results.
+        with printing_aside():
             for row, arguments in enumerate(task.as_arguments(truth, sets)):
                 try:
                     losses[row] = float(function(*arguments))

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from types import FrameType
 
-from cvcrc_cli.basics.captured_output import show_each_warning_once
+from cvcrc_cli.basics.captured_output import owning_the_process, show_each_warning_once
 from cvcrc_cli.basics.errors import CvcrcError
 from cvcrc_cli.basics.plaintext import printable, wrapped
 from cvcrc_cli.basics.threads import collect_seldom
@@ -68,7 +68,8 @@ def _stop(number: int, frame: FrameType | None) -> None:
 @contextmanager
 def errors_as_exit_status(debug: bool) -> Iterator[None]:
     try:
-        yield
+        with owning_the_process():
+            yield
         sys.stdout.flush()
     except BrokenPipeError:  # The reader has all that it wants, as with `| head`.
         _discard_output()

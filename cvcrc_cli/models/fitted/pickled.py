@@ -2,8 +2,7 @@
 
 import pickle
 import platform
-import sys
-from contextlib import redirect_stdout, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from importlib.metadata import PackageNotFoundError, version
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
+from cvcrc_cli.basics.captured_output import printing_aside
 from cvcrc_cli.basics.errors import ArtifactError, DataError, counted
 from cvcrc_cli.basics.schema import Features
 from cvcrc_cli.basics.usercode import UserCode, describe, search_current_folder
@@ -53,7 +53,7 @@ class Pickled(Model, UserCode):
     def predict(self, features: Features) -> Floats:
         estimators = self.estimators
         try:
-            with redirect_stdout(sys.stderr):  # Standard output is for results.
+            with printing_aside():
                 return self.apply(estimators, features)
         except Exception as error:
             raise self._outdated(error) or DataError(

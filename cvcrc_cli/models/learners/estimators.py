@@ -1,14 +1,14 @@
 """Getting the estimator that a user names, and what it says about itself before it is fitted."""
 
 import copy
-import sys
 from collections.abc import Iterator, Mapping
-from contextlib import redirect_stdout, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from cvcrc_cli.basics.captured_output import printing_aside
 from cvcrc_cli.basics.errors import OptionError, quoted
 from cvcrc_cli.basics.options import ModelOptions
 from cvcrc_cli.basics.usercode import describe, import_named, names_code
@@ -46,7 +46,7 @@ def estimator_of(options: ModelOptions) -> Any:
 
 def new_estimator(source: Any, params: Mapping[str, Any], as_it_is: bool = False) -> Any:
     """An untrained copy, unless it is wanted `as_it_is`."""
-    with redirect_stdout(sys.stderr):
+    with printing_aside():
         given = _resolved(source)
         try:
             if not _is_estimator(given):

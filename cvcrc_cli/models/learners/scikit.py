@@ -1,6 +1,5 @@
 """The built-in learners that scikit-learn fits."""
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats
+from cvcrc_cli.basics.captured_output import warnings_dropped
 from cvcrc_cli.basics.errors import CvcrcError, OptionError, listed
 from cvcrc_cli.basics.schema import Features, TargetType
 from cvcrc_cli.basics.threads import one_thread_each
@@ -91,8 +91,7 @@ class _ScikitLearner(Learner):
         self, matrix: Floats, target: Any, numeric: bool, classes: Sequence[object] = ()
     ) -> Stage:
         estimator = self.estimator(numeric, len(matrix))
-        with one_thread_each(), warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # The guarantee holds for a poor fit too.
+        with one_thread_each(), warnings_dropped():  # The guarantee holds for a poor fit too.
             try:
                 estimator.set_params(**self._settings(classes))
                 estimator.fit(matrix, target)

@@ -1,7 +1,6 @@
 """A user's own scikit-learn-style estimator. It gets what it would get outside this tool."""
 
 import sys
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -12,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from cvcrc_cli.basics.captured_output import warnings_dropped, warnings_unless_it_fails
 from cvcrc_cli.basics.errors import OptionError, listed, quoted
 from cvcrc_cli.basics.schema import Features, TargetType
 from cvcrc_cli.basics.threads import one_thread_each
@@ -55,17 +55,13 @@ class UserEstimator(Learner):
         )
         for targets, notes, recipe in attempts:
             try:
-                with one_thread_each(), warnings.catch_warnings(record=True) as raised:
+                with one_thread_each(), warnings_unless_it_fails():
                     estimators = [self._fitted(recipe, features, target) for target in targets]
                     classes = training.classes if not notes else range(len(training.classes))
                     model = _frozen(estimators, recipe, training, list(map(str, classes)))
             except Exception as error:
                 failures += [] if recipe.as_array else [error]  # A last resort's would mislead.
                 continue
-            for caught in raised:  # Those of failed attempts would only mislead.
-                warnings.warn_explicit(
-                    caught.message, caught.category, caught.filename, caught.lineno
-                )
             model = _ready_for_new_rows(model, estimators, features)
             return Fit(model, notes=(*notes, *frame_recipes.what_was_done(model.recipe, read)))
         raise self._failure("could not be fitted", failures) from failures[0]
@@ -186,7 +182,7 @@ def _class_columns(estimator: Any, classes: list[str]) -> tuple[int, ...]:
 
 def _ready_for_new_rows(model: Pickled, estimators: list[Any], features: Features) -> Pickled:
     def accepts(recipe: FrameRecipe, rows: Features) -> bool:
-        with suppress(Exception), warnings.catch_warnings(action="ignore"):
+        with suppress(Exception), warnings_dropped():
             return bool(np.isfinite(replace(model, recipe=recipe).apply(estimators, rows)).all())
         return False
 
