@@ -315,6 +315,8 @@ class OutputOptions:
     """In place of calibration's. With several, the columns of each end in it."""
     probabilities: bool = False
     digits: int | None = None
+    unusual: bool = False
+    """Add the column `unusual`, which names each row's features that are unlike calibration's."""
 
     def __post_init__(self) -> None:
         _require_range(self.digits or 0, 0, 15, "--digits")

@@ -1,11 +1,12 @@
 """A calibration's result, in memory."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Ints
+from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.basics.errors import counted, listed, quoted
 from cvcrc_cli.basics.options import Number, exact
 from cvcrc_cli.basics.predictions import RawPredictions
@@ -91,6 +92,33 @@ class BinCounts:
 
 
 @dataclass(frozen=True)
+class Extent:
+    """What calibration saw of one feature. Only numbers have a range."""
+
+    gaps: float
+    """The share of rows that lacked it."""
+    lone: float = 0.0
+    """The share of rows that were alone in their category. As many new ones will be unseen."""
+    median: float = 0.0
+    below: float = math.inf
+    """How far the values reached below the median."""
+    above: float = math.inf
+    """How far they reached above it."""
+    tail: float = 0.0
+    """With m times as many rows, they would reach about m to this power times as far."""
+
+    def limits(self, reaches: float) -> tuple[float, float]:
+        """The values that lie so many times as far from the median as calibration's reached."""
+        return self.median - reaches * self.below, self.median + reaches * self.above
+
+    @np.errstate(all="ignore")
+    def reaches(self, values: Floats) -> Floats:
+        """The reverse: how many times as far each value lies."""
+        reach = np.where(values < self.median, self.below, self.above)
+        return np.asarray(np.abs(values - self.median) / reach)
+
+
+@dataclass(frozen=True)
 class DriftSummary:
     """How the calibration rows answered a few yes/no questions about each feature."""
 
@@ -102,6 +130,7 @@ class DriftSummary:
     """Of one random row of each group, for a later table that names its groups too."""
     date_ranges: dict[str, tuple[float, ...]]
     """The first and the last date of each feature that holds dates."""
+    extents: tuple[Extent, ...]
 
 
 @dataclass(frozen=True)

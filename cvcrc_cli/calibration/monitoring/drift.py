@@ -16,6 +16,7 @@ from cvcrc_cli.basics.errors import quoted
 from cvcrc_cli.basics.schema import Column, Features, Kind
 from cvcrc_cli.calibration.artifact import BinCounts, CutPoints, DriftSummary
 from cvcrc_cli.calibration.monitoring.dates import date_ranges
+from cvcrc_cli.calibration.monitoring.extents import extents_of
 
 FALSE_ALARM_RATE = 0.005
 """For a whole batch. Half of the 1% that is guaranteed, as the questions are chosen from data."""
@@ -62,7 +63,8 @@ def summarise(features: Features, rows_per_unit: float, of_groups: Features | No
         return BinCounts(len(rows), tuple(count(cut_points, rows).tolist()))
 
     by_group = None if of_groups is None else answers(of_groups)
-    return DriftSummary(cut_points, answers(sample), rows_per_unit, by_group, date_ranges(features))
+    dates, extents = date_ranges(features), extents_of(features, sample)
+    return DriftSummary(cut_points, answers(sample), rows_per_unit, by_group, dates, extents)
 
 
 def count(cut_points: tuple[CutPoints, ...], features: Features) -> Ints:
@@ -101,20 +103,33 @@ def moved_columns(
     for column, cut_points in zip(columns, summary.cut_points, strict=True):
         questions = _questions(column, cut_points)
         chance = FALSE_ALARM_RATE / (2 * len(questions) * len(columns))
-        changes = []
+        changes, span = [], slice(start, start + len(questions))
         for index, question in enumerate(questions, start):
             old, new = before.counts[index] / before.rows, now.counts[index] / now.rows
-            if abs(new - old) >= SMALLEST_EFFECT and _tail(old, old_units, new, new_units) < chance:
+            usual = old
+            if column.kind is Kind.CATEGORY and index == span.stop - 1 and new > old:
+                usual = min(old + _luck(before.counts[span], per_unit) / before.rows, new)
+            is_large = abs(new - old) >= SMALLEST_EFFECT
+            if is_large and chance_of_change(usual, old_units, new, new_units) < chance:
                 changes.append((abs(new - old), question, old, new))
         if changes:
             _, question, old, new = max(changes)
-            span = slice(start, start + len(questions))
             moved.append(
                 {"column": column.name, "what": question, "before": old, "now": new}
                 | {"shares": _shares(column, cut_points, [before, now], span)}
             )
         start += len(questions)
     return moved
+
+
+def _luck(counts: tuple[int, ...], rows_per_unit: float) -> float:
+    """How many rows the commonest levels may owe to luck, and so will lose to the rare ones.
+
+    They were chosen for their high counts, each of which is off by about its square root. The
+    rare levels are taken to have been short of at most as many rows as they had.
+    """
+    _missing, *commonest, rare = counts
+    return min(sum(math.sqrt(count * rows_per_unit) for count in commonest), rare)
 
 
 def _cut_points(column: Column, values: Floats) -> CutPoints:
@@ -167,7 +182,7 @@ def _shares(
     ]
 
 
-def _tail(old: float, old_units: int, new: float, new_units: int) -> float:
+def chance_of_change(old: float, old_units: int, new: float, new_units: int) -> float:
     """The chance of so large a change of share, in its direction, if nothing has moved."""
     if new < old:
         old, new = 1 - old, 1 - new

@@ -10,14 +10,13 @@ from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.calibration.artifact import Artifact, BinCounts
 from cvcrc_cli.calibration.monitoring import drift
 from cvcrc_cli.calibration.monitoring.dates import warn_of_dates_outside
+from cvcrc_cli.calibration.monitoring.unusual import Oddity, tell_of_unusual
 from cvcrc_cli.calibration.prediction.means import Means
 from cvcrc_cli.calibration.prediction.tally import LOSS, SIZE, Tally
 
 _DRAWN_ROWS = 80
 _SIZE_BINS = 30
 _RISK_BINS = 6
-_SURPRISING_SHARE = 0.2
-"""Of rows with an unseen category in one column, beyond what chance explains."""
 
 
 def figures(artifact: Artifact, tally: Tally, notes: Notes, interval: bool) -> dict[str, Any]:
@@ -43,9 +42,10 @@ def figures(artifact: Artifact, tally: Tally, notes: Notes, interval: bool) -> d
             for name in sorted(parts, key=_natural_order)
         }
     warn_of_impossible(tally.impossible, notes)
-    report["unseen"] = {column: count for (_, column), count in tally.unseen.items()}
-    _tell_of_unseen(artifact, tally, notes)
     summary, rows = artifact.drift, tally.overall.rows
+    report["unseen"] = _unseen(artifact, tally, notes)
+    report["unusual_rows"] = tally.unusual.rows
+    tell_of_unusual(artifact, tally.unusual, rows, notes)
     now = BinCounts(rows, tuple(np.ravel(tally.drift).tolist()))
     report["drift"] = drift.moved_columns(
         summary, artifact.inputs.features, now, tally.group_sample
@@ -67,30 +67,18 @@ def warn_of_impossible(rows: int, notes: Notes) -> None:
         )
 
 
-def _tell_of_unseen(artifact: Artifact, tally: Tally, notes: Notes) -> None:
-    """Rare categories turn up in any random split, and the guarantee covers them."""
-    noun, rows, examples = artifact.task.row_noun, tally.overall.rows, tally.unseen_examples
-    categories = {}
-    for (kind, column), count in tally.unseen.most_common():
-        if kind == "category":
-            categories[column] = count
-            continue
-        notes.warn(
-            f"{counted(count, noun)} had an unseen segment in {quoted(column)}, such as "
-            f"{quoted(examples[kind, column])}, and got the whole range."
-        )
-    if not categories:
-        return
-    # A new row is about as likely to be unseen as an old one was to be the only one of its level.
-    by_chance = {c.name: len(c.levels) / artifact.rows for c in artifact.inputs.features}
-    excess = {name: count / rows - by_chance[name] for name, count in categories.items()}
-    worst = max(sorted(excess), key=excess.__getitem__)
-    where = quoted(worst) if len(categories) == 1 else counted(len(categories), "column")
-    (notes.warn if excess[worst] > _SURPRISING_SHARE else notes.assume)(
-        f"{tally.rows_with_unseen_categories:,} of {counted(rows, noun)} had an unseen category in "
-        f"{where}, such as {quoted(examples['category', worst])}"
-        f"{'' if len(categories) == 1 else f' in {quoted(worst)}'}, and got a set all the same."
+def _unseen(artifact: Artifact, tally: Tally, notes: Notes) -> dict[str, int]:
+    """By column, the rows with an unseen category or segment. It warns of the segments."""
+    inputs, categories = artifact.inputs, tally.unusual.counts(Oddity.UNSEEN)
+    unseen = {inputs.features[index].name: count for index, count in categories.items()}
+    if not (inputs.segment and tally.unseen_segments):
+        return unseen
+    notes.warn(
+        f"{counted(tally.unseen_segments, artifact.task.row_noun)} had an unseen segment in "
+        f"{quoted(inputs.segment)}, such as {quoted(tally.first_unseen_segment)}, and got the "
+        "whole range."
     )
+    return {inputs.segment: tally.unseen_segments, **unseen}
 
 
 def _number(value: float) -> float | None:

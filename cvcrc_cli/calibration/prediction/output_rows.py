@@ -11,7 +11,9 @@ from cvcrc_cli.basics.options import OutputOptions, several
 from cvcrc_cli.basics.schema import Kind
 from cvcrc_cli.calibration.artifact import Artifact
 from cvcrc_cli.calibration.chunk import Chunk
+from cvcrc_cli.calibration.monitoring.unusual import unusual_cells
 from cvcrc_cli.calibration.prediction.issuing import Issued
+from cvcrc_cli.conformal.tasks.base import list_array
 from cvcrc_cli.tables.cells.words import is_text
 from cvcrc_cli.tables.table import Table
 
@@ -45,11 +47,20 @@ class OutputRows:
     """What the columns of each alpha end in."""
 
     def __call__(self, issued: Issued) -> pa.Table:
+        return self.beside_the_input(issued.predicted.chunk, self.set_columns(issued))
+
+    def set_columns(self, issued: Issued) -> dict[str, pa.Array]:
         task, results = self.artifact.task, dict[str, pa.Array]()
         chunk, raw = issued.predicted.chunk, issued.predicted.raw
         for sets, suffix in zip(issued.by_alpha, self.suffixes, strict=True):
             for name, column in task.columns(chunk.rows, raw, sets, self.options).items():
                 results[name if task.same_for_any_alpha(name) else name + suffix] = column
+        return results
+
+    def beside_the_input(self, chunk: Chunk, results: dict[str, pa.Array]) -> pa.Table:
+        """The copied columns of every row, and then these results of the usable ones."""
+        if self.options.unusual:
+            results = results | {"unusual": self._unusual_features(chunk)}
         if not chunk.usable.all():
             places = pa.array(np.maximum(np.cumsum(chunk.usable) - 1, 0), mask=~chunk.usable)
             results = {name: column.take(places) for name, column in results.items()}
@@ -67,6 +78,11 @@ class OutputRows:
                 )
             columns[title] = column
         return pa.table(columns | results)
+
+    def _unusual_features(self, chunk: Chunk) -> pa.Array:
+        cells = unusual_cells(self.artifact, chunk.features.values)
+        names = pa.array([column.name for column in self.artifact.inputs.features], pa.string())
+        return list_array(names.take(np.nonzero(cells)[1]), cells.sum(axis=1))
 
     def _numeric_features(self, chunk: Chunk) -> dict[str | None, int]:
         find, features = chunk.batch.table.names.find, enumerate(self.artifact.inputs.features)

@@ -14,6 +14,7 @@ from cvcrc_cli.calibration.artifact import Artifact
 from cvcrc_cli.calibration.chunk import Chunk
 from cvcrc_cli.calibration.monitoring import drift
 from cvcrc_cli.calibration.monitoring.dates import count_outside
+from cvcrc_cli.calibration.monitoring.unusual import UnusualRows
 from cvcrc_cli.calibration.prediction.chunks import (
     Request,
     group_for_drift,
@@ -89,6 +90,7 @@ class Predictor:
         tally.impossible = int(task.impossible(chunk.rows.truth).any(axis=1).sum())
         tally.drift = drift.count(self.artifact.drift.cut_points, chunk.features)
         tally.dates_outside = count_outside(self.artifact.drift, chunk.features)
+        tally.unusual = UnusualRows.of(self.artifact, chunk)
         if group := group_for_drift(self.artifact, batch.table):
             tally.group_sample = _sample_groups(chunk, group)
 
@@ -96,28 +98,17 @@ class Predictor:
         if self.request.by:
             breakdowns["by"] = read_words(batch, self.request.by, markers=())
         if segment_columns := inputs.row_segments(task).columns:
-            segment = BETWEEN_PARTS.join(segment_columns)
             breakdowns["segments"] = Categorical([*inputs.segments, ""], chunk.segments)
             if len(unseen := np.flatnonzero(chunk.segments == inputs.unseen_segment)):
-                tally.unseen["segment", segment] = len(unseen)
+                tally.unseen_segments = len(unseen)
                 cells = (batch.column(name)[unseen[0]].as_py() for name in segment_columns)
                 example = BETWEEN_PARTS.join("" if cell is None else str(cell) for cell in cells)
-                tally.unseen_examples["segment", segment] = example
+                tally.first_unseen_segment = example
         if task.target_type is TargetType.CLASSES and self.request.only_labelled:
             codes = chunk.rows.truth[:, 0].astype(np.int64)
             breakdowns["classes"] = Categorical([*task.outputs, UNSEEN_NAME], codes)
         for title, values in breakdowns.items():
             tally.breakdowns[title] = dict(break_down(measures, values, groups))
-
-        pairs = zip(inputs.features, chunk.features.columns, strict=True)
-        any_unseen = np.zeros(len(chunk.features), dtype=bool)
-        for index, (known, column) in enumerate(pairs):
-            if len(column.levels) > len(known.levels) and known.name not in segment_columns:
-                values_beyond = chunk.features.values[:, index] >= len(known.levels)
-                tally.unseen["category", known.name] = int(values_beyond.sum())
-                tally.unseen_examples["category", known.name] = column.levels[len(known.levels)]
-                any_unseen |= values_beyond
-        tally.rows_with_unseen_categories = int(any_unseen.sum())
         return tally
 
 

@@ -11,6 +11,7 @@ from cvcrc_cli.basics.arrays import Floats, Ints, rows_by_value
 from cvcrc_cli.basics.errors import OptionError
 from cvcrc_cli.basics.limits import MOST_BREAKDOWN_VALUES
 from cvcrc_cli.calibration.monitoring.drift import GroupSample
+from cvcrc_cli.calibration.monitoring.unusual import UnusualRows
 from cvcrc_cli.calibration.prediction.means import Means
 from cvcrc_cli.conformal.losses.base import Locate, Loss
 from cvcrc_cli.conformal.tasks.base import Task
@@ -37,10 +38,10 @@ class Tally:
     skipped: int = 0
     impossible: int = 0
     other_alphas: dict[int, Means] = field(default_factory=dict)
-    unseen: Counter[tuple[str, str]] = field(default_factory=Counter)
-    """Rows with an unseen `category` or `segment`, by column."""
-    rows_with_unseen_categories: int = 0
-    unseen_examples: dict[tuple[str, str], str] = field(default_factory=dict)
+    unusual: UnusualRows = field(default_factory=UnusualRows)
+    unseen_segments: int = 0
+    """Rows of a segment that calibration never saw."""
+    first_unseen_segment: str | None = None
 
     def width(self, task: Task[Any]) -> int:
         """The number of measures in `overall`."""
@@ -59,9 +60,10 @@ class Tally:
         self.impossible += other.impossible
         for index, means in other.other_alphas.items():
             self.other_alphas.setdefault(index, Means()).add(means)
-        self.unseen += other.unseen
-        self.rows_with_unseen_categories += other.rows_with_unseen_categories
-        self.unseen_examples = other.unseen_examples | self.unseen_examples
+        self.unusual.add(other.unusual)
+        self.unseen_segments += other.unseen_segments
+        if self.first_unseen_segment is None:
+            self.first_unseen_segment = other.first_unseen_segment
         for title, parts in other.breakdowns.items():
             breakdown = self.breakdowns.setdefault(title, {})
             for name, means in parts.items():

@@ -26,6 +26,7 @@ ArtifactPath = Annotated[
 TRUST = switch("Running", "--trust", "Let the artifact run a user's estimator or loss.")
 JOBS = option("Running", "N", "Workers. [default: all cores]", "-j", "--jobs")
 NEVER_EMPTY = switch("Output", "--never-empty", "Put the likeliest class in an empty set.")
+UNUSUAL = switch("Output", "--unusual", "Name each row's features that are unlike calibration's.")
 FAIL_ON_RISK = switch(
     "Output",
     "--fail-on-risk",

@@ -8,6 +8,7 @@ from cvcrc_cli.interface.commands.boundary import whole_output_first
 from cvcrc_cli.interface.commands.common import (
     NEVER_EMPTY,
     TRUST,
+    UNUSUAL,
     ArtifactPath,
     Computing,
     Data,
@@ -52,6 +53,7 @@ def predict(
         "--output",
     ),
     options: Annotated[OutputOptions, From(output_options)],
+    unusual: bool = UNUSUAL,
     remember: bool = switch(
         "Output",
         "--remember",
@@ -100,7 +102,8 @@ def predict(
                 "--remember cannot write a folder of parts.", "Name one file with -o."
             )
         check_writable(artifact, artifact)
-    job = Prediction(loaded, replace(options, charts=bool(printer.report)), read, memory)
+    options = replace(options, charts=bool(printer.report), unusual=unusual)
+    job = Prediction(loaded, options, read, memory)
     if output and in_parts:
         figures = predict_parts(job, Path(data), output, compute)
     elif memory:

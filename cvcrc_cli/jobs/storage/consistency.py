@@ -92,4 +92,4 @@ def _fits(drift: DriftSummary, columns: tuple[Column, ...]) -> bool:
         if not possible or len(answers.counts) != questions:
             return False
     ranges = [len(ends) == 2 and np.isfinite(ends).all() for ends in drift.date_ranges.values()]
-    return drift.rows_per_unit >= 1 and all(ranges)
+    return drift.rows_per_unit >= 1 and all(ranges) and len(drift.extents) == len(columns)

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from cvcrc_cli.jobs.storage.drift_migrations import extents_from_format_3
 from cvcrc_cli.jobs.storage.state_migrations import tracker_from_format_2, tracker_from_format_3
 
 Documents = dict[str, Any]
@@ -155,6 +156,8 @@ def _from_format_3(documents: Documents) -> None:
     design = documents["manifest.json"]["design"]
     if design["bound"] == "tight":
         design["bound"] = "independent"
+    inputs = documents["manifest.json"]["inputs"]
+    extents_from_format_3(documents["drift.json"], inputs["features"])
     if "state.json" in documents:
         tracker_from_format_3(documents)
 

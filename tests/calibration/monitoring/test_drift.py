@@ -104,3 +104,21 @@ def test_rows_that_repeat_by_nature_do_not_drift_from_themselves(monkeypatch):
     monkeypatch.setattr(drift, "_SUMMARISED_ROWS", 1000)
     table = (linear_table(5000) > 0).astype(int).assign(y=lambda t: t.y + t.a)
     assert moved(calibrate(table, **QUICK), table) == []
+
+
+@pytest.mark.parametrize(("levels", "rows"), [(20, 140), (40, 150), (60, 300), (150, 1500)])
+def test_many_equally_likely_categories_raise_no_false_alarms_until_they_are_new(levels, rows):
+    columns = (Column("kind", Kind.CATEGORY, tuple(map(str, range(levels)))),)
+    random = np.random.default_rng(levels)
+
+    def batch(size):
+        return random.integers(0, levels, (size, 1)).astype(float)
+
+    def is_alarm(summary, values):
+        counts = drift.count(summary.cut_points, Features(values, columns))
+        answers = BinCounts(len(values), tuple(counts))
+        return bool(drift.moved_columns(summary, columns, answers, None))
+
+    summaries = [drift.summarise(Features(batch(rows), columns), 1.0, None) for _ in range(300)]
+    assert np.mean([is_alarm(summary, batch(3000)) for summary in summaries]) <= 0.01
+    assert np.mean([is_alarm(summary, batch(300) + levels) for summary in summaries]) >= 0.95

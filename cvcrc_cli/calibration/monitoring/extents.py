@@ -1,0 +1,50 @@
+"""What calibration saw of each feature, against which single new rows are judged."""
+
+import numpy as np
+
+from cvcrc_cli.basics.arrays import Floats
+from cvcrc_cli.basics.schema import Features, Kind
+from cvcrc_cli.calibration.artifact import Extent
+
+_TAIL_ROWS = 20
+"""The weight of a tail is estimated from at most this many of the farthest values."""
+_TAIL_SHARE = 0.2
+"""Those are at most this share of all values."""
+_LIGHTEST_TAIL = 0.1
+"""Even values that look bounded may have rare larger ones."""
+_HEAVIEST_TAIL = 1.5
+"""This is also assumed where too few values leave the median to tell."""
+_LEAST_REACH = 0.25
+"""Each side reaches at least this share of the whole range, however near the median its end is."""
+
+
+def extents_of(features: Features, sample: Features) -> tuple[Extent, ...]:
+    """Gaps, categories and ends are those of all rows. The shape of a tail is the sample's."""
+    values, extents = features.values, []
+    gaps = np.isnan(values).mean(axis=0).tolist()
+    lowest, highest = np.fmin.reduce(values).tolist(), np.fmax.reduce(values).tolist()
+    for index, column in enumerate(features.columns):
+        if column.kind is Kind.CATEGORY:
+            counts = np.unique(values[:, index], return_counts=True)[1]
+            extents.append(Extent(gaps[index], lone=float(np.sum(counts == 1) / len(values))))
+        elif column.kind is Kind.NUMBER and len(cells := _present(sample.values[:, index])):
+            median, least = float(np.median(cells)), _LEAST_REACH * (highest[index] - lowest[index])
+            below, above = max(median - lowest[index], least), max(highest[index] - median, least)
+            extents.append(Extent(gaps[index], 0.0, median, below, above, _tail(cells - median)))
+        else:  # New rows are bound to have later dates, and yes or no cannot be far out.
+            extents.append(Extent(gaps[index]))
+    return tuple(extents)
+
+
+def _present(values: Floats) -> Floats:
+    return values[~np.isnan(values)]
+
+
+def _tail(deviations: Floats) -> float:
+    """Hill's estimate of the power of the number of rows by which their largest deviation grows."""
+    count = int(np.clip(_TAIL_SHARE * len(deviations), 1, _TAIL_ROWS))
+    largest = np.sort(np.abs(deviations))[-count - 1 :]
+    if len(largest) < 2 or not largest[0]:
+        return _HEAVIEST_TAIL
+    estimate = np.mean(np.log(largest[1:]) - np.log(largest[0]))
+    return float(np.clip(estimate, _LIGHTEST_TAIL, _HEAVIEST_TAIL))
