@@ -58,6 +58,18 @@ class Trial:
     keeps_spellings: bool = False
 
 
+@dataclass(frozen=True)
+class BadCells:
+    """Cells of one column that could not be read, and the error that they caused."""
+
+    error: DataError
+    batch: "Batch"
+    name: str
+    rows: Bools
+    may_be_gaps: bool
+    """Whether `--missing` is a fair way to mend them."""
+
+
 class Table(ABC):
     """A table that is read once, batch by batch."""
 
@@ -111,6 +123,13 @@ class Table(ABC):
         """The mark of a column whose own cells, such as 1.234, allow both. None refuses those."""
         self.respelled = False
         """Its cells prove other decimal marks than calibration's, which therefore settle none."""
+        self.targets: Sequence[str] = ()
+        self.candidates: Sequence[str] = ()
+        """The targets and possible features whose types calibration infers from their cells."""
+        self.bad_cells: BadCells | None = None
+        """The last that were found. If their error ends the job, the rest are searched for."""
+        self.unread: Iterator[Batch] = iter(())
+        """The batches that the job has not taken yet."""
 
     @contextmanager
     def trial(self) -> Iterator[Trial]:
@@ -155,7 +174,8 @@ class Table(ABC):
                 f"{self.label} lacks {counted(len(missing), 'column')}: {listed(missing, 20)}.",
                 self.names.suggest(missing, taken=wanted),
             )
-        return self.read([self.names.one(name, "The artifact") for name in wanted])
+        self.unread = self.read([self.names.one(name, "The artifact") for name in wanted])
+        return self.unread
 
     def whole(self, wanted: Sequence[str]) -> "Batch":
         """Every row at once. Counting while reading stops a small archive from filling memory."""

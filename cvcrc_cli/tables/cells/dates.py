@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.basics.errors import DataError, quoted
 from cvcrc_cli.basics.schema import Spelling
-from cvcrc_cli.tables.cells.advice import about_bad_cells
+from cvcrc_cli.tables.cells.advice import bad_cells_error
 from cvcrc_cli.tables.cells.date_formats import (
     COMPACT,
     COUNTS,
@@ -85,12 +85,12 @@ def read_wall_clock(batch: Batch, name: str) -> Floats:
 def not_a_time(batch: Batch, name: str, times: Times) -> DataError:
     form = times.format or _recorded(batch.table, name).date_format
     wanted = form if form in PERIODS else f"date like {form}" if form else "date"
-    fix = about_bad_cells(batch, name, times.unreadable)
+    more = ""
     if not np.isfinite(times.values).any():
-        fix += f" If the dates are now written in another way, {SAY_THE_FORMAT}"
+        more = f" If the dates are now written in another way, {SAY_THE_FORMAT}"
     elif times.format and times.format == batch.table.options.date_format:
-        fix += " Or check --date-format."
-    return batch.complaint(name, times.unreadable, f"where a {wanted} belongs", fix)
+        more = " Or check --date-format."
+    return bad_cells_error(batch, name, times.unreadable, f"where a {wanted} belongs", more)
 
 
 def parse_times(batch: Batch, name: str) -> Times:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from cvcrc_cli.basics.arrays import Bools, Floats
 from cvcrc_cli.basics.errors import DataError, quoted
 from cvcrc_cli.tables.cells.abbreviations import written_out
-from cvcrc_cli.tables.cells.advice import about_bad_cells, about_the_column
+from cvcrc_cli.tables.cells.advice import about_the_column, bad_cells_error
 from cvcrc_cli.tables.cells.floats import from_arrow
 from cvcrc_cli.tables.cells.footnotes import bare, say_what_was_dropped
 from cvcrc_cli.tables.cells.marks import decimal_mark, expected_mark
@@ -60,20 +60,19 @@ def read_written_bounds(batch: Batch, name: str) -> Floats:
 
 
 def not_a_number(batch: Batch, name: str, unreadable: Bools, is_feature: bool) -> DataError:
-    fix = about_bad_cells(batch, name, unreadable) + about_the_column(batch, name, is_feature)
+    instead = ""
     if are_numbers(batch, trimmed(plain_column(batch, name).filter(pa.array(unreadable)))):
-        fix = "Write the whole column with one decimal mark."
+        instead = "Write the whole column with one decimal mark."
         if mark := batch.table.options.decimal:
-            fix += f" If that is not {quoted(mark)}, drop --decimal."
-    return batch.complaint(name, unreadable, "where a number belongs", fix)
+            instead += f" If that is not {quoted(mark)}, drop --decimal."
+    more = about_the_column(batch, name, is_feature)
+    return bad_cells_error(batch, name, unreadable, "where a number belongs", more, instead)
 
 
 def require_finite(batch: Batch, name: str, values: Floats) -> Floats:
     # Past this, squares overflow.
     if (huge := np.abs(values) > 1e150).any():
-        raise batch.complaint(
-            name, huge, "which is infinite or too large", about_bad_cells(batch, name, huge)
-        )
+        raise bad_cells_error(batch, name, huge, "which is infinite or too large")
     return values
 
 

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.errors import listed, quoted
-from cvcrc_cli.tables.cells.advice import about_bad_cells
+from cvcrc_cli.tables.cells.advice import bad_cells_error
 from cvcrc_cli.tables.cells.conversions import conversion, singular
 from cvcrc_cli.tables.cells.footnotes import LETTER_FLAG
 from cvcrc_cli.tables.cells.spelling import SYMBOL, is_number, missing_markers
@@ -74,12 +74,8 @@ def without_word_unit(
     codes, notes = encoded.indices.to_numpy(), batch.table.notes
     measures = _measures(batch.table, encoded.dictionary, unit)
     if (odd := np.array([measure is None for measure in measures], dtype=bool)[codes]).any():
-        complaint = batch.complaint(
-            name,
-            odd,
-            f"which cannot be read in {unit}, the column's unit",
-            about_bad_cells(batch, name, odd),
-        )
+        problem = f"which cannot be read in {unit}, the column's unit"
+        complaint = bad_cells_error(batch, name, odd, problem)
         if not is_feature:
             raise complaint
         text = f"{complaint.cause} Such cells count as missing."

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.basics.errors import DataError, quoted
-from cvcrc_cli.tables.cells.advice import about_bad_cells
+from cvcrc_cli.tables.cells.advice import bad_cells_error
 from cvcrc_cli.tables.cells.floats import from_arrow
 from cvcrc_cli.tables.cells.spelling import MISSING_NUMBER, MISSING_TEXT
 from cvcrc_cli.tables.names import folded
@@ -119,12 +119,7 @@ def read_booleans(batch: Batch, name: str) -> Floats:
     meanings = {**dict.fromkeys(MISSING_NUMBER, np.nan), **BOOLEANS}
     values = words.lookup([meanings.get(word.lower(), np.inf) for word in words.distinct], np.nan)
     if (unreadable := np.isinf(values)).any():
-        raise batch.complaint(
-            name,
-            unreadable,
-            "which is not true/false, yes/no or 1/0",
-            about_bad_cells(batch, name, unreadable),
-        )
+        raise bad_cells_error(batch, name, unreadable, "which is not true/false, yes/no or 1/0")
     return values
 
 

@@ -10,7 +10,7 @@ import shutil
 import sys
 import tempfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import chain
 from pathlib import Path
@@ -21,6 +21,8 @@ import pyarrow as pa
 from cvcrc_cli.basics.errors import DataError
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import ReadOptions
+from cvcrc_cli.basics.schema import Column
+from cvcrc_cli.tables.cells.survey import all_bad_cells_at_once
 from cvcrc_cli.tables.sources.columnar import MemoryTable, ParquetTable, find_parts
 from cvcrc_cli.tables.sources.decoding import text_blocks
 from cvcrc_cli.tables.sources.json_lines import JsonLinesTable
@@ -55,29 +57,35 @@ _OTHER_FORMATS = {
 
 @contextmanager
 def open_table(
-    data: Data, options: ReadOptions, notes: Notes, recorded: Conventions | None = None
+    data: Data,
+    options: ReadOptions,
+    notes: Notes,
+    recorded: Conventions | None = None,
+    columns: Sequence[Column] = (),
 ) -> Iterator[Table]:
-    """`recorded` is how the calibration table was written."""
-    recorded = recorded or Conventions()
+    """`recorded` is how the calibration table was written, and `columns` are the types it had."""
+    with ExitStack() as stack:
+        table = _open(data, stack, options, notes, recorded or Conventions())
+        with all_bad_cells_at_once(table, columns):
+            yield table
+
+
+def _open(
+    data: Data, stack: ExitStack, options: ReadOptions, notes: Notes, recorded: Conventions
+) -> Table:
     if not isinstance(data, str | os.PathLike):
-        yield MemoryTable(data, options, notes, recorded)
-        return
+        return MemoryTable(data, options, notes, recorded)
     path = Path(data)
     label = "standard input" if data == "-" else str(path)
-    with ExitStack() as stack:
-        try:
-            if data == "-":
-                table = _open_stream(
-                    _standard_input(), None, label, stack, options, notes, recorded
-                )
-            elif path.is_dir():
-                table = ParquetTable(label, find_parts(path), options, notes, recorded)
-            else:
-                stream = stack.enter_context(path.open("rb"))
-                table = _open_stream(stream, path, label, stack, options, notes, recorded)
-        except (FileNotFoundError, PermissionError, NotADirectoryError) as error:
-            raise DataError(f"Cannot open {label}: {error.strerror}.", "Check the path.") from error
-        yield table
+    try:
+        if data == "-":
+            return _open_stream(_standard_input(), None, label, stack, options, notes, recorded)
+        if path.is_dir():
+            return ParquetTable(label, find_parts(path), options, notes, recorded)
+        stream = stack.enter_context(path.open("rb"))
+        return _open_stream(stream, path, label, stack, options, notes, recorded)
+    except (FileNotFoundError, PermissionError, NotADirectoryError) as error:
+        raise DataError(f"Cannot open {label}: {error.strerror}.", "Check the path.") from error
 
 
 def _standard_input() -> Any:
