@@ -1,8 +1,11 @@
 """Signs that the features give a target away, as a column that is computed from it does."""
 
+from collections.abc import Sequence
+from math import lgamma, log
+
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Floats
+from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.basics.errors import listed, quoted
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.schema import Features, Kind
@@ -10,6 +13,14 @@ from cvcrc_cli.basics.schema import Features, Kind
 _EXACT = 1e-3
 """Of the error that no features would give. It allows for cells that were rounded."""
 _MOST_ROWS, _MOST_COLUMNS, _SPARE_ROWS = 500, 100, 10
+_MOST_ROWS_OF_CLASSES = 2_000
+"""More than for numbers, so that a rare class has rows among them."""
+_CHANCE = 1e-4
+"""How often some feature may pass for a recoding of a target that it has nothing to do with."""
+_FEW_CODES = 20
+"""A column of numbers may hold codes if it has no more values than this, or than two a class."""
+_ROWS_IN_A_RANGE = 10
+"""A class that lies in several ranges has this many rows in each. Fewer are classes overlapping."""
 
 
 def warn_of_leakage(
@@ -57,3 +68,63 @@ def _linear_sources(features: Features, values: Floats) -> list[str]:
         return []
     matters = np.abs(weights * x).mean(axis=0)[:-1] > 10 * _EXACT * typical
     return [features.columns[place].name for place in places[matters]]
+
+
+def warn_of_recoding(
+    features: Features, truth: Floats, units: Ints, targets: Sequence[str], notes: Notes
+) -> None:
+    """Warn of each target of classes, or label, that one feature alone decides.
+
+    `units` has one row of each group, in random order. A group's other rows would only repeat it.
+    """
+    rows = units[:_MOST_ROWS_OF_CLASSES]
+    truth, sources = truth[rows], dict[int, list[str]]()
+    needed = log(max(len(features.columns), 1) * len(targets) / _CHANCE)
+    for place, column in enumerate(features.columns):
+        values = features.values[rows, place]
+        for target in _never_contradicted(values, truth):
+            if _evidence(values, column.kind, truth[:, target]) > needed:
+                sources.setdefault(target, []).append(column.name)
+    for target, names in sorted(sources.items()):
+        if len(names) == len(features.columns):
+            fix = "If that is not known when you predict, calibrate on other features."
+        else:
+            options = " ".join(f"--ignore {quoted(name)}" for name in names)
+            fix = f"If that is not known when you predict, leave it out with {options}."
+        of = f"each of {listed(names)}" if names[1:] else quoted(names[0])
+        text = f"{quoted(targets[target])} is only a recoding of {of}, which suggests leakage."
+        notes.about_column("leakage", targets[target], f"{text} {fix}", warning=True)
+
+
+def _never_contradicted(values: Floats, truth: Floats) -> list[int]:
+    """The targets in which any two rows with the same value have the same class."""
+    order = np.argsort(values)
+    ties = np.flatnonzero(values[order[1:]] == values[order[:-1]])
+    differ = truth[order[ties]] != truth[order[ties + 1]]
+    return [int(target) for target in np.flatnonzero(~differ.any(axis=0))]
+
+
+def _evidence(values: Floats, kind: Kind, classes: Floats) -> float:
+    """Minus the log of a bound on the chance that shuffled classes would fit a rule as simple.
+
+    The rule gives a class to each value, or to each range of numbers. That chance is at most the
+    number of such rules, divided by the number of ways to shuffle the classes.
+    """
+    gaps = np.isnan(values)
+    if (
+        len(np.unique(classes[gaps])) > 1
+    ):  # The gaps have no class of their own, so they say nothing.
+        if gaps.mean() > 0.5:
+            return 0.0
+        values, classes = values[~gaps], classes[~gaps]
+    counts = np.unique(classes, return_counts=True)[1]
+    shuffles = lgamma(len(classes) + 1) - sum(lgamma(count + 1) for count in counts)
+    distinct, rules = len(np.unique(values)), [np.inf]
+    if kind is Kind.CATEGORY or distinct <= max(_FEW_CODES, 2 * len(counts)):
+        rules.append(distinct * log(len(counts)))
+    if kind is not Kind.CATEGORY:
+        starts = np.flatnonzero(np.diff(classes[np.argsort(values)], prepend=np.nan))
+        ranges = np.diff(starts, append=len(classes))
+        if len(ranges) == len(counts) or ranges.min() >= _ROWS_IN_A_RANGE:
+            rules.append(len(ranges) * log(len(counts)) + (len(ranges) - 1) * log(distinct))
+    return shuffles - min(rules)
