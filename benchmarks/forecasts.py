@@ -27,19 +27,15 @@ BUILD = Path(__file__).parent.parent / "build"
 ALPHA, RECENT_ERRORS = 0.1, 36
 
 
-def peer(name: str, panel: Panel, values: np.ndarray, given: np.ndarray) -> dict[str, np.ndarray]:
-    """It takes minutes, so its results are kept in build/."""
+def peer(job: str, name: str, **arrays: np.ndarray | list[int]) -> dict[str, np.ndarray]:
+    """One of statsforecast's jobs. It takes minutes, so its results are kept in build/."""
     result = BUILD / "statsforecast" / f"{name}.npz"
     if not result.exists():
         with tempfile.NamedTemporaryFile(suffix=".npz") as file:
-            np.savez(
-                file.name,
-                values=values,
-                given=given,
-                shape=[panel.season, panel.steps, panel.start - 1],
-            )
+            np.savez(file.name, **arrays)
             script = Path(__file__).with_name("statsforecast_peer.py")
-            subprocess.run([result.parent / "bin/python", script, file.name, result], check=True)
+            python = result.parent / "bin/python"
+            subprocess.run([python, script, job, file.name, result], check=True)
     return dict(np.load(result))
 
 
@@ -59,16 +55,20 @@ def long_table(wide: pd.DataFrame) -> pd.DataFrame:
     return wide.rename_axis(index="time", columns="series").stack().rename("y").reset_index()
 
 
-def settings(panel: Panel, given: bool) -> cv.Settings:
+def settings(steps: int, model: str = "auto") -> cv.Settings:
+    given = model == "given"
     own = {"origin": "origin", "predictions": "guess"} if given else {}
     return cv.Settings(
         columns=cv.ColumnOptions(targets="y", time="time", series="series", **own),
-        model=cv.ModelOptions(name="given" if given else "auto"),
-        forecast=cv.ForecastOptions(horizon=None if given else panel.steps),
+        model=cv.ModelOptions(name=model),
+        forecast=cv.ForecastOptions(horizon=None if given else steps),
     )
 
 
-def our_ends(panel: Panel, wide: pd.DataFrame, given: np.ndarray | None) -> np.ndarray:
+def our_ends(
+    panel: Panel, wide: pd.DataFrame, given: np.ndarray | None = None, model: str = "auto"
+) -> np.ndarray:
+    """A backtest's intervals, as ends by origins by steps by series."""
     table, parts = long_table(wide), []
     if given is not None:
         steps = [
@@ -78,8 +78,9 @@ def our_ends(panel: Panel, wide: pd.DataFrame, given: np.ndarray | None) -> np.n
             for h in range(1, panel.steps + 1)
         ]
         table = pd.concat(steps, ignore_index=True).dropna()
-    options = cv.BacktestOptions(from_time=wide.index[panel.start - 1])
-    chosen = settings(panel, given is not None)
+    every = panel.every if panel.every > 1 else None
+    options = cv.BacktestOptions(from_time=wide.index[panel.start - 1], every=every)
+    chosen = settings(panel.steps, model if given is None else "given")
     run_backtest(table, chosen, options, cv.ReadOptions(), SERIAL, Notes(), parts.append)
     sets, ends = (
         pa.concat_tables(parts).to_pandas(),
@@ -92,6 +93,11 @@ def our_ends(panel: Panel, wide: pd.DataFrame, given: np.ndarray | None) -> np.n
     )
     ends[:, *places] = sets.y_lower, sets.y_upper
     return ends
+
+
+def coming_values(wide: pd.DataFrame, steps: int) -> np.ndarray:
+    """Origins by steps by series."""
+    return np.stack([wide.shift(-step).to_numpy() for step in range(1, steps + 1)], axis=1)
 
 
 def misses(ends: np.ndarray, truth: np.ndarray) -> np.ndarray:
@@ -116,18 +122,16 @@ def beside(ends: np.ndarray, theirs: np.ndarray, centres: np.ndarray, truth: np.
 def one_panel(name: str, panel: Panel) -> tuple[list[str], list[str]]:
     wide = panel.wide()
     values = wide.to_numpy()
-    truth = np.stack([wide.shift(-h).to_numpy() for h in range(1, panel.steps + 1)], axis=1)
+    truth = coming_values(wide, panel.steps)
     given = np.full(truth.shape, np.nan)
     given[panel.season :] = [
         panel.simple_forecasts(values, o) for o in range(panel.season, len(wide))
     ]
-    theirs, around, alone = (
-        peer(name, panel, values, given),
-        our_ends(panel, wide, given),
-        our_ends(panel, wide, None),
-    )
+    shape = [panel.season, panel.steps, panel.start - 1]
+    theirs = peer("conformal", name, values=values, given=given, shape=shape)
+    around, alone = our_ends(panel, wide, given), our_ends(panel, wide)
     start, table = time.process_time(), long_table(wide)
-    cv.forecast(cv.calibrate(table, settings(panel, False), compute=SERIAL), table, compute=SERIAL)
+    cv.forecast(cv.calibrate(table, settings(panel.steps), compute=SERIAL), table, compute=SERIAL)
     share = (time.process_time() - start) / theirs["seconds"]
     rules = theirs["given_ends"], last_36(given, truth, panel.start - 1)
     return (

@@ -1,6 +1,6 @@
 """statsforecast's side of the forecast benchmark. It needs an older pandas, so it runs on its own.
 
-Usage: python statsforecast_peer.py PANEL.npz RESULT.npz
+Usage: python statsforecast_peer.py conformal|own PANEL.npz RESULT.npz
 """
 
 import sys
@@ -53,9 +53,8 @@ def one_night(values: np.ndarray, season: int, steps: int) -> tuple[np.ndarray, 
     return np.array(ends).T, time.process_time() - start
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    panel = np.load(sys.argv[1])
+def conformal(panel: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Its conformal intervals from many origins, around AutoETS and around the given forecasts."""
     values, (season, steps, first) = panel["values"], panel["shape"].tolist()
     origins = range(first, len(values) - steps, steps)
     ets = auto_ets(values, season, steps, origins)
@@ -63,4 +62,21 @@ if __name__ == "__main__":
     upper, seconds = one_night(values[: origins[-1] + 1], season, steps)
     assert not upper.size or np.allclose(upper, ets_ends[1, origins[-1]])
     given_ends = ten_windows(panel["given"], values, range(first, len(values) - 1))
-    np.savez(sys.argv[2], ets=ets, ets_ends=ets_ends, given_ends=given_ends, seconds=seconds)
+    return {"ets": ets, "ets_ends": ets_ends, "given_ends": given_ends, "seconds": seconds}
+
+
+def own(panel: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """AutoETS's own intervals from the last period, as ends by steps by series."""
+    season, steps = panel["shape"].tolist()
+    results = [
+        AutoETS(season_length=season).forecast(series[~np.isnan(series)], steps, level=[LEVEL])
+        for series in panel["values"].T
+    ]
+    ends = [[result[f"{end}-{LEVEL}"] for result in results] for end in ("lo", "hi")]
+    return {"ends": np.swapaxes(ends, 1, 2)}
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    job, source, result = sys.argv[1:]
+    np.savez(result, **{"conformal": conformal, "own": own}[job](np.load(source)))
