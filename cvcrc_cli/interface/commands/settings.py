@@ -191,6 +191,7 @@ def _intervals(
 
 
 def _events(
+    context: typer.Context,
     sequence: str | None = option(_EVENTS, "COL", "Names each event's sequence."),
     history: int = option(_EVENTS, "D", "Events to look back on.", default=60),
     horizon: int = option(
@@ -202,7 +203,13 @@ def _events(
     ),
     growth: float = option(_EVENTS, "G", "How much wider each later interval is.", default=1.2),
 ) -> EventOptions:
-    return EventOptions(sequence=sequence, history=history, horizon=horizon, growth=growth)
+    # With times or series, --horizon is the forecast's, which has a limit of its own.
+    steps = EventOptions.horizon if _forecasts(context) and not sequence else horizon
+    return EventOptions(sequence=sequence, history=history, horizon=steps, growth=growth)
+
+
+def _forecasts(context: typer.Context) -> bool:
+    return _given(context, "horizon") and bool(context.params["time"] or context.params["series"])
 
 
 def _settings(
@@ -223,9 +230,9 @@ def _settings(
 ) -> Settings:
     if columns.time:
         _refuse_given(context, "method", "bound", "validation_share")
-    forecasts = _given(context, "horizon") and (columns.time or columns.series)
-    forecast = ForecastOptions(horizon=events.horizon if forecasts else None, season=season)
-    return options_from(Settings, {**locals(), **dict.fromkeys(("context", "season", "forecasts"))})
+    horizon = context.params["horizon"] if _forecasts(context) else None
+    forecast = ForecastOptions(horizon=horizon, season=season)
+    return options_from(Settings, {**locals(), **dict.fromkeys(("context", "season", "horizon"))})
 
 
 def _refuse_given(context: typer.Context, *names: str) -> None:

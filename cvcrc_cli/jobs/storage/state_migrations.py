@@ -79,6 +79,8 @@ def tracker_from_format_3(documents: dict[str, Any]) -> None:
     if panel := tracker.pop("panel"):
         forecaster = {"type": "built-in-forecaster", "share": panel.pop("trust")}
         panel["forecaster"] = forecaster if panel["learner"]["from_the_past"] else None
+        panel["layout"]["spacing"] |= {"roll": "forward", "local": False, "open_periods": []}
+        panel["layout"]["origins_are_moments"] = False
     tracker["ledger"]["forgotten_until"] = tracker["ledger"].pop("horizon")
     own = {"panel": panel} if panel else {"corrections": corrections}
     documents["state.json"] = {"tracker": tracker, **own}

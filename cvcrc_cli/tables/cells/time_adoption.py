@@ -120,7 +120,8 @@ def _are_days(cells: pa.Array) -> bool:
     months = months[np.isfinite(months)].astype("datetime64[us]").astype("datetime64[M]")
     years, month = np.divmod(months.astype(int), 12)
     day = (1970 + years) % 100
-    days = (np.datetime64("2000-01") + month).astype("datetime64[D]") + (day - 1)
+    firsts = (np.datetime64("2000-01") + month.astype("timedelta64[M]")).astype("datetime64[D]")
+    days = firsts + (day - 1).astype("timedelta64[D]")
     as_months = months.astype("datetime64[D]").astype(float) * DAY
     return (
         bool(np.all((day >= 1) & (day <= 31))) and log_odds(days.astype(float) * DAY, as_months) > 0

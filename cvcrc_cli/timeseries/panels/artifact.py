@@ -18,6 +18,7 @@ from cvcrc_cli.timeseries.series.history import History
 from cvcrc_cli.timeseries.series.layout import PanelLayout
 from cvcrc_cli.timeseries.series.learner import SeriesLearner
 from cvcrc_cli.timeseries.series.smoothing import SimpleForecasts
+from cvcrc_cli.timeseries.series.spacing import Spacing
 from cvcrc_cli.timeseries.tracking.artifact import TrackedArtifact
 from cvcrc_cli.timeseries.tracking.remember import PredictedForecasts
 
@@ -176,15 +177,25 @@ class TrackedPanel(TrackedArtifact):
         return {"steps": steps, "worst_series": self.panel.record.worst(float(self.rule.alpha))}
 
     def fixed_terms(self) -> dict[str, Any]:
-        shape = self.shape()
+        shape, layout = self.shape(), self.panel.layout
+        # Opening hours and a month's day are found anew, and the record holds across them.
+        plain = Spacing(layout.spacing.unit, layout.spacing.size, layout.spacing.offset)
+        spacing = layout.spacing if plain.unit == "day" else plain
+        # Weeks may start on another day.
+        first = None if plain.unit == "clock" else replace(layout, spacing=spacing).text(0)
         return {
             "--series": shape["series"],
             "--origin": shape["origin"],
             "use of --horizon": bool(shape["horizon"]),
-            "spacing of the times": shape["spacing"],
-            "first period": self.panel.layout.text(0),  # Weeks may start on another day.
+            "spacing of the times": spacing.name,
+            "first period": first,
         }
 
     def continuing(self, before: TrackedArtifact) -> Self:
-        record = before.panel.record if isinstance(before, TrackedPanel) else self.panel.record
-        return replace(self, panel=replace(self.panel, record=record))
+        assert isinstance(before, TrackedPanel)
+        tracker, now, then = self.tracker, self.panel.layout.spacing, before.panel.layout.spacing
+        latest = np.array([before.panel.learner.past.end])
+        if now.open_periods != then.open_periods or now.periods(then.times(latest))[0] != latest:
+            # The periods have new numbers, under which no value would find its waiting set.
+            tracker = replace(tracker, waiting=replace(tracker.waiting, issues=()))
+        return replace(self, tracker=tracker, panel=replace(self.panel, record=before.panel.record))

@@ -53,7 +53,7 @@ def rehearse_panel(
     data: TimedData, settings: Settings, compute: Compute
 ) -> Rehearsed[TrackedPanel]:
     """Get forecasts for the latest origins, and learn from them night by night."""
-    layout, horizon = _layout(data), settings.forecast.horizon
+    layout, horizon = _layout(data, settings), settings.forecast.horizon
     data, history, wanted = _one_row_for_each_forecast(data, layout, settings.drop_duplicates)
     season = settings.forecast.season or layout.spacing.season
     steps = horizon or _steps(history, wanted, layout)
@@ -93,13 +93,14 @@ def rehearse_panel(
     )
 
 
-def _layout(prepared: TimedData) -> PanelLayout:
+def _layout(prepared: TimedData, settings: Settings) -> PanelLayout:
     """The table's series, times and origins. Later files' origins are read as these were."""
     rows, roles, origin = prepared.history, prepared.roles, None
     if roles.origin:
         origin = infer_time_column(rows.batch, roles.origin)
         prepared.inputs.conventions.spellings[roles.origin] = prepared.table.spelling(roles.origin)
-    return PanelLayout.of(rows.batch, roles.series, prepared.time, origin)
+    may_close = bool(settings.forecast.horizon)  # Another tool has counted its own steps.
+    return PanelLayout.of(rows.batch, roles.series, prepared.time, origin, may_close)
 
 
 def _one_row_for_each_forecast(

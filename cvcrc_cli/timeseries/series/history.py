@@ -61,7 +61,7 @@ class History:
         table, times = self.rows.batch.table, layout.spacing.times(self.periods[rows])
         if (
             layout.spacing.unit != "clock"
-            or table.spelling(layout.time.name).zoned
+            or (table.spelling(layout.time.name).zoned and not layout.spacing.local)
             or not len(rows)
         ):
             return np.zeros(len(rows), dtype=bool)

@@ -29,11 +29,19 @@ class PanelLayout:
     time: Column
     origin: Column | None
     spacing: Spacing
+    origins_are_moments: bool = False
+    """They say when a job ran, perhaps within a period, and do not just name its last value."""
 
     @classmethod
     def of(
-        cls, batch: Batch, series: Sequence[str], time: Column, origin: Column | None
+        cls,
+        batch: Batch,
+        series: Sequence[str],
+        time: Column,
+        origin: Column | None,
+        may_close: bool,
     ) -> "PanelLayout":
+        """With `may_close`, the hours at which no series ever has a row are no periods."""
         instants, firsts = np.unique(read_required_times(batch, time), return_index=True)
         if len(instants) < 2:
             raise DataError(
@@ -47,7 +55,8 @@ class PanelLayout:
                 "Write the origins as the times are written.",
             )
         if time.kind is Kind.TIME:
-            spacing = Spacing.of_dates(instants, read_local_times(batch.take(firsts), time))
+            local = read_local_times(batch.take(firsts), time)
+            spacing = Spacing.of_dates(instants, local, may_close)
         else:
             spacing = Spacing.of_numbers(instants)
             # Such as 202412 and 202501, whose next would be 202413.
@@ -58,7 +67,12 @@ class PanelLayout:
                     f"{quoted(time.name)} holds unevenly spaced numbers that look like dates.",
                     advice_on(likely),
                 )
-        layout = cls(tuple(series), time, origin, spacing)
+        moments = False
+        if origin and origin.kind is Kind.TIME:
+            origins = np.unique(read_required_times(batch, origin))
+            moments = not np.isin(origins[origins >= instants[0]], instants).all()
+            moments |= bool(origins[-1] < instants[0])
+        layout = cls(tuple(series), time, origin, spacing, moments)
         layout.required_periods(batch.take(np.sort(firsts)))
         return layout
 
@@ -81,12 +95,29 @@ class PanelLayout:
 
     def periods_of(self, batch: Batch, column: Column) -> tuple[Ints, Bools]:
         """As `Spacing.periods`."""
+        times, places = self._distinct_times(batch, column)
+        periods, regular = self.spacing.periods(times)
+        return periods[places], regular[places]
+
+    def _distinct_times(self, batch: Batch, column: Column) -> tuple[Floats, Ints]:
+        """A panel has few times and many rows, so this gives the times and each row's place."""
         times = read_required_times(batch, column)
         if self.spacing.by_the_wall_clock and batch.table.spelling(column.name).zoned:
             times = read_local_times(batch, column)
-        encoded = pa.array(times).dictionary_encode()  # A panel has few times, and many rows.
-        periods, regular = self.spacing.periods(encoded.dictionary.to_numpy())
-        return periods[encoded.indices.to_numpy()], regular[encoded.indices.to_numpy()]
+        encoded = pa.array(times).dictionary_encode()
+        return encoded.dictionary.to_numpy(), encoded.indices.to_numpy()
+
+    def _last_known_periods(self, batch: Batch, origin: Column) -> Ints:
+        times, places = self._distinct_times(batch, origin)
+        periods = self.spacing.periods(times)[0]
+        if self.origins_are_moments:
+            named, periods = periods, self.spacing.periods_known_at(times)
+            if np.any(periods < named):
+                batch.table.notes.assume(
+                    f"A forecast whose {quoted(origin.name)} lies within a period is taken not to "
+                    "know that period's value. If it does, give the period's own time there."
+                )
+        return periods[places]
 
     def required_periods(self, batch: Batch) -> Ints:
         periods, regular = self.periods_of(batch, self.time)
@@ -104,7 +135,7 @@ class PanelLayout:
         if self.origin is None:
             return times - 1
         if has_origins := bool(batch.table.names.find(self.origin.name)):
-            origins = self.periods_of(batch, self.origin)[0]
+            origins = self._last_known_periods(batch, self.origin)
         else:
             origins = np.full(len(times), latest)
             batch.table.notes.assume(
@@ -148,7 +179,8 @@ class PanelLayout:
         zone = getattr(kind, "tz", None)
         if zone and spacing.by_the_wall_clock:
             return pc.assume_timezone(stamps, zone, ambiguous="earliest", nonexistent="latest")
-        if spacing.by_the_wall_clock and not (spacing.time_of_day or pa.types.is_timestamp(kind)):
+        whole_days = spacing.unit in ("day", "month") and not spacing.time_of_day
+        if whole_days and not pa.types.is_timestamp(kind):
             return stamps.cast(pa.date32())
         if not like.table.spelling(self.time.name).zoned:
             return stamps

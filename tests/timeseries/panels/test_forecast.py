@@ -134,6 +134,25 @@ def test_the_steps_are_the_next_times_of_the_calendar(frequency, dates):
     )
 
 
+@pytest.mark.parametrize("known", [60, 88, 120], ids=["before", "at", "after"])
+def test_shifts_go_by_the_wall_clock_across_a_change(known):
+    table = panel(130, 1, frequency="8h", start="2024-03-01 06:00")
+    table["day"] = table.day.dt.tz_localize("Europe/Paris")
+    artifact = calibrated(table[:known], horizon=3)
+    for end in known, 127:
+        sets, artifact = cv.forecast(artifact, table[:end], compute=SERIAL)
+        assert sets.day.tolist() == table.day[end : end + 3].tolist()
+
+
+def test_opening_hours_go_on_after_the_weekend_and_a_change_of_clocks(cvcrc):
+    table = panel(700, 1, frequency="h", tz="Europe/Oslo", start="2024-03-04")
+    table = table[(table.day.dt.day_of_week < 5) & table.day.dt.hour.between(9, 15)]
+    assert forecast(table[:-7]).day.tolist() == table.day[-7:-4].tolist()
+    table[:-7].assign(day=table.day.dt.tz_localize(None)).to_csv("t.csv", index=False)
+    assert "hourly while open" in cvcrc(f"calibrate t.csv {OWN} --horizon 2").out
+    assert cvcrc("forecast t.cvcrc t.csv").frame.day[0].startswith("2024-04-01T09:00")
+
+
 def test_text_times_through_a_change_of_clocks(cvcrc):
     table = panel(80, 2, frequency="h", tz="Europe/Oslo", start="2024-10-25")
     for times, note in [(table.day, False), (table.day.dt.tz_localize(None), True)]:
@@ -218,6 +237,7 @@ def test_every_step_keeps_its_risk(options):
             "Drop --horizon",
         ),
         (lambda t: t, "--season 7", 2, "Drop --season"),
+        (lambda t: t, "--series shop --horizon 5000", 2, "2,000"),
         (lambda t: t.assign(y=t.shop), "--series shop", 2, "numeric targets"),
     ],
 )

@@ -107,7 +107,7 @@ def test_prophets_table_of_one_series_with_its_own_intervals_and_few_origins():
     report, _ = replayed(
         table.drop(columns="shop"), series=(), origin="made", lower=["low"], upper=["high"]
     )
-    assert len(report["steps"]) == 20 and not_above_alpha(report, overlap=10)
+    assert len(report["steps"]) == 21 and not_above_alpha(report, overlap=10)
 
 
 def test_small_series_are_not_moved_by_large_ones_and_each_keeps_its_risk():
@@ -136,3 +136,22 @@ def test_without_the_latest_values_sets_fall_back_on_the_given_forecasts():
 def test_only_a_second_update_with_nothing_remembered_warns(run):
     first, second = (run("update m", HISTORY[:end]) for end in (-12, None))
     assert first["warnings"] == [] and "Predict with --remember" in second["warnings"][0]
+
+
+def test_a_forecast_made_within_a_day_does_not_know_that_days_value():
+    table = FORECASTS.assign(made=FORECASTS.made + pd.Timedelta(hours=26))
+    day = FIRST + pd.Timedelta(days=4)
+    changed = table.assign(y=table.y.mask(table.day == day, 1.05 * table.y))
+    (report, before), (_, after) = (
+        replayed(t, {"from_time": FIRST}, origin="made") for t in (table, changed)
+    )
+    early = before.origin < day + pd.Timedelta(days=1)
+    assert before.y_upper[early].equals(after.y_upper[early])
+    assert not before.y_upper.equals(after.y_upper)
+    assert len(report["steps"]) == 3 and "lies within a period" in str(report["notes"])
+
+
+def test_a_cutoff_just_before_a_months_end_is_before_that_month():
+    table = rolling(panel(40, 1, frequency="ME"), 2)
+    table["made"] += pd.Timedelta(days=27)
+    assert calibrated(table, origin="made").report["step_count"] == 2

@@ -25,6 +25,11 @@ def microseconds(times):
         ("QS-FEB", "quarterly", 4),
         ("QE", "quarterly", 4),
         ("YE", "yearly", 1),
+        ("BME", "monthly", 12),
+        ("BMS", "monthly", 12),
+        ("BQE", "quarterly", 4),
+        ("WOM-3WED", "monthly", 12),
+        ("LWOM-FRI", "monthly", 12),
     ],
 )
 def test_dates_with_gaps_get_their_periods_and_go_on_as_pandas_would(frequency, name, season):
@@ -37,11 +42,65 @@ def test_dates_with_gaps_get_their_periods_and_go_on_as_pandas_would(frequency, 
     assert (spacing.times(periods) == every).all()
 
 
-@pytest.mark.parametrize("frequency", ["BME", "BMS"])
-def test_a_months_first_or_last_working_day_is_that_month(frequency):
-    every = microseconds(pd.date_range("2020-01-01", periods=40, freq=frequency))
-    periods, regular = Spacing.of_dates(every, every).periods(every)
-    assert regular.all() and (np.diff(periods) == 1).all()
+@pytest.mark.parametrize("day", [15, 27, 28, 29, 30])
+@pytest.mark.parametrize("working", [False, True])
+def test_a_day_of_the_month_stays_that_day(day, working):
+    months = pd.date_range("2019-01-01", periods=60, freq="MS")
+    dates = [month.replace(day=min(day, month.days_in_month)) for month in months]
+    every = microseconds(
+        pd.DatetimeIndex([pd.offsets.BDay().rollback(d) if working else d for d in dates])
+    )
+    spacing = Spacing.of_dates(every[:40], every[:40])
+    assert (spacing.times(spacing.periods(every[:1])[0] + np.arange(60)) == every).all()
+
+
+@pytest.mark.parametrize(
+    ("frequency", "is_open", "season"),
+    [
+        ("h", "weekday < 5 and 10 <= hour <= 16", 7),
+        ("30min", "9 <= hour < 18 and hour != 12", 16),
+        ("h", "weekday < 5", 24),
+        ("h", "weekday < 5 and 8 <= hour < 18 or weekday == 5 and 9 <= hour < 13", 54),
+    ],
+)
+def test_closed_hours_are_no_periods(frequency, is_open, season):
+    times = pd.date_range("2024-01-03", "2024-03-01", freq=frequency)
+    fields = pd.DataFrame({"weekday": times.day_of_week, "hour": times.hour})
+    opened = fields.eval(is_open).to_numpy()
+    every = microseconds(times[opened])
+    shown = np.delete(every[: len(every) // 2], slice(5, None, 17))
+    spacing = Spacing.of_dates(shown, shown, may_close=True)
+    periods, regular = spacing.periods(every)
+    assert regular.all() and (np.diff(periods) == 1).all() and spacing.season == season
+    assert (spacing.times(periods) == every).all()
+    assert not spacing.periods(microseconds(times[~opened]))[1].any()
+
+
+def test_sparse_hours_are_no_opening_hours():
+    every = microseconds(pd.date_range("2024-01-01", periods=400, freq="h"))
+    shown = every[np.random.default_rng(0).random(400) < 0.5]
+    assert Spacing.of_dates(shown, shown, may_close=True).name == "hourly"
+
+
+@pytest.mark.parametrize(
+    ("frequency", "moment", "known"),
+    [
+        ("D", "2024-03-06", "2024-03-06"),
+        ("D", "2024-03-06 00:30", "2024-03-05"),
+        ("D", "2024-03-06 23:00", "2024-03-05"),
+        ("B", "2024-03-09 02:00", "2024-03-08"),
+        ("h", "2024-03-06 10:02", "2024-03-06 09:00"),
+        ("MS", "2024-03-03", "2024-02-01"),
+        ("ME", "2024-03-30", "2024-02-29"),
+        ("ME", "2024-03-31 02:00", "2024-02-29"),
+        ("ME", "2024-04-01 02:00", "2024-03-31"),
+    ],
+)
+def test_a_moment_knows_only_the_periods_that_are_over(frequency, moment, known):
+    every = microseconds(pd.date_range("2023-01-01", periods=30, freq=frequency))
+    spacing = Spacing.of_dates(every, every)
+    periods = spacing.periods_known_at(microseconds(pd.to_datetime([moment])))
+    assert spacing.times(periods) == microseconds(pd.to_datetime([known]))
 
 
 def test_local_midnights_written_in_utc_are_daily():
