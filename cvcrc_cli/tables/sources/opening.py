@@ -25,6 +25,7 @@ from cvcrc_cli.basics.schema import Column
 from cvcrc_cli.tables.cells.survey import all_bad_cells_at_once
 from cvcrc_cli.tables.sources.columnar import MemoryTable, ParquetTable, find_parts
 from cvcrc_cli.tables.sources.decoding import text_blocks
+from cvcrc_cli.tables.sources.exports import refuse_statistics_file
 from cvcrc_cli.tables.sources.json_lines import JsonLinesTable
 from cvcrc_cli.tables.sources.text import TextTable
 from cvcrc_cli.tables.table import Conventions, Table
@@ -120,8 +121,11 @@ def _open_stream(
         return ParquetTable(label, [(path, {})], options, notes, recorded)
     for magic, decompress in _DECOMPRESSORS.items():
         if start.startswith(magic):
-            stream = decompress(stream)
-    blocks = text_blocks(_chunks(stream, label), options.encoding, recorded.encoding, label, notes)
+            stream, path = decompress(stream), None
+    chunks = _chunks(stream, label)
+    first = next(chunks, b"")
+    refuse_statistics_file(first, label, path if path and path.is_file() else None)
+    blocks = text_blocks(chain([first], chunks), options.encoding, recorded.encoding, label, notes)
     head = next(blocks, "")
     for pattern, (name, fix) in _OTHER_FORMATS.items():
         if re.match(pattern, head):
