@@ -109,10 +109,12 @@ class Table(ABC):
             sheet=options.sheet,
         )
         self.row_names: set[str] = set()
-        """Columns that only label the rows: an unnamed first column, or a stored index."""
+        """Columns that only label the rows: an unnamed first column, or a writer's own index."""
         self.unnamed: set[str] = set()
         """Columns that have no name in the file, and are called c1, c2 and so on."""
         self.nested: set[str] = set()
+        self.untyped: set[str] = set()
+        """Columns of a typed table that are text only because they come from folders' names."""
         self.frequencies: dict[str, str] = {}
         """For columns of pandas' periods, which are stored as counts of them."""
         self.gapless: set[str] = set()

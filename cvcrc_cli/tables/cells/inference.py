@@ -57,7 +57,7 @@ def infer_column(batch: Batch, name: str, quantity: bool = False) -> TypedColumn
     if unreadable.any() and _are_flagged_numbers(batch, cells, numbers, unreadable):
         numbers, unreadable = parse_numbers(batch, name, not quantity)
     if not unreadable.any():
-        if not (quantity or is_numeric(cells.type)) and _holds_codes(batch, cells, numbers):
+        if not (quantity or is_numeric(cells.type)) and _holds_codes(batch, name, cells, numbers):
             return as_category(batch, name)
         return TypedColumn(Column(name, Kind.NUMBER), require_finite(batch, name, numbers))
     if _mostly_readable(cells, numbers, unreadable):
@@ -107,14 +107,15 @@ def _are_flagged_numbers(batch: Batch, cells: pa.Array, values: Floats, unreadab
     )
 
 
-def _holds_codes(batch: Batch, cells: pa.Array, numbers: Floats) -> bool:
+def _holds_codes(batch: Batch, name: str, cells: pa.Array, numbers: Floats) -> bool:
     present = numbers[~np.isnan(numbers)]
     if not len(present) or np.any(present != np.floor(present)):
         return False
     if pc.any(pc.match_substring_regex(narrowed(trimmed(cells).drop_null()), _CODE)).as_py():
         return True
     # A typed file that keeps a few whole numbers as text means them as names.
-    return batch.table.conventions.delimiter is None and len(np.unique(present)) <= FEW_VALUES
+    is_typed = batch.table.conventions.delimiter is None and name not in batch.table.untyped
+    return is_typed and len(np.unique(present)) <= FEW_VALUES
 
 
 def _mostly_readable(cells: pa.Array, values: Floats, unreadable: Bools) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 from urllib.parse import unquote
 
 import numpy as np
@@ -18,30 +18,58 @@ from cvcrc_cli.basics.errors import DataError, quoted
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import ReadOptions
 from cvcrc_cli.basics.usercode import describe
+from cvcrc_cli.tables.sources.lakes import DeclaredKeys, current_files
 from cvcrc_cli.tables.table import Batch, Conventions, Table
-
-ParquetPart = tuple[Path | IO[bytes], Mapping[str, str | None]]
-"""A Parquet file, and the `key=value` folders that it lies in."""
 
 _CELLS_IN_A_BATCH = 1 << 19
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
+_HUDI_COLUMNS = {
+    f"_hoodie_{name}"
+    for name in ("commit_time", "commit_seqno", "record_key", "partition_path", "file_name")
+}
+"""Hudi adds these to every row, to say where and when it was written."""
+
+
+class ParquetPart(NamedTuple):
+    file: Path | IO[bytes]
+    partitions: Mapping[str, str | None] = {}
+    """The `key=value` folders that it lies in."""
+    declared: DeclaredKeys = DeclaredKeys()
 
 
 def find_parts(folder: Path) -> list[ParquetPart]:
-    """Every file but the markers and checksums that writers leave, in the order of their names."""
+    """The files that hold a folder's rows, in the order of their names."""
     parts: list[ParquetPart] = []
-    for path in sorted(_files_under(folder, ())):
+    for path, declared in sorted(_current_files_under(folder).items()):
         steps = path.relative_to(folder).parts
         pairs = [step.split("=", 1) for step in steps[:-1] if "=" in step]
         partitions = {unquote(k): None if v == _HIVE_NULL else unquote(v) for k, v in pairs}
-        parts.append((path, partitions))
+        parts.append(ParquetPart(path, partitions, declared))
     if not parts:
-        raise DataError(f"The folder {folder} has no Parquet parts.", "Name a file or its folder.")
+        raise DataError(
+            f"The folder {folder} has no Parquet parts, or only ones that its table has removed.",
+            "Name a file or its folder.",
+        )
     return parts
 
 
-def _files_under(folder: Path, above: tuple[Path, ...]) -> Iterator[Path]:
-    """Links are followed. One that leads nowhere, or in a circle, would lose or repeat rows."""
+def _current_files_under(folder: Path) -> dict[Path, DeclaredKeys]:
+    """The folder may lie inside a Delta Lake, Iceberg or Hudi table, whose records then decide."""
+    inside = folder.resolve()
+    for top in inside.parents:
+        if (files := current_files(top, inside)) is not None:
+            return {folder / path.relative_to(inside): keys for path, keys in files.items()}
+    return dict(_files_under(folder, ()))
+
+
+def _files_under(folder: Path, above: tuple[Path, ...]) -> Iterator[tuple[Path, DeclaredKeys]]:
+    """Every file but the markers and checksums that writers leave, and those a table has removed.
+
+    Links are followed. One that leads nowhere, or in a circle, would lose or repeat rows.
+    """
+    if (files := current_files(folder, folder)) is not None:
+        yield from files.items()
+        return
     above = (*above, folder.resolve())
     for path in folder.iterdir():
         if path.name.startswith((".", "_")) and "=" not in path.name:
@@ -51,7 +79,7 @@ def _files_under(folder: Path, above: tuple[Path, ...]) -> Iterator[Path]:
         if path.is_dir():
             yield from _files_under(path, above)
         elif path.is_file():
-            yield path
+            yield path, DeclaredKeys()
 
 
 def _workable(kind: pa.DataType) -> pa.DataType:
@@ -85,7 +113,7 @@ class _TypedTable(Table):
             raise DataError(f"{label} has no columns.", "Export the table again.")
         self.schema = schema
         self.nested = {field.name for field in schema if pa.types.is_nested(field.type)}
-        self.row_names = _stored_index(schema)
+        self.row_names = _stored_index(schema) | (_HUDI_COLUMNS & {*schema.names})
         self.frequencies = {f.name: found for f in schema if (found := _frequency(f))}
 
     def locate_header(self) -> str:
@@ -119,17 +147,22 @@ class ParquetTable(_TypedTable):
         recorded: Conventions,
     ) -> None:
         self._parts = parts
-        self._labels = [str(file) if isinstance(file, Path) else label for file, _ in parts]
-        schemas, self._first_rows = [], [0]
-        for (file, partitions), name in zip(parts, self._labels, strict=True):
+        self._labels = [str(file) if isinstance(file, Path) else label for file, *_ in parts]
+        schemas, self._first_rows, keys = [], [0], set[str]()
+        for (file, partitions, _), name in zip(parts, self._labels, strict=True):
             with _reading(name), _open(file) as parquet:
                 schema = _workable_schema(parquet.schema_arrow)
                 self._first_rows.append(self._first_rows[-1] + parquet.metadata.num_rows)
             for key in partitions:
                 if key not in schema.names:
                     schema = schema.append(pa.field(key, pa.large_string()))
+                    keys.add(key)
             schemas.append(schema)
         super().__init__(label, _common_schema(schemas, label), options, notes, recorded)
+        self.untyped = keys - _text_in_pandas(self.schema)
+        for declared in {part.declared for part in parts}:
+            self.untyped -= declared.text
+            self.row_names |= keys & declared.derived
 
     def locate(self, place: int) -> str:
         part = min(bisect_right(self._first_rows, place - 1), len(self._parts)) - 1
@@ -146,7 +179,7 @@ class ParquetTable(_TypedTable):
             yield Batch(pa.table(empty, names=names), np.arange(0), self)
 
     def _read_part(self, part: ParquetPart, label: str, names: list[str]) -> Iterator[pa.Table]:
-        file, partitions = part
+        file, partitions, _ = part
         with _reading(label), _open(file) as parquet:
             present = set(parquet.schema_arrow.names)
             for name in names:
@@ -215,6 +248,18 @@ def _stored_index(schema: pa.Schema) -> set[str]:
     try:
         return {name for name in schema.pandas_metadata["index_columns"] if name in schema.names}
     except (TypeError, ValueError, KeyError):  # Not written by pandas.
+        return set()
+
+
+def _text_in_pandas(schema: pa.Schema) -> set[str]:
+    """The columns that pandas held as text. It lists those that it made folders of, too."""
+    try:
+        return {
+            column["name"]
+            for column in schema.pandas_metadata["columns"]
+            if column["pandas_type"] == "unicode" or column["numpy_type"].startswith("str")
+        }
+    except (TypeError, ValueError, KeyError, AttributeError):  # Not written by pandas.
         return set()
 
 

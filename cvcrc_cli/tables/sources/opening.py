@@ -23,7 +23,7 @@ from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import ReadOptions
 from cvcrc_cli.basics.schema import Column
 from cvcrc_cli.tables.cells.survey import all_bad_cells_at_once
-from cvcrc_cli.tables.sources.columnar import MemoryTable, ParquetTable, find_parts
+from cvcrc_cli.tables.sources.columnar import MemoryTable, ParquetPart, ParquetTable, find_parts
 from cvcrc_cli.tables.sources.decoding import text_blocks
 from cvcrc_cli.tables.sources.exports import refuse_statistics_file
 from cvcrc_cli.tables.sources.json_lines import JsonLinesTable
@@ -117,8 +117,8 @@ def _open_stream(
         if path is None or not path.is_file():  # Parquet is read from its end, so a pipe won't do.
             spool = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
             shutil.copyfileobj(stream, spool)
-            return ParquetTable(label, [(spool, {})], options, notes, recorded)
-        return ParquetTable(label, [(path, {})], options, notes, recorded)
+            return ParquetTable(label, [ParquetPart(spool)], options, notes, recorded)
+        return ParquetTable(label, [ParquetPart(path)], options, notes, recorded)
     for magic, decompress in _DECOMPRESSORS.items():
         if start.startswith(magic):
             stream, path = decompress(stream), None

@@ -107,3 +107,24 @@ def test_parts_behind_links_are_read_and_a_broken_link_is_refused(cvcrc):
         Path("parts/m=3").symlink_to(target)
         assert "m=3 leads nowhere" in cvcrc("calibrate parts -t y", status=3).err
         Path("parts/m=3").unlink()
+
+
+@pytest.mark.parametrize(
+    "keys", [[2021, 2022, 2023], [-1, 0, 7], [0.5, 1.5, 2.5], ["1", "2", "3"], ["01", "02", "03"]]
+)
+def test_a_partition_key_is_read_as_the_same_column_in_one_file(tmp_path, keys):
+    table = pd.DataFrame({"x": [1.5, 2.5, 3.5], "k": keys})
+    table.to_parquet(tmp_path / "one")
+    table.to_parquet(tmp_path / "parts", partition_cols=["k"])
+    assert read_path(tmp_path / "parts") == read_path(tmp_path / "one") == table.to_dict("list")
+
+
+def test_an_artifact_that_has_a_numeric_key_as_a_category_keeps_it_so(cvcrc):
+    table = (
+        linear_table(60).assign(year=sorted([2021, 2022, 2023] * 20)).eval("y = y + year % 2 * 9")
+    )
+    table.to_parquet("one.parquet")
+    table.to_parquet("parts", partition_cols=["year"])
+    cvcrc(f"calibrate parts -t y --categorical year {QUICK}")
+    one, parts = (cvcrc(f"predict parts.cvcrc {data} -q") for data in ("one.parquet", "parts"))
+    assert parts.out == one.out and parts.frame.y_size.max() < 9
