@@ -117,6 +117,8 @@ class Table(ABC):
         """Columns of a typed table that are text only because they come from folders' names."""
         self.frequencies: dict[str, str] = {}
         """For columns of pandas' periods, which are stored as counts of them."""
+        self.intervals: set[str] = set()
+        """Columns that are stored as months, days and a rest, and are given out as durations."""
         self.gapless: set[str] = set()
         """Columns that need a value in every row, so that no advice may be to make a gap."""
         self.causes_of_gaps: dict[str, str] = {}

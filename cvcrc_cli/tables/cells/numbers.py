@@ -11,6 +11,7 @@ from cvcrc_cli.basics.arrays import Bools, Floats
 from cvcrc_cli.basics.errors import DataError, quoted
 from cvcrc_cli.tables.cells.abbreviations import written_out
 from cvcrc_cli.tables.cells.advice import about_the_column, bad_cells_error
+from cvcrc_cli.tables.cells.durations import SECOND
 from cvcrc_cli.tables.cells.floats import from_arrow
 from cvcrc_cli.tables.cells.footnotes import bare, say_what_was_dropped
 from cvcrc_cli.tables.cells.marks import decimal_mark, expected_mark
@@ -21,11 +22,9 @@ from cvcrc_cli.tables.cells.spelling import (
     other_mark,
 )
 from cvcrc_cli.tables.cells.units import settle_unit, unit_of
-from cvcrc_cli.tables.cells.word_units import without_word_unit, word_unit
+from cvcrc_cli.tables.cells.word_units import in_seconds, without_word_unit, word_unit
 from cvcrc_cli.tables.cells.words import flags, is_text, matches, narrowed, plain_column, trimmed
 from cvcrc_cli.tables.table import Batch, Table
-
-_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
 
 def is_numeric(kind: pa.DataType) -> bool:
@@ -82,13 +81,16 @@ def parse_numbers(
     """The values, and which cells are neither numbers nor missing."""
     column, table = plain_column(batch, name), batch.table
     values, unreadable, unit = None, np.zeros(len(column), dtype=bool), ""
-    if word := word_unit(table, name):
+    word = word_unit(table, name)
+    if pa.types.is_duration(column.type):
+        word = word or SECOND
+        amounts = in_seconds(batch, name, column, word)
+        column = amounts.cells
+    elif word:
         column = _plainly(batch, name, trimmed(column), is_feature, has_a_unit=True)
         amounts = without_word_unit(batch, name, column, word, is_feature)
         column = amounts.cells
-    if pa.types.is_duration(column.type):
-        values = from_arrow(column.cast(pa.int64())) * _SECONDS[column.type.unit]
-    elif pa.types.is_decimal(column.type):  # By way of text, which rounds correctly.
+    if pa.types.is_decimal(column.type):  # By way of text, which rounds correctly.
         values = from_arrow(column.cast(pa.string()))
     elif is_numeric(column.type) or pa.types.is_boolean(column.type):
         values = from_arrow(column)

@@ -9,9 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cvcrc_cli.basics.arrays import Floats
-from cvcrc_cli.basics.errors import listed, quoted
+from cvcrc_cli.basics.errors import DataError, listed, quoted
 from cvcrc_cli.tables.cells.advice import bad_cells_error
 from cvcrc_cli.tables.cells.conversions import conversion, singular
+from cvcrc_cli.tables.cells.durations import SECOND, seconds, spelled_nanoseconds
+from cvcrc_cli.tables.cells.floats import to_arrow
 from cvcrc_cli.tables.cells.footnotes import LETTER_FLAG
 from cvcrc_cli.tables.cells.spelling import SYMBOL, is_number, missing_markers
 from cvcrc_cli.tables.cells.words import trimmed
@@ -90,6 +92,17 @@ def without_word_unit(
     return Amounts(cells, np.array(factors)[codes], np.array(shifts)[codes])
 
 
+def in_seconds(batch: Batch, name: str, durations: pa.Array, unit: str) -> Amounts:
+    """A typed column of durations, and what brings it to the unit that calibration had."""
+    if not (to_unit := conversion(SECOND, unit)):
+        raise DataError(
+            f"Column {quoted(name)} of {batch.table.label} holds durations, "
+            f"though calibration had it in {unit}.",
+            "Check that it is the right column, or calibrate again on such rows.",
+        )
+    return Amounts(to_arrow(seconds(durations)), np.array(to_unit[0]), np.array(to_unit[1]))
+
+
 _Measure = tuple[str, float, float]
 """An amount as it is written, and its conversion."""
 _GAP: _Measure = ("", 1.0, 0.0)
@@ -97,7 +110,7 @@ _GAP: _Measure = ("", 1.0, 0.0)
 
 def _measures(table: Table, cells: pa.Array, unit: str) -> list[_Measure | None]:
     """None for a cell that is neither missing nor such an amount. The unit alone is a gap."""
-    markers = missing_markers(table.options.missing)
+    markers, from_nanoseconds = missing_markers(table.options.missing), conversion("ns", unit)
 
     def measure(cell: str, parts: dict[str, str] | None) -> _Measure | None:
         if cell.lower() in markers or cell.removesuffix(unit).strip().lower() in markers:
@@ -105,6 +118,8 @@ def _measures(table: Table, cells: pa.Array, unit: str) -> list[_Measure | None]
         if parts:
             amount, to_unit = parts["amount"].strip(), conversion(parts["unit"], unit)
             return (amount, *to_unit) if to_unit and is_number(amount) else None
+        if from_nanoseconds and (length := spelled_nanoseconds(cell)) is not None:
+            return str(length), *from_nanoseconds
         unsure = re.search(SYMBOL, cell) or (unit in _MULTIPLIERS and re.search("[1-9]", cell))
         return (cell, 1.0, 0.0) if is_number(cell) and not unsure else None
 

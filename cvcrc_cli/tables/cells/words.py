@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.basics.errors import DataError, quoted
 from cvcrc_cli.tables.cells.advice import bad_cells_error
+from cvcrc_cli.tables.cells.durations import as_read_now
 from cvcrc_cli.tables.cells.floats import from_arrow
 from cvcrc_cli.tables.cells.spelling import MISSING_NUMBER, MISSING_TEXT
 from cvcrc_cli.tables.names import folded
@@ -142,6 +143,8 @@ def match_words(words: Sequence[str], known: Sequence[str], loosely: bool = Fals
 
 def match_cells(batch: Batch, words: Categorical, known: Sequence[str]) -> Ints:
     """The same for a table's words, by the rules that its artifact was made under."""
+    if batch.table.intervals:
+        known = [as_read_now(word) for word in known]
     return match_words(words.distinct, known, loosely=not batch.table.recorded.legacy)
 
 

@@ -1,6 +1,7 @@
 """Tables as CSV, TSV or JSON Lines text."""
 
 import json
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cvcrc_cli.basics.strict_json import strict_json
+from cvcrc_cli.tables.cells.durations import seconds_as_text
 from cvcrc_cli.tables.cells.spelling import number_pattern
 from cvcrc_cli.tables.cells.words import is_text
 
 _TEXT = pa.large_string()
 _FORMULA = r"^(\s*[=+@-]|[\t\r])"
 _HARMLESS = f"{number_pattern('.')}|{number_pattern(',')}|^[+-]?inf$|^-+$"
+_WHOLE = r"^(-?\d+)$"
+_ROWS_THAT_SET_A_TYPE = 100
+"""polars takes a column's type from so many rows. Other readers look at more."""
 
 
 def json_text(value: Any) -> str:
@@ -24,6 +29,33 @@ def json_lines(table: pa.Table) -> bytes:
     columns = [_iso_times(column.combine_chunks()) for column in table.columns]
     rows = pa.table(columns, names=table.column_names).to_pylist()
     return "".join(json_text(row) + "\n" for row in rows).encode()
+
+
+class LateFractions:
+    """Finds the columns that start with whole numbers alone, and have others further down.
+
+    A whole number is written as `0`. A reader would take such a column for integers, and then fail.
+    """
+
+    def __init__(self, schema: pa.Schema) -> None:
+        self.found: set[int] = set()
+        self.undecided = {
+            place
+            for place, kind in enumerate(schema.types)
+            if pa.types.is_floating(kind) or pa.types.is_duration(kind)
+        }
+        """The columns that have had only whole numbers so far."""
+        self._rows = 0
+
+    def see(self, table: pa.Table) -> None:
+        for place in list(self.undecided):
+            text = _plain_text(table.column(place).combine_chunks())
+            first = pc.index(pc.match_substring_regex(text, _WHOLE), False).as_py()
+            if first >= 0:
+                self.undecided.remove(place)
+                if self._rows + first >= _ROWS_THAT_SET_A_TYPE:
+                    self.found.add(place)
+        self._rows += len(table)
 
 
 class DelimitedText:
@@ -37,10 +69,13 @@ class DelimitedText:
         cells = self._cells(pa.array(names, _TEXT)).to_pylist()
         return (self._delimiter.join(cells) + "\n").encode()
 
-    def rows(self, table: pa.Table) -> bytes:
+    def rows(self, table: pa.Table, with_a_point: Iterable[int] = ()) -> bytes:
+        """In the columns `with_a_point`, a whole number is written as `0.0`."""
         if not len(table):
             return b""
         cells = [self._cells(column.combine_chunks()) for column in table.columns]
+        for place in with_a_point:
+            cells[place] = pc.replace_substring_regex(cells[place], _WHOLE, r"\1.0")
         lines = _joined(*cells, between=self._delimiter)
         lines = _joined(lines, pa.scalar("\n", _TEXT))
         end = np.frombuffer(lines.buffers()[1], dtype=np.int64)[len(lines)]
@@ -50,7 +85,7 @@ class DelimitedText:
         if pa.types.is_dictionary(column.type):
             column = column.dictionary_decode()
         if pa.types.is_primitive(column.type) or pa.types.is_decimal(column.type):
-            return _iso_times(column).cast(_TEXT).fill_null("")
+            return _plain_text(column).fill_null("")
         if not is_text(column.type):
             write = json_text if pa.types.is_nested(column.type) else _as_text
             column = pa.array([v if v is None else write(v) for v in column.to_pylist()], _TEXT)
@@ -77,6 +112,12 @@ class DelimitedText:
 
 def _joined(*pieces: Any, between: str = "") -> pa.Array:
     return pc.binary_join_element_wise(*pieces, pa.scalar(between, _TEXT))
+
+
+def _plain_text(column: pa.Array) -> pa.Array:
+    """Of numbers, times and booleans. Arrow would write a duration as a bare count of its unit."""
+    spelled = seconds_as_text if pa.types.is_duration(column.type) else _iso_times
+    return spelled(column).cast(_TEXT)
 
 
 def _iso_times(column: pa.Array) -> pa.Array:

@@ -14,10 +14,12 @@ from cvcrc_cli.basics.files import whole_file
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import OutputOptions, require_choice
 from cvcrc_cli.basics.plaintext import printable
-from cvcrc_cli.tables.output.rendering import DelimitedText, json_lines
+from cvcrc_cli.tables.output.rendering import DelimitedText, LateFractions, json_lines
 
 FORMATS = ("csv", "tsv", "parquet", "jsonl")
 _CELLS_IN_A_ROW_GROUP = 1 << 19
+_MOST_BYTES_HELD = 1 << 24
+"""Rows wait, up to this size, while it is open how a column's whole numbers are to be written."""
 
 Write = Callable[[pa.Table], None]
 
@@ -47,27 +49,44 @@ def table_writer(path: Path | None, options: OutputOptions, notes: Notes) -> Ite
         stream = stack.enter_context(whole_file(path)) if path else sys.stdout.buffer
         if format_name == "parquet":
             yield stack.enter_context(_parquet_writer(stream))
+        elif format_name == "jsonl":
+            yield lambda table: _put(stream, json_lines(table))
         else:
             yield stack.enter_context(_text_writer(stream, format_name, options.verbatim, notes))
     if not path:
         stream.flush()
 
 
+def _put(stream: IO[bytes], content: bytes) -> None:
+    stream.write(printable(content.decode()).encode() if stream.isatty() else content)
+
+
 @contextmanager
 def _text_writer(stream: IO[bytes], name: str, verbatim: bool, notes: Notes) -> Iterator[Write]:
     text = DelimitedText("\t" if name == "tsv" else ",", verbatim)
-    started = False
+    fractions: LateFractions | None = None
+    held: list[pa.Table] = []
+    seen_bytes = 0
+
+    def flush() -> None:
+        for table in held:
+            _put(stream, text.rows(table, fractions.found if fractions else ()))
+        held.clear()
 
     def write(table: pa.Table) -> None:
-        nonlocal started
-        if name == "jsonl":
-            content = json_lines(table)
-        else:
-            content = (b"" if started else text.header(table.column_names)) + text.rows(table)
-        started = True
-        stream.write(printable(content.decode()).encode() if stream.isatty() else content)
+        nonlocal fractions, seen_bytes
+        if fractions is None:
+            fractions = LateFractions(table.schema)
+            _put(stream, text.header(table.column_names))
+        if fractions.undecided and seen_bytes < _MOST_BYTES_HELD:
+            fractions.see(table)
+            seen_bytes += table.nbytes
+        held.append(table)
+        if not fractions.undecided or seen_bytes >= _MOST_BYTES_HELD:
+            flush()
 
     yield write
+    flush()
     if text.escaped_formulas:
         notes.warn(
             f"Escaped {counted(text.escaped_formulas, 'text cell')} that a spreadsheet would run "

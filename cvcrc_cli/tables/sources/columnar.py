@@ -18,11 +18,13 @@ from cvcrc_cli.basics.errors import DataError, quoted
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import ReadOptions
 from cvcrc_cli.basics.usercode import describe
+from cvcrc_cli.tables.cells.durations import INTERVALS_AS, as_durations
 from cvcrc_cli.tables.sources.lakes import DeclaredKeys, current_files
 from cvcrc_cli.tables.table import Batch, Conventions, Table
 
 _CELLS_IN_A_BATCH = 1 << 19
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
+_INTERVAL_BYTES = pa.binary(12)
 _HUDI_COLUMNS = {
     f"_hoodie_{name}"
     for name in ("commit_time", "commit_seqno", "record_key", "partition_path", "file_name")
@@ -122,6 +124,13 @@ class _TypedTable(Table):
     def locate(self, place: int) -> str:
         return f"row {place} of {self.label}"
 
+    def _durations(self, name: str, intervals: pa.Array) -> pa.Array:
+        durations, has_months = as_durations(intervals)
+        if has_months:
+            text = f"A month in the intervals of {quoted(name)} counts as 30.4375 days."
+            self.notes.about_column("months", name, text)
+        return durations
+
 
 class MemoryTable(_TypedTable):
     def __init__(
@@ -132,6 +141,10 @@ class MemoryTable(_TypedTable):
             schema = _workable_schema(cells.schema)
             self._cells = cells if schema == cells.schema else cells.cast(schema)
         super().__init__("the table", self._cells.schema, options, notes, recorded)
+        self.intervals = {field.name for field in schema if pa.types.is_interval(field.type)}
+        for name in sorted(self.intervals):
+            durations = self._durations(name, self._cells[name].combine_chunks())
+            self._cells = self._cells.set_column(schema.get_field_index(name), name, durations)
 
     def read(self, names: list[str]) -> Iterator[Batch]:
         yield Batch(self._cells.select(names), 1 + np.arange(len(self._cells)), self)
@@ -148,10 +161,14 @@ class ParquetTable(_TypedTable):
     ) -> None:
         self._parts = parts
         self._labels = [str(file) if isinstance(file, Path) else label for file, *_ in parts]
-        schemas, self._first_rows, keys = [], [0], set[str]()
+        schemas, self._first_rows, keys, intervals = [], [0], set[str](), set[str]()
         for (file, partitions, _), name in zip(parts, self._labels, strict=True):
             with _reading(name), _open(file) as parquet:
                 schema = _workable_schema(parquet.schema_arrow)
+                for interval in _intervals(parquet, schema):
+                    place = schema.get_field_index(interval)
+                    schema = schema.set(place, schema.field(place).with_type(INTERVALS_AS))
+                    intervals.add(interval)
                 self._first_rows.append(self._first_rows[-1] + parquet.metadata.num_rows)
             for key in partitions:
                 if key not in schema.names:
@@ -159,7 +176,7 @@ class ParquetTable(_TypedTable):
                     keys.add(key)
             schemas.append(schema)
         super().__init__(label, _common_schema(schemas, label), options, notes, recorded)
-        self.untyped = keys - _text_in_pandas(self.schema)
+        self.intervals, self.untyped = intervals, keys - _text_in_pandas(self.schema)
         for declared in {part.declared for part in parts}:
             self.untyped -= declared.text
             self.row_names |= keys & declared.derived
@@ -198,12 +215,21 @@ class ParquetTable(_TypedTable):
                         batch[name] if name in present else pa.repeat(partitions[name], len(batch))
                         for name in names
                     ]
-                    types = [self.schema.field(name).type for name in names]
-                    yield pa.table(list(map(_as_type, columns, types)), names=names)
+                    yield pa.table(list(map(self._as_declared, names, columns)), names=names)
+
+    def _as_declared(self, name: str, column: pa.Array) -> pa.Array:
+        """A part's column, in the type that all parts share."""
+        if name in self.intervals and column.type == _INTERVAL_BYTES:
+            column = self._durations(name, column)
+        wanted = self.schema.field(name).type
+        return column if column.type == wanted else column.cast(wanted)
 
 
-def _as_type(column: pa.Array, wanted: pa.DataType) -> pa.Array:
-    return column if column.type == wanted else column.cast(wanted)
+def _intervals(parquet: pq.ParquetFile, schema: pa.Schema) -> list[str]:
+    """The columns of Parquet's type INTERVAL, which Arrow gives as plain bytes."""
+    names = {field.name for field in schema if field.type == _INTERVAL_BYTES}
+    stored = parquet.schema if names else ()
+    return [c.path for c in stored if c.converted_type == "INTERVAL" and c.path in names]
 
 
 def _open(file: Path | IO[bytes]) -> pq.ParquetFile:
