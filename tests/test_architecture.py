@@ -17,7 +17,7 @@ LAYERS = {
         "tables",
     ],
     "interface": ["commands api", "reports"],
-    "calibration": ["fitting", "prediction", "monitoring", "artifact", "rule chunk"],
+    "calibration": ["fitting", "prediction", "monitoring", "artifact", "rule chunk donors"],
     "conformal": ["methods", "losses", "tasks"],
     "timeseries": ["labels reach", "rows panels", "tracking forecasters", "series"],
 }

@@ -70,3 +70,7 @@ class Features:
         if isinstance(rows, slice) or rows.dtype == bool:
             return Features(self.values[rows], self.columns)
         return Features(self.values.take(rows, axis=0), self.columns)  # Twice as fast as indexing.
+
+    def with_values(self, values: Floats) -> "Features":
+        """Made-up rows of the same columns, which have nothing but these numbers."""
+        return Features(values, self.columns)

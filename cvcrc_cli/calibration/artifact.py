@@ -1,7 +1,7 @@
 """A calibration's result, in memory."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from cvcrc_cli.basics.options import Number, exact
 from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.basics.schema import Column, Features
 from cvcrc_cli.calibration.chunk import Chunk, Predicted
+from cvcrc_cli.calibration.donors import Donors
 from cvcrc_cli.calibration.rule import Rule
 from cvcrc_cli.conformal.levels import Budget
 from cvcrc_cli.conformal.losses.base import Loss
@@ -19,6 +20,9 @@ from cvcrc_cli.conformal.tasks.base import Task
 from cvcrc_cli.models.fitted.ensemble import FoldModels
 from cvcrc_cli.tables.cells.keys import BETWEEN_PARTS, Keys
 from cvcrc_cli.tables.table import Conventions, Table
+
+_SELDOM = 0.05
+"""Where a larger share of rows had a kind of cell, the models and the threshold allow for it."""
 
 
 @dataclass(frozen=True)
@@ -98,7 +102,7 @@ class Extent:
     gaps: float
     """The share of rows that lacked it."""
     lone: float = 0.0
-    """The share of rows that were alone in their category. As many new ones will be unseen."""
+    """The share of rows whose category no other unit had. As many new ones will be unseen."""
     median: float = 0.0
     below: float = math.inf
     """How far the values reached below the median."""
@@ -106,6 +110,14 @@ class Extent:
     """How far they reached above it."""
     tail: float = 0.0
     """With m times as many rows, they would reach about m to this power times as far."""
+
+    @property
+    def is_seldom_empty(self) -> bool:
+        return self.gaps <= _SELDOM
+
+    @property
+    def is_seldom_unseen(self) -> bool:
+        return self.lone <= _SELDOM
 
     def limits(self, reaches: float) -> tuple[float, float]:
         """The values that lie so many times as far from the median as calibration's reached."""
@@ -164,6 +176,8 @@ class Artifact:
     baseline: Baseline | None
     report: dict[str, Any]
     """For people and their scripts. No code reads it."""
+    donors: Donors | None = field(default=None, kw_only=True)
+    """With these, a row that lacks a feature gets a wider set. Formats up to 3 have none."""
 
     exchangeable: ClassVar[bool] = True
     """The guarantee needs new rows to be like calibration's, so drift is cause for a warning."""

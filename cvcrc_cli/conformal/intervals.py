@@ -1,5 +1,6 @@
 """Scores for numbers, and the union of the models' closed intervals."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -99,6 +100,13 @@ class Unions:
 
     def rounded(self, digits: int) -> "Unions":
         lowers, uppers = rounded(self.lowers, digits, -1), rounded(self.uppers, digits, 1)
+        return replace(self, lowers=lowers, uppers=uppers)
+
+    def spanning(self, rows: Ints, others: Sequence["Unions"]) -> "Unions":
+        """Each of these rows gets the one interval that holds its own set and the others for it."""
+        lowers, uppers = self.lowers.copy(), self.uppers.copy()
+        lowers[:, rows] = np.fmin.reduce([self.lower[rows], *(other.lower for other in others)])
+        uppers[:, rows] = np.fmax.reduce([self.upper[rows], *(other.upper for other in others)])
         return replace(self, lowers=lowers, uppers=uppers)
 
     def with_point_where_empty(self, points: Floats) -> "Unions":

@@ -104,7 +104,7 @@ def calibrate_prepared(prepared: PreparedData, settings: Settings, compute: Comp
         solve(trained, plan),
         _drift_summary(prepared.examples, plan.seed, rows_per_copy),
     )
-    artifact = unreported(prepared, trained, rule, summary)
+    artifact = replace(unreported(prepared, trained, rule, summary), donors=prepared.donors())
     return Calibration.of(artifact, prepared, plan, trained, rule).reported()
 
 
@@ -176,4 +176,4 @@ def _drift_summary(examples: Examples, seed: int, rows_per_copy: float) -> Drift
         examples.unit_starts + examples.random(seed).integers(sizes)
     )
     # A later table that does not name its groups is taken to have only the largest.
-    return drift.summarise(examples.features, float(sizes.max()), one_of_each)
+    return drift.summarise(examples.features, float(sizes.max()), one_of_each, examples.groups)

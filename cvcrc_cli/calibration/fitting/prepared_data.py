@@ -12,6 +12,7 @@ from cvcrc_cli.basics.options import ModelOptions, Number, Settings
 from cvcrc_cli.basics.schema import Features, Kind, TargetType
 from cvcrc_cli.basics.usercode import names_code
 from cvcrc_cli.calibration.artifact import Inputs
+from cvcrc_cli.calibration.donors import Donors
 from cvcrc_cli.calibration.fitting.examples import Examples
 from cvcrc_cli.calibration.fitting.features import choose_features
 from cvcrc_cli.calibration.fitting.repeats import without_copies
@@ -62,6 +63,12 @@ class PreparedData:
 
     def budget(self, alpha: Number) -> Budget:
         return self.loss.budget(alpha, self.task)
+
+    def donors(self, rows: Ints | slice = slice(None)) -> Donors | None:
+        """From among these examples. Given predictions and histories of events lack nothing."""
+        if self.inputs.given or self.task.source_columns or not self.inputs.features:
+            return None
+        return Donors.of(self.examples.features.take(rows), self.examples.truth[rows], self.task)
 
     def locator(self, places: Ints) -> Locate:
         return lambda row: self.table.locate(int(places[row]))

@@ -54,7 +54,9 @@ class GroupSample:
         return GroupSample(groups, draws, Features(values, self.features.columns)).thinned()
 
 
-def summarise(features: Features, rows_per_unit: float, of_groups: Features | None) -> DriftSummary:
+def summarise(
+    features: Features, rows_per_unit: float, of_groups: Features | None, groups: Ints | None = None
+) -> DriftSummary:
     """The rows must be in random order. `of_groups` is one random row of each group."""
     sample = features.take(slice(_SUMMARISED_ROWS))
     cut_points = tuple(map(_cut_points, sample.columns, sample.values.T))
@@ -63,7 +65,7 @@ def summarise(features: Features, rows_per_unit: float, of_groups: Features | No
         return BinCounts(len(rows), tuple(count(cut_points, rows).tolist()))
 
     by_group = None if of_groups is None else answers(of_groups)
-    dates, extents = date_ranges(features), extents_of(features, sample)
+    dates, extents = date_ranges(features), extents_of(features, sample, groups)
     return DriftSummary(cut_points, answers(sample), rows_per_unit, by_group, dates, extents)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Floats
+from cvcrc_cli.basics.arrays import Floats, Ints, unlike_the_first
 from cvcrc_cli.basics.schema import Features, Kind
 from cvcrc_cli.calibration.artifact import Extent
 
@@ -18,15 +18,14 @@ _LEAST_REACH = 0.25
 """Each side reaches at least this share of the whole range, however near the median its end is."""
 
 
-def extents_of(features: Features, sample: Features) -> tuple[Extent, ...]:
+def extents_of(features: Features, sample: Features, groups: Ints | None) -> tuple[Extent, ...]:
     """Gaps, categories and ends are those of all rows. The shape of a tail is the sample's."""
     values, extents = features.values, []
     gaps = np.isnan(values).mean(axis=0).tolist()
     lowest, highest = np.fmin.reduce(values).tolist(), np.fmax.reduce(values).tolist()
     for index, column in enumerate(features.columns):
         if column.kind is Kind.CATEGORY:
-            counts = np.unique(values[:, index], return_counts=True)[1]
-            extents.append(Extent(gaps[index], lone=float(np.sum(counts == 1) / len(values))))
+            extents.append(Extent(gaps[index], lone=_lone_share(values[:, index], groups)))
         elif column.kind is Kind.NUMBER and len(cells := _present(sample.values[:, index])):
             median, least = float(np.median(cells)), _LEAST_REACH * (highest[index] - lowest[index])
             below, above = max(median - lowest[index], least), max(highest[index] - median, least)
@@ -38,6 +37,16 @@ def extents_of(features: Features, sample: Features) -> tuple[Extent, ...]:
 
 def _present(values: Floats) -> Floats:
     return values[~np.isnan(values)]
+
+
+def _lone_share(cells: Floats, groups: Ints | None) -> float:
+    """The share of rows whose category no other row has, or with groups, no other group."""
+    present = ~np.isnan(cells)
+    levels = cells[present].astype(np.int64)
+    if groups is None:
+        return float(np.sum(np.bincount(levels) == 1) / len(cells))
+    shared = levels[unlike_the_first(groups[present], levels)]
+    return float(np.sum(~np.isin(levels, shared)) / len(cells))
 
 
 def _tail(deviations: Floats) -> float:

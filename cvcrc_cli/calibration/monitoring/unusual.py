@@ -141,6 +141,11 @@ def tell_of_unusual(artifact: Artifact, found: UnusualRows, rows: int, notes: No
             farthest = found.farthest[features[0]]
             at = "there" if farthest.place == found.first_places[oddity] else f"at {farthest.place}"
             text += f" {quoted(names[features[0]])} is {farthest.value:.6g} {at}."
+        is_widened = artifact.donors and (
+            oddity is Oddity.GAP
+            or (oddity is Oddity.UNSEEN and artifact.drift.extents[features[0]].is_seldom_unseen)
+        )
+        text += " Their sets were widened as far as that matters." if is_widened else ""
         if alarming:
             notes.warn(f"{text} Such rows may be missed more often, and --unusual marks them.")
         else:

@@ -6,6 +6,7 @@ from typing import Any
 
 from cvcrc_cli.calibration.artifact import Artifact
 from cvcrc_cli.calibration.chunk import Predicted
+from cvcrc_cli.calibration.prediction.widening import Filled, filled_rows
 from cvcrc_cli.calibration.rule import Rule
 
 
@@ -14,13 +15,22 @@ class Issued:
     predicted: Predicted
     by_alpha: list[Any]
     """The task's sets, for each of the rules that were asked for."""
+    filled: Filled | None
+    """What widened the sets of rows that lacked a feature."""
 
 
 def issue_sets(
     artifact: Artifact, predicted: Predicted, rules: Sequence[Rule], never_empty: bool = False
 ) -> Issued:
     """The sets of these rows under each rule, which is the artifact's at some alpha."""
-    task, raw = artifact.task, predicted.raw
-    places = artifact.inputs.segment_grid(task, predicted.cells)
-    by_alpha = [rule.sets(task, raw, places) for rule in rules]
-    return Issued(predicted, [task.never_empty(s, raw) if never_empty else s for s in by_alpha])
+    task, raw, filled = artifact.task, predicted.raw, filled_rows(artifact, predicted.chunk)
+
+    def sets_under(rule: Rule) -> Any:
+        sets = rule.sets(task, raw, artifact.inputs.segment_grid(task, predicted.cells))
+        if filled:
+            places = artifact.inputs.segment_grid(task, predicted.cells[filled.rows])
+            others = [rule.sets(task, each, places) for each in filled.predictions]
+            sets = task.enlarged(sets, raw, filled.rows, others)
+        return task.never_empty(sets, raw) if never_empty else sets
+
+    return Issued(predicted, list(map(sets_under, rules)), filled)

@@ -148,6 +148,12 @@ class Task(ABC, Generic[Sets]):
         """`segments` picks the pool, like `thresholds`. With no pool, the set is everything."""
 
     @abstractmethod
+    def enlarged(
+        self, sets: Sets, predicted: RawPredictions, rows: Ints, others: Sequence[Sets]
+    ) -> Sets:
+        """The sets of these predictions, where those of some rows take in others for them."""
+
+    @abstractmethod
     def missed(self, truth: Floats, sets: Sets) -> Floats:
         """Rows by entries: 1 if missed, 0 if held, NaN if there was nothing to miss."""
 

@@ -54,6 +54,13 @@ class ChoiceTask(Task[ChoiceSets]):
             unseen[cells] = pools[segment].admits(np.full((len(scores), 1), LARGEST_SCORE))
         return ChoiceSets(members, np.asarray(unseen.all(axis=1)))
 
+    def enlarged(
+        self, sets: ChoiceSets, predicted: RawPredictions, rows: Ints, others: Sequence[ChoiceSets]
+    ) -> ChoiceSets:
+        members = sets.members.copy()
+        members[rows] |= np.any([other.members for other in others], axis=0)
+        return ChoiceSets(members, sets.anything)
+
     def never_empty(self, sets: ChoiceSets, predicted: RawPredictions) -> ChoiceSets:
         return sets.with_top_where_empty(predicted.centres.mean(axis=0))
 

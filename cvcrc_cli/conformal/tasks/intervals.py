@@ -160,6 +160,12 @@ class Intervals(Task[Unions]):
         reach = unions.upper - predictions if self.side == "upper" else predictions - unions.lower
         return replace(unions, reach=reach)
 
+    def enlarged(
+        self, sets: Unions, predicted: RawPredictions, rows: Ints, others: Sequence[Unions]
+    ) -> Unions:
+        sets = sets.spanning(rows, others)
+        return sets if sets.reach is None else self._with_reach(sets, self.predictions(predicted))
+
     def never_empty(self, sets: Unions, predicted: RawPredictions) -> Unions:
         return sets.with_point_where_empty(self.predictions(predicted))
 

@@ -41,6 +41,7 @@ def check_consistent(artifact: Artifact) -> None:
         and (is_a_panel or np.array_equal(np.unique(held.folds), np.arange(folds))),
         "floor": not rule.floor or _scores_fit(rule.floor, task, lowest, calibrated),
         "drift summary": _fits(artifact.drift, inputs.features),
+        "donors": not artifact.donors or artifact.donors.is_sound,
         "method": rule.method.folds == folds
         and len(rule.method.fold_sizes) in (0, calibrated)
         and min([artifact.rows, *rule.method.fold_sizes]) > 0

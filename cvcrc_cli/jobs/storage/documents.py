@@ -5,6 +5,7 @@ from typing import Any
 
 from cvcrc_cli.basics.strict_json import strict_json
 from cvcrc_cli.calibration.artifact import Artifact, Baseline, DriftSummary, Inputs
+from cvcrc_cli.calibration.donors import Donors
 from cvcrc_cli.calibration.rule import HeldOutScores, Rule
 from cvcrc_cli.conformal.losses.base import Loss
 from cvcrc_cli.conformal.methods.base import Method
@@ -50,6 +51,11 @@ def documents_of(artifact: Artifact) -> Documents:
     }
     if rule.floor:
         documents["floor.npz"] = arrays_of(rule.floor)
+    if artifact.donors:
+        documents["donors.npz"] = {
+            "values": artifact.donors.values,
+            "effects": artifact.donors.effects,
+        }
     if isinstance(artifact, TrackedArtifact):
         # In files of its own, so that an update leaves the models' alone.
         serializer, parts = Serializer(), vars(artifact)
@@ -77,8 +83,9 @@ def artifact_of(documents: Documents, trust: bool) -> Artifact:
         HeldOutScores(**documents["scores.npz"]),
         HeldOutScores(**documents["floor.npz"]) if "floor.npz" in documents else None,
     )
+    inputs, donors = decode(Inputs, manifest["inputs"]), documents.get("donors.npz")
     artifact = Artifact(
-        inputs=decode(Inputs, manifest["inputs"]),
+        inputs=inputs,
         task=decode(Task, manifest["task"]),
         loss=decode(Loss, manifest["loss"]),
         models=decode(FoldModels, documents["models.json"]),
@@ -88,6 +95,7 @@ def artifact_of(documents: Documents, trust: bool) -> Artifact:
         rows=decode(int, manifest["rows"]),
         baseline=decode(Baseline | None, manifest["baseline"]),
         report=dict(documents["report.json"]),
+        donors=Donors(columns=inputs.features, **donors) if donors else None,
     )
     if "state.json" not in documents:
         return artifact

@@ -1,7 +1,6 @@
 """Rehearsing a history of rows, for the correctors' and the window's first state."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -39,6 +38,8 @@ _LONGEST_DAY = 100
 """Within that limit a step is a day, or this many rows where a day has more."""
 _MOST_STEPS_OF_ALL = 2_000
 """All segments together take at most about this many steps."""
+_LATEST_DONORS = 2_000
+"""Features move with time, so only this many latest rows may lend theirs to a row with a gap."""
 
 
 def rehearse_rows(data: TimedData, settings: Settings, compute: Compute) -> Rehearsed[TrackedRows]:
@@ -58,8 +59,9 @@ def rehearse_rows(data: TimedData, settings: Settings, compute: Compute) -> Rehe
             data, features, trained.held_out.predicted, smallest
         )
     segments = range(len(plan.method.fold_sizes))
+    donors = data.donors(np.sort(np.argsort(data.times, kind="stable")[-_LATEST_DONORS:]))
     return Rehearsed(
-        kind=partial(TrackedRows, corrections=corrections),
+        kind=lambda **parts: replace(TrackedRows(**parts, corrections=corrections), donors=donors),
         prepared=data,
         plan=plan,
         trained=replace(trained, held_out=replace(trained.held_out, predicted=replayed)),

@@ -1,0 +1,89 @@
+"""Wider sets for rows that lack what calibration nearly always had.
+
+Such a row is predicted again with plausible values in its place. The more the predictions differ,
+the more the feature mattered to this row, and the more its set grows. It never shrinks, so no
+guarantee is touched.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from cvcrc_cli.basics.arrays import Floats, Ints, in_blocks
+from cvcrc_cli.basics.errors import DataError
+from cvcrc_cli.basics.predictions import RawPredictions
+from cvcrc_cli.calibration.artifact import Artifact
+from cvcrc_cli.calibration.chunk import Chunk
+from cvcrc_cli.calibration.donors import FILLINGS
+from cvcrc_cli.calibration.prediction.chunks import rows_in_a_chunk
+
+_QUANTILE, _DEVIATIONS = 0.9, 1.645
+"""This share of normal errors lies within so many standard deviations."""
+_SPREAD = 1.1
+"""A few fillings at even steps leave out the tails, so their deviation is too small by this."""
+
+
+@dataclass(frozen=True)
+class Filled:
+    """Some rows of a chunk, with predictions whose sets their own must hold."""
+
+    rows: Ints
+    predictions: list[RawPredictions]
+
+
+def filled_rows(artifact: Artifact, chunk: Chunk) -> Filled | None:
+    """None if no row needs a wider set, or if the artifact is of a kind that gives none."""
+    if (donors := artifact.donors) is None:
+        return None
+    features, extents = chunk.features, artifact.drift.extents
+    wanted = np.isnan(features.values) & [each.is_seldom_empty for each in extents]
+    wanted |= (features.values >= donors.level_counts) & [each.is_seldom_unseen for each in extents]
+    if not wanted.any():
+        return None
+    rows, parts = np.flatnonzero(wanted.any(axis=1)), []
+    with suppress(DataError):  # A user's estimator may refuse rows that were made up.
+        for block in in_blocks(rows, max(rows_in_a_chunk(artifact) // FILLINGS, 16)):
+            values = donors.fillings(features.values[block], wanted[block])
+            copies = features.with_values(values.reshape(-1, values.shape[2]))
+            raw = artifact.predict_raw(copies, np.tile(chunk.segments[block], FILLINGS))
+            starts = range(0, len(copies), len(block))
+            parts.append([raw.take(slice(start, start + len(block))) for start in starts])
+        each = [RawPredictions.joined(blocks) for blocks in zip(*parts, strict=True)]
+        return Filled(rows, _summed_up(artifact, each, chunk.segments[rows]))
+    return None
+
+
+def _summed_up(
+    artifact: Artifact, each: list[RawPredictions], segments: Ints
+) -> list[RawPredictions]:
+    """For numbers, one prediction whose scales hold the fillings' spread beside the usual error.
+
+    Probabilities have no scale, and a model with no error has none to widen. There the set takes
+    in that of every filling.
+    """
+    if not artifact.task.target_type.numeric:
+        return each
+    units = _errors_in_scales(artifact, segments)
+    centres = np.mean([one.centres for one in each], axis=0)
+    offsets = np.array([one.centres for one in each]) - centres
+
+    def widened(scales: list[Floats], side: int) -> Floats:
+        spread = np.sqrt(2 * np.mean(np.maximum(side * offsets, 0.0) ** 2, axis=0))
+        usual = np.sqrt(np.mean(np.square(scales), axis=0))
+        return np.asarray(np.hypot(usual, _SPREAD * spread / np.where(units > 0, units, np.inf)))
+
+    above = widened([one.scales for one in each], 1)
+    below = widened([one.scales_below for one in each], -1)
+    return [RawPredictions(centres, above, None, below), *([] if units.all() else each)]
+
+
+def _errors_in_scales(artifact: Artifact, segments: Ints) -> Floats:
+    """Rows by targets: the deviation of the held-out errors in each row's segment, in scales."""
+    held = artifact.rule.held_out
+    errors = np.abs(held.scores_by_side[0]) / (1 if artifact.task.signed else 2)
+    present, which = np.unique(segments, return_inverse=True)
+    # A segment that has turned up since calibration goes by all the rows.
+    members = [own if (own := held.segments == each).any() else ~own for each in present]
+    quantiles = np.array([np.quantile(errors[rows], _QUANTILE, axis=0) for rows in members])
+    return np.asarray(quantiles[which] / _DEVIATIONS)
