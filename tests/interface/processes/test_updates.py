@@ -38,7 +38,7 @@ def test_a_killed_update_counts_nothing_and_can_be_run_again(days, cvcrc, rename
     assert finish(start("update m 0.csv", KILL_AT_A_RENAME.format(renames)))[0] == -9
     assert cv.load("m").report["record"]["rows"] == 0
     assert cvcrc("update m 0.csv --json").json["record"]["rows"] == 10
-    assert len(list(Path("m").iterdir())) == 8
+    assert len(list(Path("m").iterdir())) == 9
 
 
 def test_remembering_takes_turns_with_updates_even_down_a_pipe(days):
