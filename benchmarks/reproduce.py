@@ -16,15 +16,16 @@ from cvcrc_cli.jobs import simulation
 PICTURES = Path(__file__).parent.parent / "docs" / "images"
 COLOURS = {"split": "#b2182b", "K = 20": "#e08214", "K = 20, tight": "#8073ac", "K = N": "#2166ac"}
 
-# Inefficiency and risk from an independent implementation, in the order of COLOURS.
+# Inefficiency and risk from an independent implementation, in the order of COLOURS. It lacks
+# the tight bound.
 INDEPENDENT = {
-    40: [(21.3, 0.057), (19.2, 0.011), (19.2, 0.011), (17.1, 0.020)],
-    80: [(11.8, 0.080), (4.40, 0.010), (4.40, 0.010), (3.67, 0.029)],
-    120: [(4.33, 0.087), (3.09, 0.020), (3.09, 0.020), (2.59, 0.050)],
-    160: [(2.80, 0.090), (2.72, 0.025), (2.68, 0.027), (2.28, 0.059)],
-    200: [(2.41, 0.089), (2.54, 0.028), (2.46, 0.033), (2.13, 0.065)],
-    320: [(2.02, 0.093), (2.31, 0.034), (2.19, 0.044), (1.93, 0.076)],
-    520: [(1.84, 0.098), (2.17, 0.038), (2.01, 0.056), (1.81, 0.085)],
+    40: [(21.3, 0.057), (19.2, 0.011), (17.1, 0.020)],
+    80: [(11.8, 0.080), (4.40, 0.010), (3.67, 0.029)],
+    120: [(4.33, 0.087), (3.09, 0.020), (2.59, 0.050)],
+    160: [(2.80, 0.090), (2.72, 0.025), (2.28, 0.059)],
+    200: [(2.41, 0.089), (2.54, 0.028), (2.13, 0.065)],
+    320: [(2.02, 0.093), (2.31, 0.034), (1.93, 0.076)],
+    520: [(1.84, 0.098), (2.17, 0.038), (1.81, 0.085)],
 }
 SEQUENCES = (10, 20, 40)
 
@@ -110,7 +111,8 @@ def vector(runs: int) -> None:
     show("vector", results, 0.1, logarithmic=True)
     gaps = []
     for size, expected in INDEPENDENT.items():
-        for own, theirs in zip(results.values(), expected, strict=True):
+        ours = [own for name, own in results.items() if "tight" not in name]
+        for own, theirs in zip(ours, expected, strict=True):
             their_runs = 50 if size <= 200 else 16
             variance = own[size].var(axis=0, ddof=1) * (1 / runs + 1 / their_runs)
             last_digits = np.array([0.1 if theirs[0] > 10 else 0.01, 0.001])

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Ints
+from cvcrc_cli.basics.arrays import Bools, Ints
 from cvcrc_cli.basics.folds import TRAIN_ONLY
 from cvcrc_cli.conformal.levels import Budget
 
@@ -15,6 +15,10 @@ _MOST_SHARE_IN_FOLDS, _MOST_SHARE_OF_A_SEGMENT = 0.35, 0.5
 """A small alpha, or a small segment, may ask for more. Beyond these the trunk is given up."""
 _FOLDS_FOR_SEGMENTS = 4
 """In multiples of the fewest feasible. It leaves three quarters of alpha to spend."""
+_BAGS_WITH_A_NEW_FOLD, _CHANCE_TO_LACK_A_FOLD = 400, 0.15
+"""The proof adds a fold of new rows and draws this many bags, and we fit those that lack it. Any
+two figures will do, but the number of bags must be drawn from them, and not fixed. Smaller
+bags starve a learner of rows, and larger ones leave a fold too few fits to average."""
 
 
 def draw_folds(
@@ -28,6 +32,12 @@ def draw_folds(
         labels[: folds * size] = np.repeat(np.arange(folds), size)
         assignment[members] = random.permutation(labels)
     return assignment
+
+
+def draw_bags(folds: int, random: np.random.Generator) -> Bools:
+    """Bags by folds: whether each bag lacks each fold. There are about 60 bags."""
+    count = random.binomial(_BAGS_WITH_A_NEW_FOLD, _CHANCE_TO_LACK_A_FOLD)
+    return random.random((count, folds)) < _CHANCE_TO_LACK_A_FOLD
 
 
 def automatic_folds(affordable: int, segment_sizes: Sequence[int], budget: Budget) -> int:

@@ -45,6 +45,7 @@ def with_scale(
     """A model of these rows beside its scale, and out-of-sample predictions for the first rows."""
     centres = fit.out_of_sample
     if centres is None:
+        learner = fit.successor or learner
         centres = learner.cross_predict(data.take(rows)) if score in SCALES else data.targets[:0]
     centres = centres[:SCALE_ROWS]
     if score not in SCALES:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -32,19 +32,24 @@ Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
-class _Result:
-    """Of one fold, or of several in order."""
+class Outcome:
+    """Of one fit, or of several folds' fits in order."""
 
     models: FoldModels
     predicted: RawPredictions
-    """For their held-out rows, fold by fold."""
-    notes: tuple[tuple[str, ...], ...]
+    """For the rows that were held out."""
+    notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    successor: Learner | None = None
+    """As `Fit` has it."""
+
+
+Made = TypeVar("Made", Outcome, Outcome | None)
 
 
 @dataclass(frozen=True)
-class _Work:
-    """What every fold needs. It goes to each worker once."""
+class Work:
+    """What every fit needs. It goes to each worker once."""
 
     learner: Learner
     score: str
@@ -55,40 +60,78 @@ class _Work:
     def members(self) -> list[Ints]:
         return rows_by_fold(self.folds)[1:]
 
-    def scaled(self, fold: int, fit: Fit) -> FoldModels:
-        rows = self.data.rows_outside(self.folds == fold) if self.score in SCALES else np.arange(0)
+    @property
+    def single_folds(self) -> list[Ints]:
+        return list(np.arange(len(self.members))[:, None])
+
+    def rows_in(self, folds: Ints) -> Ints:
+        """The rows that these folds hold, in order."""
+        return np.sort(np.concatenate([self.members[fold] for fold in folds]))
+
+    def rows_without(self, folds: Ints) -> Ints:
+        """The rows that train a model which must not see these folds."""
+        return self.data.rows_outside(np.isin(self.folds, folds))
+
+    def scaled(self, folds: Ints, fit: Fit) -> FoldModels:
+        rows = self.rows_without(folds) if self.score in SCALES else np.arange(0)
         return with_scale(self.learner, fit, self.score, self.data, rows)[0]
 
-    def finish(self, fold: int, fit: Fit) -> _Result:
+    def finish(self, folds: Ints, fit: Fit) -> Outcome:
         """Add the scale. Only then are the held-out rows looked at."""
-        models, features = self.scaled(fold, fit), self.data.features
-        parts = [
-            models.predict(features.take(b)) for b in in_blocks(self.members[fold], _BLOCK_ROWS)
-        ]
-        return _Result(models, RawPredictions.joined(parts), (fit.notes,))
+        models, blocks = self.scaled(folds, fit), in_blocks(self.rows_in(folds), _BLOCK_ROWS)
+        parts = [models.predict(self.data.features.take(block)) for block in blocks]
+        return Outcome(models, RawPredictions.joined(parts), fit.notes, successor=fit.successor)
 
-    def finish_together(self, fits: Iterable[Fit]) -> _Result:
+    def finish_together(self, fits: Iterable[Fit]) -> Outcome:
         """For models that predict together at about the cost of one."""
-        models = FoldModels.joined([self.scaled(*pair) for pair in enumerate(fits)])
+        pairs = zip(self.single_folds, fits, strict=True)
+        models = FoldModels.joined([self.scaled(*pair) for pair in pairs])
         parts = [
             models.predict(self.data.features.take(block)).of_models(self.folds[block])
             for block in in_blocks(np.concatenate(self.members), _ROWS_FOR_ALL_MODELS)
         ]
-        return _Result(models, RawPredictions.joined(parts), ((),))
+        return Outcome(models, RawPredictions.joined(parts))
+
+    def in_order(self, by_fold: Sequence[RawPredictions]) -> RawPredictions:
+        """Predictions for one fold after another, put in the order of the held-out rows."""
+        joined, places = RawPredictions.joined(by_fold), np.empty(len(self.folds), dtype=np.int64)
+        places[np.concatenate(self.members)] = np.arange(len(joined))
+        predicted = joined.take(places[self.folds != TRAIN_ONLY])
+        scales = np.broadcast_to(predicted.scales, predicted.centres.shape)
+        return replace(predicted, scales=scales.copy())
 
 
-def _fit_fold(work: _Work, fold: int) -> _Result:
+def fit_without(work: Work, folds: Ints) -> Outcome:
+    """Fit a model and its scale on all but these folds, and predict them."""
     ours: AbstractContextManager[list[str]] = nullcontext([])
     with (
         np.errstate(all="ignore"),
         ours if work.learner.threaded else captured_output() as warnings,
     ):
-        training = work.data.take(work.data.rows_outside(work.folds == fold))
-        result = work.finish(fold, work.learner.fit(training))
-    return replace(result, warnings=tuple(warnings))
+        outcome = work.finish(folds, work.learner.fit(work.data.take(work.rows_without(folds))))
+    return replace(outcome, warnings=tuple(warnings))
 
 
-def _fit_at_once(work: _Work, threads: int, progress: bool = False) -> list[_Result]:
+def fit_each(
+    fit: Callable[[Work, Ints], Made],
+    work: Work,
+    left_out: Sequence[Ints],
+    compute: Compute,
+    noun: str = "folds",
+) -> list[Made]:
+    """Run one fit for each choice of folds to leave out, in parallel."""
+
+    def run(work: Work, some: Sequence[Ints]) -> list[Made]:
+        threaded, title = work.learner.threaded, f"Training {noun}"
+        return run_tasks(fit, work, some, compute, threaded, title) if some else []
+
+    first = run(work, left_out[:1]) if work.learner.has_a_successor else []
+    if first and first[0] and first[0].successor:
+        work = replace(work, learner=first[0].successor)
+    return first + run(work, left_out[len(first) :])
+
+
+def _fit_at_once(work: Work, threads: int, progress: bool = False) -> list[Outcome]:
     def shown(items: Iterable[Item]) -> Iterable[Item]:
         return with_bar(items, len(work.members), _TITLE) if progress else items
 
@@ -97,48 +140,48 @@ def _fit_at_once(work: _Work, threads: int, progress: bool = False) -> list[_Res
         with np.errstate(all="ignore"):
             return [work.finish_together(shown(fits))]
     threads = threads if work.score in SCALES or len(work.members[0]) >= _BLOCK_ROWS else 1
-    return list(shown(map_in_order(lambda pair: work.finish(*pair), enumerate(fits), threads)))
+    pairs = zip(work.single_folds, fits, strict=True)
+    return list(shown(map_in_order(lambda pair: work.finish(*pair), pairs, threads)))
 
 
 def train_folds(
     learner: Learner, score: str, data: TrainingSet, folds: Ints, compute: Compute, notes: Notes
 ) -> tuple[FoldModels, RawPredictions]:
     """The models, and the prediction for each held-out row by the one model that never saw it."""
-    work, count = _Work(learner, score, data, folds), int(folds.max()) + 1
+    work = Work(learner, score, data, folds)
     with one_thread_each():
         if not learner.has_shortcut(data, folds):
-            results = run_tasks(_fit_fold, work, range(count), compute, learner.threaded, _TITLE)
+            outcomes = fit_each(fit_without, work, work.single_folds, compute)
         elif compute.scheduler:  # The same shortcut, so that the results are the local ones.
-            (results,) = run_tasks(_fit_at_once, work, [1], compute, learner.threaded, _TITLE)
+            (outcomes,) = run_tasks(_fit_at_once, work, [1], compute, learner.threaded, _TITLE)
         else:
-            results = _fit_at_once(work, worker_count(compute.jobs), compute.progress)
+            outcomes = _fit_at_once(work, worker_count(compute.jobs), compute.progress)
+    pass_on_notes(outcomes, notes)
+    models = FoldModels.joined([outcome.models for outcome in outcomes])
+    return models, work.in_order([outcome.predicted for outcome in outcomes])
 
-    for note in Counter(each for result in results for each in result.notes).most_common(1)[0][0]:
+
+def pass_on_notes(outcomes: Sequence[Outcome], notes: Notes) -> None:
+    """Tell the user what most of the fits noted, and what any of them warned of."""
+    for note in Counter(outcome.notes for outcome in outcomes).most_common(1)[0][0]:
         notes.assume(note)
     # Warnings that differ only in their figures are one warning.
-    distinct = {re.sub(r"[\d.e+-]+", "", text): text for r in results for text in r.warnings}
+    distinct = {re.sub(r"[\d.e+-]+", "", text): text for o in outcomes for text in o.warnings}
     for warning in distinct.values():
         notes.warn(f"The model warned: {warning}")
-    models = FoldModels.joined([result.models for result in results])
-    by_fold = RawPredictions.joined([result.predicted for result in results])
-    places = np.empty(len(folds), dtype=np.int64)
-    places[np.concatenate(work.members)] = np.arange(len(by_fold))
-    predicted = by_fold.take(places[folds != TRAIN_ONLY])
-    scales = np.broadcast_to(predicted.scales, predicted.centres.shape)
-    return models, replace(predicted, scales=scales.copy())
 
 
 def train_shared(
     learner: Learner, score: str, data: TrainingSet, folds: Ints, compute: Compute
 ) -> TrunkFit:
     """The same, for fold models that share a trunk. That is one task."""
-    work = _Work(learner, score, data, folds)
+    work = Work(learner, score, data, folds)
     with one_thread_each():
         if compute.scheduler:
             return run_tasks(_fit_shared, work, [0], compute, True, _TITLE)[0]
         return _fit_shared(work, 0)
 
 
-def _fit_shared(work: _Work, _task: int) -> TrunkFit:
+def _fit_shared(work: Work, _task: int) -> TrunkFit:
     with np.errstate(all="ignore"):
         return train_with_trunk(work.learner, work.score, work.data, work.folds)

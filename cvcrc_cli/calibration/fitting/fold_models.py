@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Ints
+from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.basics.captured_output import captured_output
 from cvcrc_cli.basics.errors import DataError
 from cvcrc_cli.basics.folds import TRAIN_ONLY
@@ -22,6 +22,7 @@ from cvcrc_cli.conformal.losses.base import HeldOutRows, Loss
 from cvcrc_cli.conformal.methods.base import Method
 from cvcrc_cli.conformal.tasks.classes import Classes
 from cvcrc_cli.conformal.threshold import RiskCurve
+from cvcrc_cli.models.bagging import BaggedFit, train_bags
 from cvcrc_cli.models.fitted.ensemble import FoldModels
 from cvcrc_cli.models.fitted.preprocessing import widest_matrix
 from cvcrc_cli.models.learners import make_learner
@@ -48,6 +49,8 @@ class Trained:
     with_trunk_rows: "Trained | None" = None
     """These rows and some of the trunk's, by its out-of-sample predictions. They are many more,
     so they steady the threshold from below, but they carry no guarantee."""
+    as_if_new: Floats | None = None
+    """Where the folds share bags, as `BaggedFit` has it."""
 
     @cached_property
     def by_segment(self) -> list[HeldOutRows]:
@@ -64,7 +67,7 @@ class Trained:
 
 
 def train(prepared: PreparedData, plan: Plan, compute: Compute) -> Trained:
-    name, models, predicted, trunk = _models(prepared, plan, compute)
+    name, models, predicted, shared = _models(prepared, plan, compute)
     examples = prepared.examples
     unit_sizes = np.repeat(examples.unit_sizes, examples.unit_sizes)
 
@@ -82,8 +85,9 @@ def train(prepared: PreparedData, plan: Plan, compute: Compute) -> Trained:
     rows = np.flatnonzero(plan.assignment != TRAIN_ONLY)
     trained = trained_on(rows, predicted)
     prepared.loss.check(trained.held_out)
-    if trunk is None:
-        return trained
+    if not isinstance(shared, TrunkFit):
+        return replace(trained, as_if_new=shared.as_if_new) if shared else trained
+    trunk = shared
     count = min(len(trunk.out_of_sample), _FLOOR_CELLS // len(prepared.task.outputs))
     starts = np.flatnonzero(np.isin(trunk.trunk_rows[: count + 1], examples.unit_starts))
     first = slice(count if count == len(trunk.trunk_rows) else starts[-1])  # Whole groups.
@@ -94,8 +98,8 @@ def train(prepared: PreparedData, plan: Plan, compute: Compute) -> Trained:
 
 def _models(
     prepared: PreparedData, plan: Plan, compute: Compute
-) -> tuple[str, FoldModels, RawPredictions, TrunkFit | None]:
-    """The model's name, the fold models, and their predictions for the rows that they held out."""
+) -> tuple[str, FoldModels, RawPredictions, TrunkFit | BaggedFit | None]:
+    """The model's name, the fold models, their held-out predictions, and any fits they share."""
     examples, task, notes = prepared.examples, prepared.task, prepared.table.notes
     options = prepared.model
     if prepared.inputs.given:
@@ -122,6 +126,9 @@ def _models(
     if plan.method.shared:
         trunk = train_shared(learner, task.score, data, plan.assignment, compute)
         return learner.name, trunk.models, trunk.held_out, trunk
+    if plan.bags is not None:
+        bags = train_bags(learner, task.score, data, plan.assignment, plan.bags, compute, notes)
+        return learner.name, bags.models, bags.held_out, bags
     models, predicted = train_folds(learner, task.score, data, plan.assignment, compute, notes)
     return learner.name, models, predicted, None
 

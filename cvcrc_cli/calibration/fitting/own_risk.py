@@ -12,10 +12,11 @@ from cvcrc_cli.basics.schema import Features
 from cvcrc_cli.basics.threads import one_thread_each
 from cvcrc_cli.calibration.fitting.fold_models import Trained
 from cvcrc_cli.conformal.losses.base import HeldOutRows
+from cvcrc_cli.models.bagging import ROWS_AS_IF_NEW
 
 SHARE = 0.9
 """Of artifacts, for which the range should hold."""
-_MOST_ROWS_OF_A_UNION, _PREDICTED_CELLS = 2_000, 2**20
+_PREDICTED_CELLS = 2**20
 
 
 def risk_range(
@@ -27,19 +28,26 @@ def risk_range(
     """From a sample of the held-out rows. Their `features` are needed where sets are unions."""
     rows, loss = trained.held_out.take(sample), trained.loss
     step = max(_PREDICTED_CELLS // (trained.models.count * len(rows.task.outputs)), 1)
-    count = len(sample) if features is None else min(len(sample), _MOST_ROWS_OF_A_UNION)
+    count = len(sample) if features is None else min(len(sample), ROWS_AS_IF_NEW)
     parts = []
     for block in np.array_split(np.arange(count), 1 if features is None else -(-count // step)):
         part, predicted = rows.take(block), rows.predicted.take(block)
         if features is not None:
             with one_thread_each(), np.errstate(all="ignore"):
-                by_all = trained.models.predict(features.take(block))
-                predicted = _as_if_new(part, by_all, trained.folds[sample[block]])
+                predicted = _by_all_folds(trained, part, features.take(block), sample[block])
         sets = sets_of(predicted, trained.segments[sample[block]])
         parts.append(loss.of(rows.task, part.truth, sets, part.locate))
     least, span = float(loss.least), float(loss.most - loss.least)
     low, high = _likely_range((np.concatenate(parts) - least) / span, rows.unit_sizes[:count])
     return {"low": least + span * low, "high": least + span * high, "share": SHARE}
+
+
+def _by_all_folds(
+    trained: Trained, rows: HeldOutRows, features: Features, places: Ints
+) -> RawPredictions:
+    if trained.as_if_new is not None:
+        return trained.models.from_models(features, trained.as_if_new[:, places])
+    return _as_if_new(rows, trained.models.predict(features), trained.folds[places])
 
 
 def _as_if_new(rows: HeldOutRows, by_all: RawPredictions, folds: Ints) -> RawPredictions:

@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Ints
+from cvcrc_cli.basics.arrays import Bools, Ints
 from cvcrc_cli.basics.errors import DataError, OptionError, counted, quoted
 from cvcrc_cli.basics.folds import TRAIN_ONLY
 from cvcrc_cli.basics.limits import MOST_FOLDS
 from cvcrc_cli.basics.options import MethodOptions, exact
 from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
 from cvcrc_cli.calibration.fitting.remedies import remedy
-from cvcrc_cli.conformal.folds import draw_folds
+from cvcrc_cli.conformal.folds import draw_bags, draw_folds
 from cvcrc_cli.conformal.levels import Budget
 from cvcrc_cli.conformal.methods import METHODS
 from cvcrc_cli.conformal.methods.base import Method, Sizes
@@ -31,6 +31,8 @@ class Plan:
     without_folds: Method | None = None
     """What leaving out `--folds` would have planned."""
     bound_is_named: bool = False
+    bags: Bools | None = None
+    """Where the folds share bags: whether each bag lacks each fold."""
 
 
 def make_plan(prepared: PreparedData, options: MethodOptions) -> Plan:
@@ -38,14 +40,14 @@ def make_plan(prepared: PreparedData, options: MethodOptions) -> Plan:
     examples, budget = prepared.examples, prepared.budget(options.alpha)
     kind, sizes = METHODS[options.method], sizes_of(prepared)
     kind.require_proved(prepared.task, prepared.loss, grouped=bool(prepared.inputs.group))
-    segments = examples.segments[examples.unit_starts]
+    segments, random = examples.segments[examples.unit_starts], examples.random(options.seed)
     if examples.folds is None:
         try:
             method = _planned(prepared, sizes, options)
         except OptionError as error:
             fix = remedy(options, sizes, budget, partial(_planned, prepared, sizes))
             raise OptionError(error.cause, fix) from None
-        folds = draw_folds(segments, method.folds, method.fold_sizes, examples.random(options.seed))
+        folds = draw_folds(segments, method.folds, method.fold_sizes, random)
     else:
         folds, name = examples.folds[examples.unit_starts], quoted(prepared.roles.fold)
         folds = folds if kind.has_folds else np.minimum(folds, 0)
@@ -57,7 +59,9 @@ def make_plan(prepared: PreparedData, options: MethodOptions) -> Plan:
         with suppress(OptionError):
             without_folds = _planned(prepared, sizes, replace(options, folds="auto"))
     assignment = np.repeat(folds, examples.unit_sizes)
-    return Plan(method, budget, assignment, options.seed, without_folds, options.names_a_bound)
+    bags = draw_bags(method.folds, random) if method.bagged else None
+    named = options.names_a_bound
+    return Plan(method, budget, assignment, options.seed, without_folds, named, bags)
 
 
 def _planned(prepared: PreparedData, sizes: Sizes, options: MethodOptions) -> Method:

@@ -108,6 +108,7 @@ class Calibration(Generic[Made]):
             "groups": sum(prepared.segment_sizes) if inputs.group else None,
             "folds": method.folds,
             "shared_trunk": method.shared,
+            "bags": len(trained.models.models) if method.bagged else None,
             "level": min(part["level"] for part in segments) if solved else None,
             "lambda": (lambdas or segments[0]["lambda"]) if solved else None,
             "held_out_risk": _overall_risk(plan, trained, rule),

@@ -44,6 +44,8 @@ class Method(ABC):
     """For each segment, its units in one fold. Empty where format 1 did not save them."""
     shared: bool = False
     """Most rows are in no fold, and train a trunk that all folds' models share."""
+    bagged: bool = False
+    """The folds share the fits of about 60 bags, and have no fit of their own."""
     bound: str | None = None
     confidence: Fraction | None = None
     binary: bool = False
@@ -83,7 +85,7 @@ class Method(ABC):
     @property
     def design(self) -> tuple[object, ...]:
         """Methods that agree in this train the same models."""
-        return self.has_folds, self.folds, self.shared
+        return self.has_folds, self.folds, self.shared, self.bagged
 
     @property
     def smallest_segment(self) -> int:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from fractions import Fraction
-from typing import Self
+from typing import Self, TypeVar
 
 from cvcrc_cli.basics.errors import OptionError, counted
 from cvcrc_cli.basics.limits import MOST_FOLDS
@@ -11,20 +11,34 @@ from cvcrc_cli.conformal.folds import automatic_folds, shared_folds
 from cvcrc_cli.conformal.levels import Budget
 from cvcrc_cli.conformal.methods.base import Method, Sizes
 
+_MOST_WHOLE_REFITS = 22
+"""Up to this many folds, whole refits are no dearer than bags, even with their scales' fits."""
+_FEW_FOLDS = 10
+UNITS_FOR_FEW_FOLDS = 4_000
+"""From here on a few whole refits give sets about as narrow as bags do, in a fraction of the time.
+`benchmarks/own_model.py --designs` compares the two."""
+_SHARE_OF_ALPHA_FOR_FEW_FOLDS = Fraction(85, 100)
+"""A few folds must be able to use this much of alpha, in every segment."""
+
+Planned = TypeVar("Planned", bound=Method)
+
 
 class CrossValidation(Method):
     name = "cv"
 
     @classmethod
     def plan(cls, sizes: Sizes, options: MethodOptions, budget: Budget) -> Self:
-        wanted = sizes.design.trunk and options.folds == "auto"
-        shared = shared_folds(sizes.units, budget) if wanted else None
+        if options.folds != "auto":
+            return cls(*equal_folds(sizes, options, budget))
+        shared = shared_folds(sizes.units, budget) if sizes.design.trunk else None
+        may_be_tight = options.bound == "tight" or not options.names_a_bound
         if shared and shared[0] <= MOST_FOLDS:
             method = cls(shared[0], tuple(shared[1]), shared=True)
+        elif sizes.design.bags and may_be_tight and _few_folds_will_do(sizes, budget):
+            method = cls(_FEW_FOLDS, tuple(units // _FEW_FOLDS for units in sizes.units))
         else:
-            method = cls(*equal_folds(sizes, options, budget))
-        is_ours_to_choose = options.folds == "auto" and not options.names_a_bound
-        return method.with_the_better_bound(budget) if is_ours_to_choose else method
+            method = with_bags_if_better(cls(*equal_folds(sizes, options, budget)), sizes, options)
+        return method if options.names_a_bound else method.with_the_better_bound(budget)
 
     def with_the_better_bound(self, budget: Budget) -> Self:
         """With the tight bound, if that raises any segment's level."""
@@ -49,13 +63,27 @@ class CrossValidation(Method):
         return f"{cannot}; the paper's bound needs at least {fewest:,}."
 
 
+def _few_folds_will_do(sizes: Sizes, budget: Budget) -> bool:
+    fold_size = min(sizes.units) // _FEW_FOLDS
+    if sum(sizes.units) < UNITS_FOR_FEW_FOLDS or not fold_size:
+        return False
+    usable = budget.tight_level(_FEW_FOLDS, fold_size) - budget.least
+    return usable >= _SHARE_OF_ALPHA_FOR_FEW_FOLDS * (budget.side_alpha - budget.least)
+
+
+def with_bags_if_better(method: Planned, sizes: Sizes, options: MethodOptions) -> Planned:
+    """Folds that the user names are always whole refits, as in the paper."""
+    is_better = sizes.design.bags and method.folds > _MOST_WHOLE_REFITS
+    return replace(method, bagged=is_better and options.folds == "auto")
+
+
 def equal_folds(
     sizes: Sizes, options: MethodOptions, budget: Budget
 ) -> tuple[int, tuple[int, ...]]:
-    """K, and each segment's units in a fold, where every fold's model is a whole refit."""
+    """K, and each segment's units in a fold, where there is no trunk."""
     smallest = min(sizes.units)
     if options.folds == "auto":
-        count = max(automatic_folds(sizes.design.refits, sizes.units, budget), 2)
+        count = max(automatic_folds(sizes.design.folds, sizes.units, budget), 2)
     else:
         count = max(sum(sizes.units), 2) if options.folds == "loo" else int(options.folds)
     if count > smallest:

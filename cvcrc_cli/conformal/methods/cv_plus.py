@@ -1,4 +1,4 @@
-"""CV+ for risk control. It takes no union, so it gains from every refit and has no trunk."""
+"""CV+ for risk control. It takes no union, so it gains from every fold and has no trunk."""
 
 from fractions import Fraction
 from typing import Any, Self
@@ -8,7 +8,7 @@ from cvcrc_cli.basics.options import MethodOptions
 from cvcrc_cli.conformal.levels import Budget
 from cvcrc_cli.conformal.losses.base import Loss
 from cvcrc_cli.conformal.methods.base import Method, Sizes
-from cvcrc_cli.conformal.methods.cv import equal_folds
+from cvcrc_cli.conformal.methods.cv import equal_folds, with_bags_if_better
 from cvcrc_cli.conformal.tasks.base import Task
 
 
@@ -18,7 +18,7 @@ class CvPlus(Method):
 
     @classmethod
     def plan(cls, sizes: Sizes, options: MethodOptions, budget: Budget) -> Self:
-        return cls(*equal_folds(sizes, options, budget))
+        return with_bags_if_better(cls(*equal_folds(sizes, options, budget)), sizes, options)
 
     @classmethod
     def require_proved(cls, task: Task[Any], loss: Loss, grouped: bool) -> None:

@@ -84,7 +84,13 @@ def _method(report: Report) -> str:
         )
     bound = f", {report['bound']} bound" if report["method"] == "cv" else ""
     spares = f"; {counted(spare, 'spare ' + report['row_noun'])} in every model" if spare else ""
-    return f"{report['method']}, {report['folds']:,} folds{bound}{spares}"
+    bags = (
+        f". The model was fitted on {report['bags']} random samples (bags), and each fold uses "
+        "the mean of the fits that never saw it"
+        if report["bags"]
+        else ""
+    )
+    return f"{report['method']}, {report['folds']:,} folds{bound}{spares}{bags}"
 
 
 def _threshold(report: Report) -> str:

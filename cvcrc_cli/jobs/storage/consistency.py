@@ -39,6 +39,8 @@ def check_consistent(artifact: Artifact) -> None:
         ),
         "held-out scores": _scores_fit(held, task, lowest, calibrated)
         and (is_a_panel or np.array_equal(np.unique(held.folds), np.arange(folds))),
+        "bags": models.bags is None
+        or (len(models.bags) == len(models.models) and models.bags.any(axis=0).all()),
         "floor": not rule.floor or _scores_fit(rule.floor, task, lowest, calibrated),
         "drift summary": _fits(artifact.drift, inputs.features),
         "donors": not artifact.donors or artifact.donors.is_sound,

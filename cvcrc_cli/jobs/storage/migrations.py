@@ -158,6 +158,8 @@ def _from_format_3(documents: Documents) -> None:
         design["bound"] = "independent"
     inputs = documents["manifest.json"]["inputs"]
     extents_from_format_3(documents["drift.json"], inputs["features"])
+    design["bagged"] = False
+    documents["models.json"]["bags"] = documents["report.json"]["bags"] = None
     if "state.json" in documents:
         tracker_from_format_3(documents)
 

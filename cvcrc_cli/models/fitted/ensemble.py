@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.basics.schema import Features
 from cvcrc_cli.models.fitted.base import Model, Together, one_by_one
@@ -22,6 +23,9 @@ class FoldModels:
     heads: Heads | None = None
     """If set, there is one model and at most one scale, and the folds differ only in these."""
     offsets: Model | None = None
+    bags: Ints | None = None
+    """If set, the folds share the models. This is models by folds, with a 1 where the model never
+    saw the fold, and a fold's prediction is the mean of those models' predictions."""
 
     @classmethod
     def joined(cls, parts: Sequence["FoldModels"]) -> "FoldModels":
@@ -30,6 +34,9 @@ class FoldModels:
 
     @property
     def count(self) -> int:
+        """The number of folds."""
+        if self.bags is not None:
+            return int(self.bags.shape[1])
         return len(self.heads.weights) if self.heads else len(self.models)
 
     def predict(self, features: Features) -> RawPredictions:
@@ -43,7 +50,20 @@ class FoldModels:
 
     def _without_heads(self, features: Features) -> RawPredictions:
         load_kernel_if_worthwhile(len(features) * self._tree_steps)
-        centres = self._centres(features)
+        return self.from_models(features, self._centres(features))
+
+    def from_models(self, features: Features, centres: Floats) -> RawPredictions:
+        """The folds' predictions, given what each of the models predicted."""
+        if self.bags is None:
+            return self.with_scales(features, centres)
+        # A matrix product would round differently for each size of batch.
+        sums = np.zeros((self.count, *centres.shape[1:]))
+        for model, fold in zip(*np.nonzero(self.bags), strict=True):
+            sums[fold] += centres[model]
+        return self.with_scales(features, sums / self.bags.sum(axis=0)[:, None, None])
+
+    def with_scales(self, features: Features, centres: Floats) -> RawPredictions:
+        """The folds' centres, beside each fold's scale for these rows."""
         if not self.scales:
             return RawPredictions(centres, np.ones((1, 1, 1)))
         above, below = self._scales(features, centres)

@@ -20,6 +20,8 @@ SCALE_ROWS = 3_000
 _REFITS_BY_ROWS = ((200, 200), (2_000, 100), (20_000, 45))
 """Up to this many rows, about this many folds, where each is fitted and stored on its own."""
 REFITS_OF_A_LARGE_TABLE = 30
+FOLDS_OF_BAGS = 100
+"""More folds would use a little more of alpha, and widen the union by about as much."""
 _INNER_FOLDS = 3
 """A learner that has no out-of-sample predictions gets them by this many further fits."""
 
@@ -82,6 +84,8 @@ class Fit:
     out_of_sample: Floats | None = None
     """Out-of-sample predictions for the first training rows, from learners that get them free."""
     notes: tuple[str, ...] = ()
+    successor: "Learner | None" = None
+    """The learner for the table's other fits, which need not work out again what this one did."""
 
 
 @dataclass(frozen=True)
@@ -100,8 +104,10 @@ class TableShape:
 class Design:
     """How a learner would have its folds made, where the user names none."""
 
-    refits: int
-    """About as many whole refits as time and the artifact's size allow."""
+    folds: int
+    """About as many folds as time and the artifact's size allow."""
+    bags: bool = False
+    """Its fits are dear or unstable, so the folds had better share them, or be very few."""
     trunk: bool = False
     """It does better with one fit that all folds share, if there are rows enough for that."""
 
@@ -114,6 +120,10 @@ class Learner(ABC):
     """Fitting spends its time outside Python, so threads serve and no process need start."""
     predicts_together: ClassVar[bool] = False
     """The models from `fit_all_folds` share their work, so all cost little more than one."""
+    has_a_successor: ClassVar[bool] = False
+    """Its first fit names a successor, and so is made before the others start."""
+    refits_whole: ClassVar[bool] = False
+    """It is stable and its refits are cheap, so it gains nothing from bags."""
     substitutes: ClassVar[Mapping[TargetType, str]] = {}
     """For a kind of target that it cannot predict, the learner that is used in its place."""
 
@@ -127,6 +137,8 @@ class Learner(ABC):
     @classmethod
     def design(cls, table: TableShape) -> Design:
         """The folds that suit this learner on such a table."""
+        if not cls.refits_whole:
+            return Design(FOLDS_OF_BAGS, bags=True)
         fitting = (folds for most, folds in _REFITS_BY_ROWS if table.rows <= most)
         return Design(next(fitting, REFITS_OF_A_LARGE_TABLE))
 
@@ -149,7 +161,8 @@ class Learner(ABC):
         if fit.out_of_sample is not None:
             out_of_sample = np.tile(shares, (len(fit.out_of_sample), 1))
             out_of_sample[:, varying] = fit.out_of_sample
-        return Fit(WithConstants(fit.model, varying, shares), out_of_sample, fit.notes)
+        model = WithConstants(fit.model, varying, shares)
+        return replace(fit, model=model, out_of_sample=out_of_sample)
 
     def cross_predict(self, training: TrainingSet) -> Floats:
         """Out-of-sample predictions for the first training rows, by fitting without them."""

@@ -20,6 +20,7 @@ _MOST_WINDOWS = 20_000
 class RecurrentNetwork(Learner):
     target_types = frozenset({TargetType.EVENTS})
     defaults: ClassVar[Mapping[str, Any]] = {"units": 8, "window": 12, "steps": 200, "rate": 0.05}
+    refits_whole = True
 
     def __init__(self, name: str, params: Mapping[str, Any], seed: int) -> None:
         super().__init__(name, params, seed)

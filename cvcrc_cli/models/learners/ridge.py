@@ -54,6 +54,7 @@ class _Eigensystem:
 class Ridge(Learner):
     target_types = frozenset({TargetType.VALUES, TargetType.EVENTS})
     defaults: ClassVar[Mapping[str, Any]] = {"penalty": None}
+    refits_whole = True
 
     def learn(self, training: TrainingSet) -> Fit:
         preprocessor = Preprocessor.fit(training.features)

@@ -52,6 +52,10 @@ def test_a_cluster_gives_the_local_results_even_if_a_worker_dies(calibrated, clu
     calibrated(f"{line} -o local")
     assert finish(start(f"{line} -o remote --scheduler {cluster}"))[::2] == (0, "")
     assert models("remote") == models("local")
+    line = "calibrate data.csv --model sklearn.linear_model:Ridge --score scaled -j 1"
+    assert calibrated(f"{line} -o bags --json").json["bags"]
+    assert finish(start(f"{line} -o remote_bags --scheduler {cluster}"))[0] == 0
+    assert models("remote_bags")[-1] == models("bags")[-1]
 
     linear_table(400).assign(part=np.arange(400) // 100).to_parquet("in", partition_cols=["part"])
     here = calibrated("predict local in -o here --json").json

@@ -64,7 +64,7 @@ def cheap_refits(
 
 class Auto(Learner):
     target_types = frozenset({TargetType.VALUES, TargetType.CLASSES, TargetType.LABELS})
-    predicts_together = True
+    predicts_together = refits_whole = True
     substitutes: ClassVar[Mapping[TargetType, str]] = {TargetType.EVENTS: "rnn"}
 
     @classmethod
@@ -72,7 +72,7 @@ class Auto(Learner):
         """Many cheap refits of a small table, and a trunk where too few of them are cheap."""
         cheap = cheap_refits(table.rows, table.features, table.outputs, table.target_type)
         enough = min(_FOLDS_TO_BEAT_A_TRUNK, _FOLDS_FOR_A_UNIT * table.units)
-        refits = max(cheap, REFITS_OF_A_LARGE_TABLE) if cheap else super().design(table).refits
+        refits = max(cheap, REFITS_OF_A_LARGE_TABLE) if cheap else super().design(table).folds
         return Design(refits, trunk=table.units >= _UNITS_FOR_A_TRUNK and cheap < enough)
 
     def fit(self, training: TrainingSet) -> Fit:
