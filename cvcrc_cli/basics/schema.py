@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
+from cvcrc_cli.basics.original import Original
 
 MICROSECONDS = 1_000_000
 DAY = 86_400 * MICROSECONDS
@@ -62,14 +63,18 @@ class Features:
 
     values: Floats
     columns: tuple[Column, ...]
+    original: Original | None = None
+    """The same rows as a Python caller gave them. Rows that are altered here have none."""
 
     def __len__(self) -> int:
         return len(self.values)
 
     def take(self, rows: Ints | Bools | slice) -> "Features":
+        original = self.original and self.original.take(rows)
         if isinstance(rows, slice) or rows.dtype == bool:
-            return Features(self.values[rows], self.columns)
-        return Features(self.values.take(rows, axis=0), self.columns)  # Twice as fast as indexing.
+            return Features(self.values[rows], self.columns, original)
+        # This is twice as fast as indexing.
+        return Features(self.values.take(rows, axis=0), self.columns, original)
 
     def with_values(self, values: Floats) -> "Features":
         """Made-up rows of the same columns, which have nothing but these numbers."""

@@ -10,8 +10,9 @@ from typing import Any
 from cvcrc_cli.basics.errors import OptionError, quoted
 
 
-def names_code(name: str) -> bool:
-    return ":" in name
+def names_code(name: object) -> bool:
+    """Whether this is a user's own code, as `module:name` or as the object itself."""
+    return not isinstance(name, str) or ":" in name
 
 
 def search_current_folder() -> None:

@@ -121,14 +121,16 @@ def fit_each(
 ) -> list[Made]:
     """Run one fit for each choice of folds to leave out, in parallel."""
 
-    def run(work: Work, some: Sequence[Ints]) -> list[Made]:
+    def run(fit: Callable[[Work, Ints], Item], work: Work, some: Sequence[Ints]) -> list[Item]:
         threaded, title = work.learner.threaded, f"Training {noun}"
         return run_tasks(fit, work, some, compute, threaded, title) if some else []
 
-    first = run(work, left_out[:1]) if work.learner.has_a_successor else []
-    if first and first[0] and first[0].successor:
-        work = replace(work, learner=first[0].successor)
-    return first + run(work, left_out[len(first) :])
+    first = run(fit, work, left_out[:1]) if work.learner.has_a_successor else []
+    if first:
+        # Where a bag fails, a whole refit shows at once whether every other would too.
+        guide = first[0] or run(fit_without, work, work.single_folds[:1])[0]
+        work = replace(work, learner=guide.successor or work.learner)
+    return first + run(fit, work, left_out[len(first) :])
 
 
 def _fit_at_once(work: Work, threads: int, progress: bool = False) -> list[Outcome]:

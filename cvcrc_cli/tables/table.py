@@ -16,6 +16,7 @@ from cvcrc_cli.basics.errors import DataError, counted, listed, quoted
 from cvcrc_cli.basics.limits import MOST_COLUMNS, require_memory
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import ReadOptions
+from cvcrc_cli.basics.original import Original
 from cvcrc_cli.basics.schema import Spelling
 from cvcrc_cli.tables.names import Names
 
@@ -134,6 +135,8 @@ class Table(ABC):
         """The last that were found. If their error ends the job, the rest are searched for."""
         self.unread: Iterator[Batch] = iter(())
         """The batches that the job has not taken yet."""
+        self.original: Original | None = None
+        """Of a table in memory: what the caller gave, unless options say how to read its cells."""
 
     @contextmanager
     def trial(self) -> Iterator[Trial]:
@@ -216,6 +219,11 @@ class Batch:
     def column(self, name: str) -> pa.Array:
         column = self.cells.column(self.table.names.find(name))
         return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+    def original(self, names: Sequence[str]) -> Original | None:
+        """These columns of these rows as a Python caller gave them, if one did."""
+        original = self.table.original and self.table.original.with_columns(names)
+        return original and original.take(self.places - 1)
 
     def locate(self, row: int) -> str:
         return self.table.locate(int(self.places[row]))

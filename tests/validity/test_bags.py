@@ -92,7 +92,7 @@ def test_a_folds_model_and_its_scale_ignore_whatever_the_fold_holds(kind, struct
     plan, examples = replace(plan, bags=plan.bags[:24]), prepared.examples
     fold = int(plan.bags.sum(axis=0).argmax())
     own = (plan.assignment == fold)[:, None]
-    features = replace(examples.features, source=None)
+    features = replace(examples.features, original=None)
     changed = replace(
         examples,
         features=replace(features, values=np.where(own, 1e6, features.values)),

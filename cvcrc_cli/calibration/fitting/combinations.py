@@ -40,7 +40,7 @@ def checked_settings(settings: Settings, first: Conflicts = (), last: Conflicts 
     for_folds = given_flags(
         {"--bound tight": method.bound == "tight", "--method cv-plus": method.method == "cv-plus"}
     )
-    built_in = isinstance(settings.model.name, str) and not names_code(settings.model.name)
+    built_in = not names_code(settings.model.name)
     conflicts = [
         (
             prefit and built_in,

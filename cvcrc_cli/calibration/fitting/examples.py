@@ -41,8 +41,9 @@ class Examples:
             self.features.values.take(rows[block], axis=0, out=values[block], mode="clip")
 
         list(map_in_order(copy, range(0, len(rows), _ROWS_IN_A_COPY), threads))
-        others = take_rows(replace(self, features=Features(self.features.values[:, :0], ())), rows)
-        return replace(others, features=Features(values, self.features.columns))
+        bare = replace(self.features, values=self.features.values[:, :0])
+        others = take_rows(replace(self, features=bare), rows)
+        return replace(others, features=replace(others.features, values=values))
 
     @cached_property
     def unit_starts(self) -> Ints:

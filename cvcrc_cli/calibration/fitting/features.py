@@ -1,6 +1,7 @@
 """Choosing and reading the features of a calibration table."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from cvcrc_cli.basics.errors import DataError, listed, quoted, with_reasons
@@ -17,11 +18,12 @@ from cvcrc_cli.tables.table import Batch, Table
 
 
 def choose_features(
-    rows: Rows, roles: Roles, task: Task[Any], time: TypedColumn | None, as_written: bool
+    rows: Rows, roles: Roles, task: Task[Any], time: TypedColumn | None, own_model: bool
 ) -> tuple[Features, dict[str, str]]:
     """The features, and the candidates that were left out, with the reason for each.
 
-    A user's estimator gets them `as_written`. For ours they are sorted, so no order matters.
+    A user's `own_model` gets them in the table's order. For ours they are sorted, so no order
+    matters.
     """
     batch = rows.batch
     if rows.features is not None:
@@ -29,14 +31,22 @@ def choose_features(
     if roles.given:
         columns = tuple(Column(name, Kind.NUMBER) for name in roles.given_columns)
         return read_predictions(batch, columns, not task.target_type.numeric), {}
-    read = infer_column if as_written else _tidied
-    candidates = [
-        (as_category if name in roles.categorical else read)(batch, name)
-        for name in roles.candidates
-    ]
+    from_python = own_model and batch.table.original is not None
+    complaints: dict[str, DataError] = {}
+
+    def read(name: str) -> TypedColumn:
+        if name in roles.categorical:
+            return as_category(batch, name)
+        if from_python:
+            return _as_given(batch, name, complaints)
+        return (
+            _as_named(batch, name) if own_model and name in roles.chosen else _tidied(batch, name)
+        )
+
+    candidates = list(map(read, roles.candidates))
     left_out = _left_out(batch.table, candidates, roles)
     kept = [typed for typed in candidates if typed.column.name not in left_out]
-    if not as_written:
+    if not own_model:
         kept.sort(key=lambda typed: typed.column.sort_key)
     if time and time.column.kind is Kind.TIME and roles.time not in roles.candidates:
         kept.append(time)  # For its calendar.
@@ -49,7 +59,13 @@ def choose_features(
         )
     _point_out(batch, candidates, roles, left_out)
     values = side_by_side([typed.values for typed in kept], len(batch))
-    return Features(values, tuple(typed.column for typed in kept)), left_out
+    columns = tuple(typed.column for typed in kept)
+    original = batch.original([column.name for column in columns]) if from_python else None
+    for name, complaint in complaints.items():
+        if original is None or name in left_out:
+            raise complaint
+        original = replace(original, complaint=original.complaint or complaint)
+    return Features(values, columns, original), left_out
 
 
 def _how_to_get_a_feature(table: Table, left_out: dict[str, str]) -> str:
@@ -58,6 +74,24 @@ def _how_to_get_a_feature(table: Table, left_out: dict[str, str]) -> str:
     ids = [name for name, reason in left_out.items() if reason != "empty"]
     keep = f" If {quoted(ids[0])} is such a column, use --feature {quoted(ids[0])}." if ids else ""
     return f"Add a column that helps to predict it, or free one from its other option.{keep}"
+
+
+def _as_given(batch: Batch, name: str, complaints: dict[str, DataError]) -> TypedColumn:
+    """A column of a Python caller's X. The estimator may understand cells that we do not."""
+    try:
+        return infer_column(batch, name)
+    except DataError as error:
+        complaints[name] = error
+        return as_category(batch, name)
+
+
+def _as_named(batch: Batch, name: str) -> TypedColumn:
+    """An estimator that names a column knows it as pandas reads it, if that gives a feature."""
+    with suppress(DataError):
+        typed = infer_column(batch, name)
+        if not (typed.column.levels and screening.reason_to_leave_out(typed)):
+            return typed
+    return _tidied(batch, name)
 
 
 def _tidied(batch: Batch, name: str) -> TypedColumn:

@@ -113,6 +113,7 @@ def _models(
         examples.training_set(task.learning_targets(examples.truth), task.target_type),
         classes=task.labels if isinstance(task, Classes) else (),
         stored=prepared.stored,
+        left_out=tuple(prepared.roles.left_out),
     )
     learner.check_classes(data.classes)
     if options.prefit and isinstance(learner, UserEstimator):

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Ints, unlike_the_first
+from cvcrc_cli.basics.arrays import Hashes, Ints, unlike_the_first
 from cvcrc_cli.basics.errors import DataError, OptionError, counted, listed, quoted
 from cvcrc_cli.basics.hashing import Block, coded_block, row_hashes
 from cvcrc_cli.basics.options import ModelOptions, Number, Settings
@@ -128,7 +128,7 @@ def prepare_examples(
             "Use --loss miscoverage, or drop --segment.",
         )
     own_model = names_code(settings.model.name)
-    features, left_out = choose_features(rows, roles, task, time, as_written=own_model)
+    features, left_out = choose_features(rows, roles, task, time, own_model)
     segmentation, segments = _segments(rows, roles, task)
     examples = Examples(
         features,
@@ -174,10 +174,22 @@ def put_in_order(prepared: Prepared, threads: int, drop_copies: bool = False) ->
         blocks.append((examples.times[:, None], {}))
     if prepared.inputs.segment:
         blocks.append((examples.segments[:, None].astype(float), {0: prepared.inputs.segments}))
-    hashed = replace(examples, hashes=row_hashes(blocks, threads))
+    hashed = replace(examples, hashes=_hashes(blocks, examples.features, threads))
     if drop_copies:
         hashed = without_copies(hashed, prepared.table.notes)
     return replace(prepared, examples=hashed.in_canonical_order(threads))
+
+
+def _hashes(blocks: list[Block], features: Features, threads: int) -> Hashes:
+    """Copies stand in for each other, so rows must differ here if they do for an estimator."""
+    if not (original := features.original):
+        return row_hashes(blocks, threads)
+    hashes = row_hashes([*blocks, (original.fingerprints(), {})], threads)
+    if (distinct := len(np.unique(hashes))) == len(hashes):
+        return hashes
+    # Reading made one of cells such as "a" and "a ", or "NA" and "?".
+    finer = row_hashes([*blocks, (original.fingerprints(original.places_of_words), {})], threads)
+    return finer if len(np.unique(finer)) > distinct else hashes
 
 
 def _conventions(table: Table, task: Task[Any], features: Features, roles: Roles) -> Conventions:

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from cvcrc_cli.basics.errors import DataError, listed, quoted
+from cvcrc_cli.basics.errors import DataError, OptionError, listed, quoted
 from cvcrc_cli.basics.options import ModelOptions
 from cvcrc_cli.basics.schema import MICROSECONDS, Column, Features, Kind
 from cvcrc_cli.models.fitted.frames import FrameColumn, plain_frame_column
 from cvcrc_cli.models.learners.estimators import (
     UserModel,
     columns_in_settings,
+    takes_a_kernel,
     trained_columns,
 )
 from cvcrc_cli.tables.cells.dates import read_times, read_wall_clock
@@ -26,6 +27,12 @@ def with_its_columns(roles: Roles, table: Table, options: ModelOptions) -> Roles
         return roles
     estimator = options.estimator
     if not options.prefit:
+        if takes_a_kernel(estimator):
+            raise OptionError(
+                "Your estimator takes a precomputed kernel, which cannot be cut into folds.",
+                "Pass the features, and give it the kernel as a function. Or train it on other "
+                "rows and add --prefit.",
+            )
         if options.discards_training:
             table.notes.warn(
                 "Your estimator is trained already, and that training is discarded: a fresh copy "

@@ -46,6 +46,8 @@ class RiskControlClassifier(ClassifierMixin, RiskControlEstimator):  # type: ign
         The order of the columns of `predict_proba` and `predict_set`. Labels are numbered.
     artifact_ : Artifact
         What `save` writes for the command line. Its `report` has the guarantee and the figures.
+    estimators_ : list
+        The fitted copies of your own estimator.
 
     Examples
     --------
@@ -96,12 +98,13 @@ class RiskControlClassifier(ClassifierMixin, RiskControlEstimator):  # type: ign
         frame = self._predicted(X, probabilities=True)
         return frame[self._choices.probability_names].to_numpy(dtype=float, copy=True)
 
-    def predict_set(self, X: Any, alpha: Number | None = None) -> Bools:
-        """Whether each class is in each row's set, rows by classes. A set can be empty.
+    def predict_set(self, X: Any, alpha: Number | None = None, never_empty: bool = False) -> Bools:
+        """Whether each class is in each row's set, rows by classes.
 
-        Another `alpha` needs no new fit.
+        Another `alpha` needs no new fit. A set can be empty, unless `never_empty` puts the
+        likeliest class in it.
         """
-        frame, written = self._sets(X, alpha), self._choices.written
+        frame, written = self._sets(X, alpha, never_empty), self._choices.written
         sets = pa.array(frame[self._choices.set_columns[0]], pa.list_(written.type))
         members = np.zeros((len(frame), len(written)), dtype=bool)
         classes = pc.index_in(pc.list_flatten(sets), written)
@@ -135,6 +138,8 @@ class RiskControlClassifier(ClassifierMixin, RiskControlEstimator):  # type: ign
             self.classes_ = np.arange(len(task.targets))
         elif y is None:
             self.classes_ = np.array(task.labels)
+        elif y.intervals:
+            self.classes_ = np.array([y.intervals[name] for name in task.outputs], dtype=object)
         else:
             kind = y.table[0].type
             as_given = task.written.cast(kind.value_type if pa.types.is_dictionary(kind) else kind)

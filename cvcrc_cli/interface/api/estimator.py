@@ -1,7 +1,7 @@
 """What the two estimators share. They only translate: `calibrate` and `predict` do the work."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, ClassVar, Self
@@ -13,7 +13,7 @@ import pyarrow as pa
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from cvcrc_cli.basics.errors import DataError, OptionError, described, reworded
+from cvcrc_cli.basics.errors import DataError, OptionError, described, listed, quoted, reworded
 from cvcrc_cli.basics.options import (
     ColumnOptions,
     Compute,
@@ -26,12 +26,22 @@ from cvcrc_cli.basics.options import (
     Settings,
 )
 from cvcrc_cli.basics.python_names import PythonNames
-from cvcrc_cli.basics.usercode import names_code
+from cvcrc_cli.basics.usercode import holds_user_code, names_code
 from cvcrc_cli.calibration.artifact import Artifact
-from cvcrc_cli.interface.api.arrays import Columns, beside, features_of
+from cvcrc_cli.interface.api.arrays import (
+    SKETCH,
+    Columns,
+    beside,
+    features_of,
+    original_of,
+    width_of,
+)
 from cvcrc_cli.interface.api.functions import require_artifact
 from cvcrc_cli.jobs.calibration import calibrate
 from cvcrc_cli.jobs.prediction import predict
+from cvcrc_cli.models.fitted.pickled import Pickled
+from cvcrc_cli.models.fitted.stages import WithConstants
+from cvcrc_cli.tables.sources.columnar import Translated
 
 _PARAMETERS = {
     ModelOptions: {
@@ -85,17 +95,23 @@ class InvalidDataError(DataError, ValueError):
 class RiskControlEstimator(BaseEstimator):  # type: ignore[misc]
     _tasks: ClassVar[tuple[str, ...]]
 
-    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, groups: Any = None, **params: Any) -> Self:
         """Train the folds' models and find the threshold. Rows that lack their `y` are dropped.
 
-        With `groups`, one label for each row, the guarantee is for a new group.
+        With `groups`, one label for each row, the guarantee is for a new group. `params` go to the
+        estimator's own `fit`, and one with an entry for each row is cut as the rows are. The
+        guarantee stays unweighted, and an `eval_set` must hold none of these rows.
         """
         with as_scikit_learn_raises():
             if y is None:
                 raise DataError(
                     f"{type(self).__name__} requires y to be passed, but the target y is None."
                 )
-            features = features_of(X)
+            model = self._options(ModelOptions)
+            own_model = names_code(model.name)
+            params = {name: value for name, value in params.items() if value is not None}
+            _require_usable(params, model, X)
+            features = features_of(X, own_model)
             table, names = features.table, features.table.column_names
             targets = beside(table, y, "y", names)
             task, parts = self._task(targets), [table, targets.table]
@@ -103,8 +119,7 @@ class RiskControlEstimator(BaseEstimator):  # type: ignore[misc]
             if groups is not None:
                 parts.append(beside(table, groups, "groups", [*names, *columns["targets"]]).table)
                 (columns["group"],) = parts[-1].column_names
-            model = self._options(ModelOptions)
-            if not isinstance(model.name, str) or names_code(model.name):
+            if own_model:
                 columns["features"] = names  # It may pick them by position, so none is left out.
             settings = Settings(
                 task=task,
@@ -114,10 +129,23 @@ class RiskControlEstimator(BaseEstimator):  # type: ignore[misc]
                 loss=self._options(LossOptions),
                 intervals=self._options(IntervalOptions),
             )
-            artifact = calibrate(_joined(parts), settings, compute=self._compute())
-        self._adopt(artifact, names if features.named else len(names), targets)
+            data = Translated(_joined(parts), original_of(X, features, params))
+            artifact = calibrate(data, settings, compute=self._compute())
+        self._adopt(artifact, names if features.named else width_of(X, features), targets)
         _warn(artifact.report["warnings"], stacklevel=3)
         return self
+
+    @property
+    def estimators_(self) -> list[Any]:
+        """The fitted copies of your estimator: one for each fold, or for each bag if they share.
+
+        One that takes a single target has a copy for each target, in turn.
+        """
+        if not (copies := _fitted_copies(self.artifact_)):
+            raise AttributeError(
+                "estimators_ is for your own estimator, and this model is built in."
+            )
+        return copies
 
     @classmethod
     def from_artifact(cls, artifact: Artifact) -> Self:
@@ -188,31 +216,69 @@ class RiskControlEstimator(BaseEstimator):  # type: ignore[misc]
         with as_scikit_learn_raises():
             return self._run(X, OutputOptions(probabilities=probabilities))
 
-    def _sets(self, X: Any, alpha: Number | None) -> pd.DataFrame:
+    def _sets(self, X: Any, alpha: Number | None, never_empty: bool = False) -> pd.DataFrame:
         check_is_fitted(self)
         with as_scikit_learn_raises():
             if pd.api.types.is_list_like(alpha):
                 raise OptionError(
                     f"alpha must be one number, and got {described(alpha)}.", "Call once for each."
                 )
-            frame = self._run(X, OutputOptions(alpha=() if alpha is None else alpha))
+            options = OutputOptions(alpha=() if alpha is None else alpha, never_empty=never_empty)
+            frame = self._run(X, options)
         _warn(frame.attrs["report"]["warnings"], stacklevel=4)
         return frame
 
     def _run(self, X: Any, options: OutputOptions) -> pd.DataFrame:
         """Columns are found by name where both tables have names, and otherwise by position."""
-        features, names = features_of(X), getattr(self, "feature_names_in_", None)
-        table, count = features.table, self.n_features_in_
-        if names is None or not features.named:
-            if table.num_columns != count:
+        artifact, names = self.artifact_, getattr(self, "feature_names_in_", None)
+        sketched = [column.name for column in artifact.inputs.features] == SKETCH
+        features = features_of(X, holds_user_code(artifact.models), sketched)
+        table, original = features.table, original_of(X, features, {})
+        if (names is None or not features.named) and table.column_names != SKETCH:
+            count = self.n_features_in_ if names is None else len(names)
+            if count not in (width := width_of(X, features), table.num_columns):
                 raise DataError(
-                    f"X has {table.num_columns} features, but {type(self).__name__} is expecting "
+                    f"X has {width} features, but {type(self).__name__} is expecting "
                     f"{count} features as input."
                 )
-            unnamed = [f"x{place}" for place in range(count)]
-            table = table.rename_columns(unnamed if names is None else list(names))
-        without_ids = replace(self.artifact_, inputs=replace(self.artifact_.inputs, ids=()))
-        return predict(without_ids, table, options, compute=self._compute())
+            unnamed = [f"x{place}" for place in range(table.num_columns)]
+            if not features.flat:
+                table = table.rename_columns(unnamed if names is None else list(names))
+        if features.flat:  # Its one column may have another name than it had in `fit`.
+            table = table.rename_columns([artifact.inputs.features[0].name])
+        without_ids = replace(artifact, inputs=replace(artifact.inputs, ids=()))
+        return predict(without_ids, Translated(table, original), options, compute=self._compute())
+
+
+def _require_usable(params: Mapping[str, Any], model: ModelOptions, X: Any) -> None:
+    """Refuse parameters of `fit` that would be ignored, or would show a model its held-out rows."""
+    if params and model.prefit:
+        raise OptionError(
+            f"--prefit trains nothing, so fit takes no {listed(params)}.",
+            "Pass that to your estimator's own fit.",
+        )
+    if params and not names_code(model.name):
+        raise OptionError(
+            f"The built-in model {quoted(model.name)} takes no {listed(params)}.",
+            "Pass an estimator whose fit does, such as scikit-learn's Ridge() or "
+            "RandomForestClassifier().",
+        )
+
+    def holds_X(value: Any) -> bool:
+        return value is X or (isinstance(value, list | tuple) and any(map(holds_X, value[:8])))
+
+    for name in [name for name, value in params.items() if holds_X(value)]:
+        raise OptionError(
+            f"{quoted(name)} holds X itself, so every model would see the rows that test it.",
+            "Set some rows aside for it, and leave them out of X.",
+        )
+
+
+def _fitted_copies(artifact: Artifact) -> list[Any]:
+    models = [
+        own.model if isinstance(own, WithConstants) else own for own in artifact.models.models
+    ]
+    return [copy for own in models if isinstance(own, Pickled) for copy in own.estimators]
 
 
 @contextmanager

@@ -64,6 +64,8 @@ class RiskControlRegressor(MultiOutputMixin, RegressorMixin, RiskControlEstimato
     ----------
     artifact_ : Artifact
         What `save` writes for the command line. Its `report` has the guarantee and the figures.
+    estimators_ : list
+        The fitted copies of your own estimator.
 
     Examples
     --------

@@ -160,6 +160,11 @@ def _from_format_3(documents: Documents) -> None:
     extents_from_format_3(documents["drift.json"], inputs["features"])
     design["bagged"] = False
     documents["models.json"]["bags"] = documents["report.json"]["bags"] = None
+    for part in _objects(documents["models.json"]):
+        if "stand_in" in part:  # An estimator's column.
+            part |= {"spellings": {}, "numbered": False}
+        if "payload" in part:
+            part["recipe"] |= {"form": None, "faithful": True}
     if "state.json" in documents:
         tracker_from_format_3(documents)
 

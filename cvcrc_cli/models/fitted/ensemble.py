@@ -9,6 +9,7 @@ import numpy as np
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.basics.schema import Features
+from cvcrc_cli.basics.usercode import UserCode
 from cvcrc_cli.models.fitted.base import Model, Together, one_by_one
 from cvcrc_cli.models.fitted.corrections import Heads
 from cvcrc_cli.models.fitted.scales import Scale, Scales
@@ -88,6 +89,6 @@ class FoldModels:
 def _steps_in(part: object) -> int:
     if isinstance(part, Trees):
         return part.steps_for_a_row
-    if is_dataclass(part):
+    if is_dataclass(part) and not isinstance(part, UserCode):
         part = tuple(getattr(part, field.name) for field in fields(part))
     return sum(map(_steps_in, part)) if isinstance(part, tuple) else 0

@@ -1,11 +1,12 @@
-"""Features as the DataFrame that a user's estimator receives."""
+"""Rebuilding from features the X that a user's estimator receives, where no caller gives one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
+from cvcrc_cli.basics.original import Form
 from cvcrc_cli.basics.schema import Column, Features, Kind
 from cvcrc_cli.models.fitted.preprocessing import Preprocessor, Term
 
@@ -31,6 +32,10 @@ class FrameColumn:
     """For a word that is not in `levels`."""
     zone: str | None = None
     """Of a time, such as Asia/Tokyo or +09:00."""
+    spellings: dict[str, str] = field(default_factory=dict)
+    """How a caller's X spelled the words that reading changes. The key of a gap is empty."""
+    numbered: bool = False
+    """The categories are numbers, and `levels` are those numbers written out."""
 
     def series(self, column: Column, values: Floats) -> "pd.Series[Any]":
         import pandas as pd
@@ -53,16 +58,36 @@ class FrameColumn:
     def _words(self, column: Column, values: Floats) -> "pd.Series[Any]":
         import pandas as pd
 
-        known = set(self.levels)
-        words: list[Any] = [*column.levels, np.nan if self.fill_word is None else self.fill_word]
+        written, codes = words_and_codes(column, values)
+        gap = self.spellings.get("", np.nan if self.fill_word is None else self.fill_word)
+        known, words = set(self.levels), [*(self.spellings.get(w, w) for w in written), gap]
         if self.stand_in is not None:
             words = [w if w in known or w is np.nan else self.stand_in for w in words]
-        cells = _looked_up(words, values)
+        cells = _looked_up(words, codes)
         if self.dtype == "text":
             return pd.Series(cells, dtype=None if pd.notna(cells).any() else object)
         # New words come last, so that the known ones keep their codes.
         categories = [*self.levels, *sorted(set(cells[pd.notna(cells)]) - known)]
-        return pd.Series(pd.Categorical(cells, categories, ordered=self.dtype == "ordered"))
+        series = pd.Series(pd.Categorical(cells, categories, ordered=self.dtype == "ordered"))
+        if self.numbered:
+            return series.cat.rename_categories(
+                pd.to_numeric(np.array(categories, dtype=object)).tolist()
+            )
+        return series
+
+
+def words_and_codes(column: Column, values: Floats) -> tuple[tuple[str, ...], Floats]:
+    """A column's distinct values as text, and each row's index into them."""
+    if column.kind is Kind.CATEGORY:
+        return column.levels, values
+    numbers = np.unique(values[~np.isnan(values)])
+    codes = np.where(np.isnan(values), np.nan, np.searchsorted(numbers, values))
+    return tuple(map(as_word, numbers.tolist())), codes
+
+
+def as_word(value: object) -> str:
+    """A whole number is written alike whether it came as an integer or as a float."""
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
 @dataclass(frozen=True)
@@ -77,11 +102,23 @@ class FrameRecipe:
     levels: tuple[Ints, ...] = ()
     as_array: bool = False
     """The estimator gets the frame's values, with no names."""
+    form: Form | None = None
+    """If set, the estimator took a caller's own X of this form, and gets others as they are."""
+    faithful: bool = True
+    """What is rebuilt gives the predictions that the caller's own X gave."""
 
-    def matrix(self, features: Features) -> "pd.DataFrame | np.ndarray":
+    def matrix(self, features: Features) -> Any:
         """What the estimator takes as X."""
         frame = self.frame(features)
-        return frame.to_numpy(copy=True) if self.as_array else frame
+        if self.form == "flat":
+            return frame.iloc[:, 0].tolist()
+        if self.form == "frame" and self.as_array:
+            return frame.set_axis(range(frame.shape[1]), axis=1)
+        if self.form == "sparse":
+            from scipy.sparse import csr_matrix
+
+            return csr_matrix(frame.to_numpy())
+        return frame.to_numpy(copy=True) if self.as_array or self.form == "array" else frame
 
     def frame(self, features: Features) -> "pd.DataFrame":
         import pandas as pd

@@ -54,6 +54,8 @@ class TrainingSet:
     """For classes, what each column of the targets stands for."""
     stored: tuple[FrameColumn, ...] = ()
     """For a user's estimator, the features' types as pandas would read them."""
+    left_out: tuple[str, ...] = ()
+    """The table's columns that are no features, which a user's estimator may miss."""
 
     def __len__(self) -> int:
         return len(self.targets)

@@ -27,7 +27,7 @@ class UserModel(ModelOptions):
 
 def loaded(options: ModelOptions) -> ModelOptions:
     source, params = options.name, options.params
-    if isinstance(options, UserModel) or (isinstance(source, str) and not names_code(source)):
+    if isinstance(options, UserModel) or not names_code(source):
         return options
     estimator = new_estimator(source, params, as_it_is=options.prefit)
     given = _resolved(source)
@@ -106,6 +106,13 @@ def is_classifier(estimator: Any) -> bool:
     return hasattr(estimator, "predict_proba") and not regresses
 
 
+def takes_a_kernel(estimator: Any) -> bool:
+    """Whether its X is rows by training rows, as with `kernel="precomputed"`."""
+    with suppress(Exception):
+        return bool(estimator.__sklearn_tags__().input_tags.pairwise)
+    return False
+
+
 def looks_trained(estimator: Any) -> bool:
     """A no proves nothing: scikit-learn only looks for attributes that end in an underscore."""
     from sklearn.utils.validation import check_is_fitted
@@ -131,6 +138,29 @@ def trained_classes(estimator: Any) -> list[str]:
     return (
         [str(label) for label in classes] if all(np.ndim(label) == 0 for label in classes) else []
     )
+
+
+def trained_categories(estimator: Any) -> dict[int, list[Any]]:
+    """For each column that LightGBM or XGBoost was trained on as a pandas category, its categories.
+
+    They tell such a column by its dtype, and would take any other for the categories' codes.
+    """
+    with suppress(Exception):
+        booster = estimator.booster_
+        return dict(
+            zip(booster.params["categorical_column"], booster.pandas_categorical, strict=True)
+        )
+    with suppress(Exception):
+        columns = enumerate(estimator.get_booster().get_categories(export_to_arrow=True).to_arrow())
+        return {place: own.to_pylist() for place, (_, own) in columns if own is not None}
+    return {}
+
+
+def columns_of_each_step(estimator: Any) -> list[set[str | int]]:
+    """The names or places that each step of a fitted estimator's column transformers takes."""
+    parts = [estimator, *_settings(estimator).values()]
+    steps = [step for part in parts for step in getattr(part, "transformers_", ())]
+    return [set(step[2]) for step in steps if isinstance(step[2], list | tuple)]
 
 
 def columns_in_settings(estimator: Any) -> set[str]:

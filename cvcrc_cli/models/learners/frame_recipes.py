@@ -1,19 +1,42 @@
 """Preparing columns for an estimator that cannot take them as they are, as little as will do."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.errors import listed
+from cvcrc_cli.basics.original import Original
 from cvcrc_cli.basics.schema import Column, Features, Kind
-from cvcrc_cli.models.fitted.frames import WORDS, FrameColumn, FrameRecipe, plain_frame_column
+from cvcrc_cli.models.fitted.frames import (
+    WORDS,
+    FrameColumn,
+    FrameRecipe,
+    as_word,
+    plain_frame_column,
+    words_and_codes,
+)
 from cvcrc_cli.models.fitted.preprocessing import Preprocessor
 
 Accepts = Callable[[FrameRecipe, Features], bool]
 """Whether the fitted estimator gives finite predictions for these rows."""
 _UNSEEN = "(unseen)"
+_PROBED_ONE_BY_ONE = 4
+"""Up to this many columns that the estimator treats alike are still probed each on its own."""
+_MOST_PROBES = 32
+
+
+@dataclass(frozen=True)
+class Refusals:
+    """The columns, by their places, in which an estimator fails on what new rows may bring."""
+
+    gaps: frozenset[int] = frozenset()
+    unseen: frozenset[int] = frozenset()
+    trained_with_gaps: frozenset[int] = frozenset()
+    """These passed, but perhaps only because the probed fit had met gaps in them."""
 
 
 def as_read(features: Features, stored: Sequence[FrameColumn]) -> list[FrameColumn]:
@@ -26,8 +49,26 @@ def as_read(features: Features, stored: Sequence[FrameColumn]) -> list[FrameColu
     return columns
 
 
-def recipes(features: Features, columns: list[FrameColumn]) -> Iterator[FrameRecipe]:
-    """From the least preparation to the most, each once."""
+def like_the_original(
+    features: Features, original: Original, read: list[FrameColumn]
+) -> FrameRecipe:
+    """The recipe that comes closest to the caller's own X, for rows that come from a file."""
+    columns = list(read)
+    for place in original.places_of_words:
+        column, values = features.columns[place], features.values[:, place]
+        columns[place] = _as_spelled(read[place], column, values, original.cells(place))
+    return FrameRecipe(tuple(columns), form=original.form, as_array=original.names is None)
+
+
+def with_categories(typed: FrameColumn, categories: Sequence[Any]) -> FrameColumn:
+    """As a pandas category with just these categories, in this order, which sets their codes."""
+    numbered = all(type(each) in (int, float) for each in categories)
+    dtype = typed.dtype if typed.dtype == "ordered" else "category"
+    return replace(typed, dtype=dtype, levels=tuple(map(as_word, categories)), numbered=numbered)
+
+
+def recipes(features: Features, columns: list[FrameColumn]) -> Iterator[tuple[int, FrameRecipe]]:
+    """From the least preparation to the most, each once, beside its number among all the steps."""
     triples = list(zip(columns, features.columns, features.values.T, strict=True))
     typings = [
         columns,
@@ -35,7 +76,7 @@ def recipes(features: Features, columns: list[FrameColumn]) -> Iterator[FrameRec
         [plain_frame_column(column) for column in features.columns],
     ]
     tried: list[list[FrameColumn]] = []
-    for typed in typings:
+    for number, typed in enumerate(typings):
         filled = [
             _filled(form, values) if np.isnan(values).any() else form
             for form, values in zip(typed, features.values.T, strict=True)
@@ -43,30 +84,74 @@ def recipes(features: Features, columns: list[FrameColumn]) -> Iterator[FrameRec
         words_filled = [
             new if new.dtype in WORDS else old for old, new in zip(typed, filled, strict=True)
         ]
-        for attempt in (typed, words_filled, filled):
+        for step, attempt in enumerate((typed, words_filled, filled), 3 * number):
             if attempt not in tried:
                 tried.append(attempt)
-                yield FrameRecipe(tuple(attempt))
+                yield step, FrameRecipe(tuple(attempt))
     if any(column.kind in (Kind.CATEGORY, Kind.TIME) for column in features.columns):
-        yield FrameRecipe(preprocessor=Preprocessor.fit(features))
+        yield 3 * len(typings), FrameRecipe(preprocessor=Preprocessor.fit(features))
 
 
-def ready_for_new_rows(recipe: FrameRecipe, features: Features, accepts: Accepts) -> FrameRecipe:
-    """New rows bring gaps and unseen words. Only where the estimator fails on them, step in."""
-    columns, everywhere = list(recipe.columns), range(len(recipe.columns))
-    if accepts(recipe, _probe(features, gaps=everywhere, unseen=everywhere)):
-        return recipe
+def probe(
+    recipe: FrameRecipe,
+    features: Features,
+    accepts: Accepts,
+    known: Refusals | None,
+    together: Callable[[], Sequence[Collection[str | int]]],
+) -> Refusals:
+    """Find where a fitted estimator fails on gaps and unseen words, in a few calls.
 
-    def passes(probe: Features) -> bool:
-        return accepts(replace(recipe, columns=tuple(columns)), probe)
+    What is `known` from an earlier fit is kept. `together` gives the sets of columns, by name or by
+    place, that the estimator's own steps take.
+    """
+    with_gaps = frozenset(np.flatnonzero(np.isnan(features.values).any(axis=0)).tolist())
+    if known and known.trained_with_gaps <= with_gaps:
+        return known
+    found, every = (
+        replace(known or Refusals(), trained_with_gaps=with_gaps),
+        range(len(recipe.columns)),
+    )
 
-    for index in everywhere:
-        column, values = features.columns[index], features.values[:, index]
-        if columns[index].dtype in WORDS and not passes(_probe(features, unseen=[index])):
-            columns[index] = _closed(columns[index], column, values)
-        if not passes(_probe(features, gaps=[index])):
-            columns[index] = _filled(columns[index], values)
+    def passes(gaps: Sequence[int], unseen: Sequence[int]) -> bool:
+        ready = ready_for_new_rows(recipe, features, found)
+        return accepts(ready, _probing_rows(features, gaps, unseen))
+
+    if passes(every, every):
+        return found
+    for group in _treated_alike(recipe.columns, together()):
+        if recipe.columns[group[0]].dtype in WORDS and not passes([], group):
+            found = replace(found, unseen=found.unseen.union(group))
+        if not passes(group, []):
+            found = replace(found, gaps=found.gaps.union(group))
+    return found
+
+
+def ready_for_new_rows(recipe: FrameRecipe, features: Features, refusals: Refusals) -> FrameRecipe:
+    """Fill gaps and replace unseen words, only where the estimator fails on them."""
+    columns = list(recipe.columns)
+    for place in sorted(refusals.gaps | refusals.unseen):
+        values = features.values[:, place]
+        if place in refusals.unseen:
+            columns[place] = _closed(columns[place], features.columns[place], values)
+        # A gap that the estimator was fitted on is one that it takes.
+        if place in refusals.gaps and not np.isnan(values).any():
+            columns[place] = _filled(columns[place], values)
     return replace(recipe, columns=tuple(columns))
+
+
+def _treated_alike(
+    columns: Sequence[FrameColumn], together: Sequence[Collection[str | int]]
+) -> list[list[int]]:
+    """Groups of places, by the columns' types and by which of the estimator's steps take them."""
+    groups = defaultdict(list)
+    for place, typed in enumerate(columns):
+        steps = (typed.name in step or place in step for step in together[:_MOST_PROBES])
+        groups[typed.dtype in WORDS, typed.dtype == "time", *steps].append(place)
+    return [
+        part
+        for group in groups.values()
+        for part in ([[place] for place in group] if len(group) <= _PROBED_ONE_BY_ONE else [group])
+    ]
 
 
 def what_was_done(recipe: FrameRecipe, read: Sequence[FrameColumn]) -> list[str]:
@@ -75,7 +160,8 @@ def what_was_done(recipe: FrameRecipe, read: Sequence[FrameColumn]) -> list[str]
             "Your estimator takes only numbers, so it gets a column of 0 and 1 for each category, "
             "dates as numbers, and gaps filled."
         ]
-    pairs = list(zip(recipe.columns, read, strict=True))
+    # The caller's own X has its own types, and those are no change.
+    pairs = list(zip(recipe.columns, recipe.columns if recipe.form else read, strict=True))
     changes = {
         "gets these as pandas categories": [
             n for n, o in pairs if n.dtype == "category" != o.dtype
@@ -99,13 +185,31 @@ def what_was_done(recipe: FrameRecipe, read: Sequence[FrameColumn]) -> list[str]
     ]
 
 
-def _counts(column: Column, values: Floats) -> dict[str, int]:
-    codes, counts = np.unique(values[~np.isnan(values)].astype(int), return_counts=True)
-    return {column.levels[code]: int(count) for code, count in zip(codes, counts, strict=True)}
+def _as_spelled(typed: FrameColumn, column: Column, values: Floats, cells: Any) -> FrameColumn:
+    """`cells` are the caller's own, for the same rows as the values."""
+    if hasattr(cells, "cat"):
+        ordered = replace(typed, dtype="ordered" if cells.cat.ordered else "category")
+        typed = with_categories(ordered, cells.cat.categories.tolist())
+    words, codes = words_and_codes(column, values)
+    present, first = np.unique(np.nan_to_num(codes, nan=-1).astype(int), return_index=True)
+    pairs = zip(np.array([*words, ""], dtype=object)[present], cells.iloc[first], strict=True)
+    texts = {word: cell for word, cell in pairs if isinstance(cell, str)}
+    if typed.dtype == "time" or not (texts.keys() - {""} or typed.dtype in WORDS):
+        return typed
+    changed = {word: str(text) for word, text in texts.items() if text != word or not word}
+    return replace(typed, dtype=typed.dtype if typed.dtype in WORDS else "text", spellings=changed)
+
+
+def _counts(typed: FrameColumn, column: Column, values: Floats) -> dict[str, int]:
+    """How often each word occurs, as the estimator gets it."""
+    words, codes = words_and_codes(column, values)
+    present, counts = np.unique(codes[~np.isnan(codes)].astype(int), return_counts=True)
+    spelled = (typed.spellings.get(words[code], words[code]) for code in present)
+    return dict(zip(spelled, counts.tolist(), strict=True))
 
 
 def _with_levels(typed: FrameColumn, column: Column, values: Floats) -> FrameColumn:
-    seen = _counts(column, values)
+    seen = _counts(typed, column, values)
     return replace(typed, levels=tuple(word for word in typed.levels or seen if word in seen))
 
 
@@ -116,6 +220,8 @@ def _as_category(typed: FrameColumn, column: Column, values: Floats) -> FrameCol
 
 
 def _filled(typed: FrameColumn, values: Floats) -> FrameColumn:
+    if typed.numbered:
+        return replace(typed, fill_word=typed.stand_in or typed.levels[0])
     if typed.dtype in WORDS:
         blank = ("",) if typed.levels and np.isnan(values).any() and "" not in typed.levels else ()
         return replace(typed, fill_word="", levels=typed.levels + blank)
@@ -125,9 +231,9 @@ def _filled(typed: FrameColumn, values: Floats) -> FrameColumn:
 
 
 def _closed(typed: FrameColumn, column: Column, values: Floats) -> FrameColumn:
-    counts = _counts(column, values)
-    if typed.fill_word is not None and np.isnan(values).any():
-        counts[typed.fill_word] = 0
+    counts = _counts(typed, column, values)
+    if (gap := typed.spellings.get("", typed.fill_word)) is not None and np.isnan(values).any():
+        counts[gap] = 0
     if not counts:
         return typed
     return replace(
@@ -135,7 +241,7 @@ def _closed(typed: FrameColumn, column: Column, values: Floats) -> FrameColumn:
     )
 
 
-def _probe(features: Features, gaps: Sequence[int] = (), unseen: Sequence[int] = ()) -> Features:
+def _probing_rows(features: Features, gaps: Sequence[int], unseen: Sequence[int]) -> Features:
     """A training row, the same with gaps, and the same with unseen words."""
     values, columns = np.repeat(features.values[:1], 3, axis=0), list(features.columns)
     values[1, list(gaps)] = np.nan

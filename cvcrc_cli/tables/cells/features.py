@@ -29,7 +29,8 @@ def read_features(batch: Batch, columns: Sequence[Column]) -> Features:
     """A level that calibration never saw is added after the known ones."""
     typed = [_read(batch, column) for column in columns]
     values = side_by_side([values for _, values in typed], len(batch))
-    return Features(values, tuple(column for column, _ in typed))
+    original = batch.original([column.name for column in columns])
+    return Features(values, tuple(column for column, _ in typed), original)
 
 
 def read_predictions(batch: Batch, columns: Sequence[Column], probabilities: bool) -> Features:

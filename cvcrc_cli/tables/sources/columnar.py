@@ -5,6 +5,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -17,6 +18,7 @@ import pyarrow.parquet as pq
 from cvcrc_cli.basics.errors import DataError, quoted
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import ReadOptions
+from cvcrc_cli.basics.original import Original
 from cvcrc_cli.basics.usercode import describe
 from cvcrc_cli.tables.cells.durations import INTERVALS_AS, as_durations
 from cvcrc_cli.tables.sources.lakes import DeclaredKeys, current_files
@@ -132,12 +134,44 @@ class _TypedTable(Table):
         return durations
 
 
+@dataclass(frozen=True)
+class Translated:
+    """A table that was made from an X of any kind, beside that X."""
+
+    cells: pa.Table
+    original: Original
+
+
+def with_intervals_as_text(column: Any) -> Any:
+    """A pandas column from `cut` or `qcut` holds intervals, which Arrow cannot show as words."""
+    import pandas as pd
+
+    if isinstance(column.dtype, pd.IntervalDtype):
+        column = column.astype("category")
+    if isinstance(getattr(column.dtype, "categories", None), pd.IntervalIndex):
+        return pd.Categorical(column).rename_categories(str)
+    return column
+
+
+def _cells_of(data: Any) -> pa.Table:
+    if isinstance(data, Translated):
+        return data.cells
+    if isinstance(data, pa.Table):
+        return data
+    frame = data.copy(deep=False)
+    for place in np.flatnonzero(
+        [kind.name.startswith(("cat", "interval")) for kind in data.dtypes]
+    ):
+        frame.isetitem(int(place), with_intervals_as_text(data.iloc[:, place]))
+    return pa.Table.from_pandas(frame)
+
+
 class MemoryTable(_TypedTable):
     def __init__(
         self, data: Any, options: ReadOptions, notes: Notes, recorded: Conventions
     ) -> None:
         with _reading("The table", "Give each column one type, as with astype(str), and one name."):
-            cells = data if isinstance(data, pa.Table) else pa.Table.from_pandas(data)
+            cells = _cells_of(data)
             schema = _workable_schema(cells.schema)
             self._cells = cells if schema == cells.schema else cells.cast(schema)
         super().__init__("the table", self._cells.schema, options, notes, recorded)
@@ -145,6 +179,16 @@ class MemoryTable(_TypedTable):
         for name in sorted(self.intervals):
             durations = self._durations(name, self._cells[name].combine_chunks())
             self._cells = self._cells.set_column(schema.get_field_index(name), name, durations)
+        how_to_read_cells = (
+            options.decimal,
+            options.missing,
+            options.categorical,
+            options.date_format,
+        )
+        if isinstance(data, Translated):
+            self.original = data.original
+        elif not isinstance(data, pa.Table) and not any(how_to_read_cells):
+            self.original = Original(data, "frame", np.arange(len(data)))
 
     def read(self, names: list[str]) -> Iterator[Batch]:
         yield Batch(self._cells.select(names), 1 + np.arange(len(self._cells)), self)

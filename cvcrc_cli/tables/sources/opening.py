@@ -23,7 +23,13 @@ from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import ReadOptions
 from cvcrc_cli.basics.schema import Column
 from cvcrc_cli.tables.cells.survey import all_bad_cells_at_once
-from cvcrc_cli.tables.sources.columnar import MemoryTable, ParquetPart, ParquetTable, find_parts
+from cvcrc_cli.tables.sources.columnar import (
+    MemoryTable,
+    ParquetPart,
+    ParquetTable,
+    Translated,
+    find_parts,
+)
 from cvcrc_cli.tables.sources.decoding import text_blocks
 from cvcrc_cli.tables.sources.exports import refuse_statistics_file
 from cvcrc_cli.tables.sources.json_lines import JsonLinesTable
@@ -33,7 +39,7 @@ from cvcrc_cli.tables.table import Conventions, Table
 if TYPE_CHECKING:
     import pandas as pd
 
-Data: TypeAlias = Union[str, os.PathLike[str], "pd.DataFrame", pa.Table]
+Data: TypeAlias = Union[str, os.PathLike[str], "pd.DataFrame", pa.Table, Translated]
 """A file, a folder of Parquet parts, `-` for standard input, or a table in memory."""
 
 CHUNK_BYTES = 1 << 22

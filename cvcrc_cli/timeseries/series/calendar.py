@@ -31,6 +31,8 @@ class Calendar:
         return cls({name: _shown_cycles(dates[name]) for name in dates if name not in kept})
 
     def expand(self, features: Features) -> Features:
+        if features.columns and not self.cycles:
+            return features
         parts: list[tuple[Column, Floats]] = []
         for column, values in zip(features.columns, features.values.T, strict=True):
             if column.name not in self.cycles:
