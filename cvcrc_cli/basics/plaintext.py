@@ -15,7 +15,10 @@ def printable(text: str) -> str:
 
 
 def wrapped(text: str, stream: TextIO) -> str:
-    """Folded to fit a terminal. In a log each message stays on one line, where grep finds it."""
+    """Folded to fit a terminal. In a log each message stays on one line, where grep finds it.
+
+    A line that is indented by four spaces is a command, which folding would break.
+    """
     if not stream.isatty():
         return text
     width, lines = min(shutil.get_terminal_size().columns, 100), []
@@ -23,5 +26,5 @@ def wrapped(text: str, stream: TextIO) -> str:
         title = _TITLE.match(line)
         indent = " " * (title.end() if title else 0)
         folded = textwrap.fill(line, width, subsequent_indent=indent, break_on_hyphens=False)
-        lines.append(folded if len(line) > width else line)
+        lines.append(folded if len(line) > width and not line.startswith(" " * 4) else line)
     return "\n".join(lines)

@@ -17,7 +17,7 @@ from cvcrc_cli.calibration.fitting.own_risk import risk_range
 from cvcrc_cli.calibration.fitting.plan import Plan
 from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
 from cvcrc_cli.calibration.monitoring.dates import warn_of_correlated_errors
-from cvcrc_cli.calibration.monitoring.leakage import warn_of_leakage
+from cvcrc_cli.calibration.monitoring.leakage import warn_of_leakage, warn_of_recoding
 from cvcrc_cli.calibration.monitoring.shortfalls import Subset, SubsetCheck, warn_if_featureless
 from cvcrc_cli.calibration.prediction.tally import LOSS, SIZE, measure
 from cvcrc_cli.conformal.losses.base import HeldOutRows
@@ -87,6 +87,10 @@ def held_out_figures(
         _suggest_range(prepared, sets.lower)
         examples, by_target = prepared.examples, figures["held_out"]["targets"]
         warn_of_leakage(examples.features, examples.truth, by_target, prepared.inputs.given, notes)
+    elif not (task.target_type.numeric or prepared.inputs.given):
+        examples = prepared.examples
+        units = examples.unit_starts
+        warn_of_recoding(examples.features, examples.truth, units, task.targets, notes)
     if prepared.examples.times is None:
         starts = _unit_starts(rows)
         places = np.flatnonzero(plan.assignment != TRAIN_ONLY)[sample[starts]]

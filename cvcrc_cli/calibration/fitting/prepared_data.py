@@ -81,7 +81,10 @@ def prepare_table(table: Table, settings: Settings) -> PreparedData:
 
 
 def roles_in(table: Table, settings: Settings) -> Roles:
-    return with_its_columns(assign_roles(table, settings), table, settings.model)
+    roles = with_its_columns(assign_roles(table, settings), table, settings.model)
+    table.targets = [name for name in roles.targets if name not in roles.categorical]
+    table.candidates = [name for name in roles.candidates if name not in roles.categorical]
+    return roles
 
 
 def prepare_rows(batch: Batch, roles: Roles, settings: Settings) -> PreparedData:

@@ -10,7 +10,7 @@ from cvcrc_cli.basics.arrays import Ints
 from cvcrc_cli.basics.errors import DataError
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import ReadOptions
-from cvcrc_cli.basics.schema import Features
+from cvcrc_cli.basics.schema import Column, Features, Kind, TargetType
 from cvcrc_cli.basics.threads import worker_count
 from cvcrc_cli.basics.usercode import holds_user_code
 from cvcrc_cli.calibration.artifact import Artifact
@@ -49,7 +49,9 @@ def open_for(
 ) -> AbstractContextManager[Table]:
     """Open a table with what calibration learned about how such tables are written."""
     conventions = replace(artifact.inputs.conventions, names=artifact.expected_columns)
-    return open_table(data, read_options_for(artifact, options), notes, conventions)
+    labels = artifact.task.targets if artifact.task.target_type is TargetType.LABELS else ()
+    columns = [*artifact.inputs.features, *(Column(name, Kind.BOOLEAN) for name in labels)]
+    return open_table(data, read_options_for(artifact, options), notes, conventions, columns)
 
 
 def read_options_for(artifact: Artifact, options: ReadOptions) -> ReadOptions:

@@ -4,6 +4,7 @@ import atexit
 import gc
 import io
 import os
+import shlex
 import signal
 import sys
 import traceback
@@ -19,6 +20,8 @@ from cvcrc_cli.basics.usercode import describe
 
 _STOPPED_BY_SIGNAL = 128
 """The shell's convention: the exit status is this plus the signal's number."""
+_typed: list[str] = []
+"""The words of the command line, where the command is a process of its own."""
 
 
 class _Stopped(KeyboardInterrupt):
@@ -28,6 +31,7 @@ class _Stopped(KeyboardInterrupt):
 def run_process(command: Callable[[], object]) -> None:
     """Run a command that ends by raising SystemExit, as the whole life of this process."""
     _prepare_process()
+    _typed[:] = ["cvcrc", *sys.argv[1:]]
     statuses: list[object] = []
     # Registered first, so it runs after the libraries have tidied up.
     atexit.register(_leave, statuses)
@@ -81,7 +85,7 @@ def errors_as_exit_status(debug: bool) -> Iterator[None]:
         if debug:
             _say(traceback.format_exc())
         known = _explained(error)
-        _say(wrapped(f"Error: {known}", sys.stderr))
+        _say(wrapped(f"Error: {_with_the_command(str(known))}", sys.stderr))
         try:
             sys.stdout.flush()
         except (OSError, ValueError):
@@ -118,6 +122,13 @@ def _explained(error: Exception) -> CvcrcError:
             "Check free space and permissions. Files that existed before are unchanged.",
         )
     return CvcrcError(f"Unexpected {describe(error)}", "Run again with --debug to see where.")
+
+
+def _with_the_command(message: str) -> str:
+    """A fix may end in an indented line of options to add. Put the user's command before them."""
+    if not _typed or "--" in _typed:  # After --, they would not be options.
+        return message
+    return message.replace("\n    --", f"\n    {shlex.join(_typed)} --")
 
 
 def _say(text: str) -> None:

@@ -30,7 +30,7 @@ def _surprise(times: Floats) -> float:
     dates = days.astype("datetime64[D]")
     months = dates.astype("datetime64[M]")
     days_into_month = np.unique(dates - months).astype(int)
-    month_ends = np.all((dates + 1).astype("datetime64[M]") > months)
+    month_ends = np.all((dates + np.timedelta64(1, "D")).astype("datetime64[M]") > months)
     if len(days) < 3 or not (month_ends or len(days_into_month) == 1):
         return by_day
     by_month = _log_choices(int(np.ptp(months.astype(int))) + 1, len(days))
