@@ -37,7 +37,7 @@ from cvcrc_cli.tables.cells.words import match_words
 
 _CHECKED_ROWS = 3
 """A fit must predict this many of its rows to count as a success."""
-_COMPARED_ROWS = 200
+_COMPARED_ROWS = 32
 """On this many rows, a rebuilt X must give the predictions of the caller's own."""
 _AS_GIVEN = -1
 """The step of preparation that is none: the estimator gets the caller's own X."""

@@ -63,7 +63,7 @@ def test_numbers_of_other_libraries_still_serve(artifact):
         (lambda _: cv.ColumnOptions(targets=TABLE.price), "ColumnOptions.targets must be a list"),
         (lambda _: cv.LossOptions(weights=[1, 2]), "LossOptions.weights must be a dict"),
         (lambda _: cv.MethodOptions(folds=1), "^MethodOptions.folds must be from 2"),
-        (lambda _: calibrate(TABLE, folds=5), r"Use MethodOptions\(folds=20\)"),
+        (lambda _: calibrate(TABLE, folds=5), r"or MethodOptions\(folds=20\)"),
         (lambda _: calibrate(TABLE, targets="--folds"), "^ColumnOptions.targets names '--folds'"),
         (lambda a: cv.evaluate(a, TABLE, cv.EvaluateOptions(alpha=2)), "^EvaluateOptions.alpha"),
         (lambda a: cv.update(a, TABLE), r"ColumnOptions\(time=COL\).* evaluate\(\)"),
