@@ -42,3 +42,61 @@ def test_a_target_that_its_features_give_away_gets_a_warning(table, options, sou
 )
 def test_others_get_none(table):
     assert leaks(table) == []
+
+
+GRADES = np.array(["low", "mid", "high", "top"])[KINDS]
+CLASSES = TABLE.assign(y=GRADES)
+IS_LOW = CLASSES.assign(y=KINDS == 0)
+
+
+def recodings(table, **options):
+    return leaks(table, model="logistic", score=None, method="split", folds="auto", **options)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        CLASSES.assign(code=[f"k{kind}" for kind in KINDS]),
+        CLASSES.assign(code=KINDS * 7 % 4),
+        CLASSES.assign(code=[f"k{row % 12}" for row in range(80)]),
+        CLASSES.assign(code=np.arange(80) % 12),
+        CLASSES.assign(code=np.where(np.arange(80) % 7, KINDS, np.nan)),
+        CLASSES.assign(code=KINDS + TABLE.a / 100),
+        IS_LOW.assign(code=KINDS != 0),
+        IS_LOW.assign(code=TABLE.b.where(KINDS == 0)),
+        CLASSES.assign(code=TABLE.y, y=TABLE.y.abs() > 1.5),
+    ],
+    ids=[
+        *("other names", "numbers", "finer names", "finer numbers", "with gaps", "ranges"),
+        *("the opposite", "filled for one class", "both ends"),
+    ],
+)
+def test_a_class_that_recodes_one_feature_gets_a_warning_whose_fix_works(table):
+    (warning,) = recodings(table)
+    assert warning.startswith("'y' is only a recoding of 'code', ")
+    assert warning.endswith("--ignore 'code'.") and recodings(table, ignore="code") == []
+
+
+def test_each_recoded_label_and_each_source_is_named():
+    table = IS_LOW.assign(z=TABLE.y > 0, code=KINDS, name=GRADES)
+    (warning,) = recodings(table, targets=["z", "y"])
+    assert warning.startswith("'y' is only a recoding of each of 'code', 'name', ")
+    assert warning.endswith("--ignore 'code' --ignore 'name'.")
+    (warning,) = recodings(table[["code", "y"]])
+    assert "--ignore" not in warning
+
+
+@pytest.mark.parametrize(
+    ("table", "options"),
+    [
+        (CLASSES.assign(code=np.where(np.arange(80) < 3, 3, KINDS)), {}),
+        (CLASSES.assign(y=TABLE.a + TABLE.b / 3 > 0), {}),
+        (CLASSES.assign(y=TABLE.a.rank() > 78), {}),
+        (CLASSES.assign(code=[f"k{row}" for row in range(80)]), {"features": ["a", "code"]}),
+        (CLASSES.assign(weight=np.tile(TABLE.a[:40], 2)), {}),
+        (CLASSES.assign(age=np.arange(80) % 20, who=np.arange(80) % 20), {"group": "who"}),
+    ],
+    ids=["a good feature", "overlap", "a rare class", "an id", "pairs of rows", "groups"],
+)
+def test_other_classes_get_none(table, options):
+    assert recodings(table, **options) == []
