@@ -51,6 +51,13 @@ def row_hashes(blocks: Sequence[Block], threads: int) -> Hashes:
     return mixed(np.concatenate(list(map_in_order(hash_rows, range(0, rows, step), threads))))
 
 
+def feature_hashes(features: Features) -> Hashes:
+    """A hash of each row's features, which replicates share."""
+    if not len(features):
+        return np.zeros(0, dtype=np.uint64)
+    return row_hashes([coded_block(features)], threads=1)
+
+
 def word_hashes(words: Sequence[str]) -> Floats:
     """Whole numbers that a float holds exactly. The last is for a missing word."""
     digests = (hashlib.blake2b(word.encode(), digest_size=6).digest() for word in words)

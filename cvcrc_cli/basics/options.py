@@ -263,6 +263,8 @@ class Settings:
     intervals: IntervalOptions = IntervalOptions()
     forecast: ForecastOptions = ForecastOptions()
     drop_duplicates: bool = False
+    replicates: bool = False
+    """Rows whose features are all equal form one group."""
 
     @property
     def is_for_events(self) -> bool:

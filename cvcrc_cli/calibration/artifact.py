@@ -38,6 +38,12 @@ class Inputs:
     conventions: Conventions
     time: Column | None
     """The column that puts the rows in order, if `--time` names one."""
+    replicates: bool
+    """Rows whose features are all equal form one group, which no column names."""
+
+    @property
+    def has_groups(self) -> bool:
+        return bool(self.group) or self.replicates
 
     @property
     def segment(self) -> str | None:
@@ -58,7 +64,7 @@ class Inputs:
 
     def unit_loss_is_binary(self, task: Task[Any], loss: Loss) -> bool:
         """A group's loss is a mean over its rows, and so can be a fraction."""
-        return loss.is_binary(task) and not self.group
+        return loss.is_binary(task) and not self.has_groups
 
     def row_segments(self, task: Task[Any]) -> Keys:
         """The segments that are read from a new row. Those by class cannot be."""
@@ -198,7 +204,7 @@ class Artifact:
 
     @property
     def unit_noun(self) -> str:
-        return "group" if self.inputs.group else self.task.row_noun
+        return "group" if self.inputs.has_groups else self.task.row_noun
 
     @property
     def scope(self) -> str:
@@ -208,7 +214,8 @@ class Artifact:
     @property
     def conditions(self) -> list[str]:
         """What the guarantee needs beyond the rows that it names."""
-        return self.rule.method.conditions(self.unit_noun)
+        replicates = ["A group is the rows that have the same features."] * self.inputs.replicates
+        return [*replicates, *self.rule.method.conditions(self.unit_noun)]
 
     def terms(self, keys: str) -> dict[str, Any]:
         """What is guaranteed, and of what, under these keys of the reports."""

@@ -20,6 +20,7 @@ from cvcrc_cli.calibration.fitting.prepared_data import (
     roles_in,
 )
 from cvcrc_cli.calibration.fitting.repeats import check_copies
+from cvcrc_cli.calibration.fitting.replicates import warn_of_replicates
 from cvcrc_cli.calibration.fitting.segment_as_target import (
     Result,
     doubtful_segment,
@@ -98,6 +99,7 @@ def recalibrate(
 def calibrate_prepared(prepared: PreparedData, settings: Settings, compute: Compute) -> Artifact:
     """Plan the folds of rows that have no order in time, train their models, and solve."""
     rows_per_copy = check_copies(prepared.examples, prepared.table.notes)
+    warn_of_replicates(prepared, has_copies=rows_per_copy > 1)
     plan = make_plan(prepared, settings.method)
     trained = train(prepared, plan, compute)
     rule, summary = (

@@ -26,6 +26,7 @@ from cvcrc_cli.calibration.fitting.fold_models import Trained, solve, train
 from cvcrc_cli.calibration.fitting.plan import Plan, make_plan
 from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
 from cvcrc_cli.calibration.fitting.repeats import check_copies
+from cvcrc_cli.calibration.fitting.replicates import warn_of_replicates
 from cvcrc_cli.calibration.prediction.interval_measures import INTERVAL_KEYS, measure_intervals
 from cvcrc_cli.calibration.prediction.means import Means
 from cvcrc_cli.calibration.prediction.tally import measure
@@ -82,7 +83,7 @@ def compare(
 def _compare(
     prepared: PreparedData, settings: Settings, options: CompareOptions, compute: Compute
 ) -> dict[str, Any]:
-    check_copies(prepared.examples, prepared.table.notes)
+    warn_of_replicates(prepared, check_copies(prepared.examples, prepared.table.notes) > 1)
     alpha = float(prepared.budget(settings.method.alpha).alpha)
     share = exact(options.test_share, "--test-share")
     test_sizes = [min(math.ceil(share * size), _MOST_TEST_UNITS) for size in prepared.segment_sizes]

@@ -27,6 +27,7 @@ class Roles:
     given: dict[str, Pairs]
     """By option: `--prediction`, `--lower` or `--upper`. Only those that were used."""
     group: str | None
+    replicates: bool
     segments: tuple[str, ...]
     fold: str | None
     sequence: str | None
@@ -132,6 +133,7 @@ def assign_roles(table: Table, settings: Settings) -> Roles:
         ids=tuple(ids),
         given=given,
         group=group,
+        replicates=settings.replicates,
         segments=segments,
         fold=fold,
         sequence=sequence,

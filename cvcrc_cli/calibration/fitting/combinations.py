@@ -40,6 +40,14 @@ def checked_settings(settings: Settings, first: Conflicts = (), last: Conflicts 
     for_folds = given_flags(
         {"--bound tight": method.bound == "tight", "--method cv-plus": method.method == "cv-plus"}
     )
+    for_no_replicates = given_flags(
+        {
+            "--time": columns.time,
+            "--model given": given,
+            "--task events": events,
+            "--method cv-plus": method.method == "cv-plus",
+        }
+    )
     built_in = not names_code(settings.model.name)
     conflicts = [
         (
@@ -51,6 +59,16 @@ def checked_settings(settings: Settings, first: Conflicts = (), last: Conflicts 
             ready_made and untrained,
             f"{source} trains nothing, so it takes no {untrained}.",
             f"Drop {untrained}.",
+        ),
+        (
+            settings.replicates and columns.group,
+            "--replicates and --group both say which rows belong together.",
+            "Drop --replicates, and give all rows with the same features the same group.",
+        ),
+        (
+            settings.replicates and for_no_replicates,
+            f"--replicates does not go with {for_no_replicates}.",
+            "Use --method cv." if method.method == "cv-plus" else "Drop --replicates.",
         ),
         (
             events and settings.task not in (None, "events"),

@@ -136,16 +136,18 @@ def _point_out(
             f"To copy {quoted(ids[0])} to the predictions, calibrate with --id {quoted(ids[0])}."
         )
     named = roles.chosen - roles.categorical
-    exchangeable = roles.group is None and roles.time is None
+    exchangeable = not (roles.group or roles.replicates or roles.time)
     for typed in candidates:
         column, is_feature = typed.column, typed.column.name not in left_out
         if is_feature and column.name not in roles.categorical:
             warn_of_near_twins(batch, column.name, column.levels)
         if is_feature and column.kind in (Kind.NUMBER, Kind.TIME):
             screening.note_wild_cells(batch, column.name, typed.values)
-        # Without its only feature, or beside --feature, --group would fail.
-        is_needed = len(left_out) + 1 == len(candidates) or column.name in named
-        if exchangeable and not (is_feature and is_needed):
+        if not exchangeable:
+            continue
+        if is_feature and len(left_out) + 1 == len(candidates):
+            screening.warn_of_only_an_id(batch, typed)
+        elif not (is_feature and column.name in named):  # Beside --feature, --group would fail.
             screening.suggest_group(batch, typed, is_feature)
     for name in roles.ids if exchangeable else ():
         with suppress(DataError):  # An id may be anything that can be copied, even bytes.

@@ -39,7 +39,7 @@ def make_plan(prepared: PreparedData, options: MethodOptions) -> Plan:
     """Refuses folds with which the method cannot reach alpha."""
     examples, budget = prepared.examples, prepared.budget(options.alpha)
     kind, sizes = METHODS[options.method], sizes_of(prepared)
-    kind.require_proved(prepared.task, prepared.loss, grouped=bool(prepared.inputs.group))
+    kind.require_proved(prepared.task, prepared.loss, grouped=prepared.inputs.has_groups)
     segments, random = examples.segments[examples.unit_starts], examples.random(options.seed)
     if examples.folds is None:
         try:

@@ -7,7 +7,7 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Hashes, Ints, unlike_the_first
 from cvcrc_cli.basics.errors import DataError, OptionError, counted, listed, quoted
-from cvcrc_cli.basics.hashing import Block, coded_block, row_hashes
+from cvcrc_cli.basics.hashing import Block, coded_block, feature_hashes, row_hashes
 from cvcrc_cli.basics.options import ModelOptions, Number, Settings
 from cvcrc_cli.basics.schema import Features, Kind, TargetType
 from cvcrc_cli.basics.usercode import names_code
@@ -53,7 +53,7 @@ class PreparedData:
 
     @property
     def unit_noun(self) -> str:
-        return "group" if self.inputs.group else self.task.row_noun
+        return "group" if self.inputs.has_groups else self.task.row_noun
 
     @property
     def segment_sizes(self) -> tuple[int, ...]:
@@ -137,7 +137,7 @@ def prepare_examples(
         features,
         rows.truth,
         np.zeros(len(features), dtype=np.uint64),
-        read_names(rows.batch, roles.group).codes if roles.group else None,
+        _groups(rows.batch, roles, features),
         segments,
         read_words(rows.batch, roles.fold).codes if roles.fold else None,
         rows.batch.places,
@@ -156,6 +156,7 @@ def prepare_examples(
         segmentation=segmentation,
         conventions=_conventions(table, task, features, roles),
         time=time.column if time else None,
+        replicates=roles.replicates,
     )
     roles = replace(roles, left_out=roles.left_out | left_out)
     dropped = offered - len(rows.truth)
@@ -219,6 +220,12 @@ def labelled_rows(rows: Rows, task: Task[Any]) -> Rows:
     dropped = counted(int(np.sum(~labelled)), task.row_noun)
     rows.batch.table.notes.warn(f"Dropped {dropped} {task.unlabelled}.")
     return rows.take(labelled)
+
+
+def _groups(batch: Batch, roles: Roles, features: Features) -> Ints | None:
+    if roles.replicates:
+        return np.unique(feature_hashes(features), return_inverse=True)[1]
+    return read_names(batch, roles.group).codes if roles.group else None
 
 
 def _segments(rows: Rows, roles: Roles, task: Task[Any]) -> tuple[Keys, Ints]:

@@ -38,7 +38,7 @@ def check_copies(examples: Examples, notes: Notes) -> float:
         return 1.0
     rows = examples.unit_starts[first]
     distinct = np.hstack([examples.truth[rows], examples.features.values[rows]])
-    if not (_too_regular(counts) or _pairs(counts) > _TIMES_CHANCE * _by_chance(distinct, counts)):
+    if not (_too_regular(counts) or times_chance(distinct, counts) > _TIMES_CHANCE):
         return 1.0
     if examples.groups is None:
         noun, fix = "rows", "keep one of each with --drop-duplicates"
@@ -50,6 +50,11 @@ def check_copies(examples: Examples, notes: Notes) -> float:
         f"Unless new {noun} will be such copies too, {fix}."
     )
     return float(counts @ counts / units)
+
+
+def times_chance(distinct: Floats, counts: Ints) -> float:
+    """The pairs of equal rows over those that chance gives, where rows occur so many times."""
+    return _pairs(counts) / max(_by_chance(distinct, counts), 1e-300)
 
 
 def _pairs(counts: Ints | Floats) -> float:

@@ -105,7 +105,7 @@ class Calibration(Generic[Made]):
             "dropped_rows": prepared.dropped_rows,
             "held_out_rows": int(np.sum(plan.assignment != TRAIN_ONLY)),
             "row_noun": prepared.task.row_noun,
-            "groups": sum(prepared.segment_sizes) if inputs.group else None,
+            "groups": sum(prepared.segment_sizes) if inputs.has_groups else None,
             "folds": method.folds,
             "shared_trunk": method.shared,
             "bags": len(trained.models.models) if method.bagged else None,
@@ -140,6 +140,7 @@ class Calibration(Generic[Made]):
             "ignored": roles.left_out,
             "ids": list(inputs.ids),
             "group": inputs.group,
+            "replicates": inputs.replicates,
             "segment": inputs.segment,
             "time": roles.time,
         }

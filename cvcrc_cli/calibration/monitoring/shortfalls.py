@@ -61,7 +61,7 @@ class SubsetCheck:
             binary = self.loss.is_binary(self.task) if whole_rows else self.loss.counts_misses
             tail = _FALSE_ALARM_RATE / len(subsets)
             low = self.loss.lowest_risk(
-                subset.risk, subset.units, binary and not self.inputs.group, tail
+                subset.risk, subset.units, binary and not self.inputs.has_groups, tail
             )
             if low > limit:
                 found.append({**vars(subset), "risk_low": low})
@@ -71,7 +71,7 @@ class SubsetCheck:
         """One warning for each kind, before all others."""
         for kind in reversed(dict.fromkeys(subset["kind"] for subset in found)):
             worst, *others = [subset for subset in found if subset["kind"] == kind]
-            noun = "group" if self.inputs.group else self.task.row_noun
+            noun = "group" if self.inputs.has_groups else self.task.row_noun
             units = counted(worst["units"], f"held-out {noun}" if held_out else noun)
             more = (
                 f" So is that of {listed((other['name'] for other in others), 4)}."

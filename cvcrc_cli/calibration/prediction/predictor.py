@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from cvcrc_cli.basics.arrays import Floats
-from cvcrc_cli.basics.hashing import mixed, word_hashes
+from cvcrc_cli.basics.arrays import Floats, Hashes
+from cvcrc_cli.basics.hashing import feature_hashes, mixed, word_hashes
 from cvcrc_cli.basics.schema import TargetType
 from cvcrc_cli.basics.threads import map_in_order, one_thread_each
 from cvcrc_cli.calibration.artifact import Artifact
@@ -36,7 +36,7 @@ from cvcrc_cli.calibration.rule import Rule
 from cvcrc_cli.conformal.tasks.classes import UNSEEN_NAME
 from cvcrc_cli.tables.cells.keys import BETWEEN_PARTS
 from cvcrc_cli.tables.cells.words import Categorical, read_names, read_words
-from cvcrc_cli.tables.table import Table
+from cvcrc_cli.tables.table import Batch, Table
 
 
 @dataclass(frozen=True)
@@ -81,8 +81,13 @@ class Predictor:
         return self.present(issued) if self.present else None, tally
 
     def _groups(self, chunk: Chunk) -> Categorical | None:
-        group = self.artifact.inputs.group
-        return read_names(chunk.rows.batch, group) if group and self.request.truth else None
+        inputs = self.artifact.inputs
+        if not (self.request.truth and inputs.has_groups):
+            return None
+        if inputs.group:
+            return read_names(chunk.rows.batch, inputs.group)
+        distinct, codes = np.unique(feature_hashes(chunk.features), return_inverse=True)
+        return Categorical(list(map(str, distinct.tolist())), codes)
 
     def _tally(self, chunk: Chunk, measures: Floats, groups: Categorical | None) -> Tally:
         inputs, task, batch = self.artifact.inputs, self.artifact.task, chunk.rows.batch
@@ -92,7 +97,9 @@ class Predictor:
         tally.dates_outside = count_outside(self.artifact.drift, chunk.features)
         tally.unusual = UnusualRows.of(self.artifact, chunk)
         if group := group_for_drift(self.artifact, batch.table):
-            tally.group_sample = _sample_groups(chunk, group)
+            tally.group_sample = _sample_groups(chunk, _name_hashes(batch, group))
+        elif inputs.replicates:
+            tally.group_sample = _sample_groups(chunk, feature_hashes(chunk.features))
 
         breakdowns = {}
         if self.request.by:
@@ -112,10 +119,12 @@ class Predictor:
         return tally
 
 
-def _sample_groups(chunk: Chunk, name: str) -> drift.GroupSample:
-    batch = chunk.rows.batch
+def _name_hashes(batch: Batch, name: str) -> Hashes:
     names = read_words(batch, name, markers=())
     *named, blank = word_hashes(names.distinct)
-    groups = names.lookup(named, blank).view(np.uint64)
-    draws = mixed(batch.places.astype(np.uint64))
-    return drift.GroupSample(mixed(groups), draws, chunk.features).thinned()
+    return mixed(names.lookup(named, blank).view(np.uint64))
+
+
+def _sample_groups(chunk: Chunk, groups: Hashes) -> drift.GroupSample:
+    draws = mixed(chunk.rows.batch.places.astype(np.uint64))
+    return drift.GroupSample(groups, draws, chunk.features).thinned()

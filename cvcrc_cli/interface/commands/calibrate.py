@@ -1,6 +1,7 @@
+from dataclasses import replace
 from pathlib import Path
 
-from cvcrc_cli.interface.commands.common import Computing, Data, Reading, Reporting
+from cvcrc_cli.interface.commands.common import REPLICATES, Computing, Data, Reading, Reporting
 from cvcrc_cli.interface.commands.option_groups import option, switch
 from cvcrc_cli.interface.commands.settings import Calibrating
 
@@ -11,6 +12,7 @@ def calibrate(
     *,
     data: Data,
     settings: Calibrating,
+    replicates: bool = REPLICATES,
     output: Path | None = option(
         "Output", "DIR", "Where to save the artifact. [default: DATA.cvcrc]", "-o", "--output"
     ),
@@ -34,6 +36,7 @@ def calibrate(
     from cvcrc_cli.jobs.storage.folder import check_destination
     from cvcrc_cli.jobs.storage.saving import save
 
+    settings = replace(settings, replicates=replicates)
     folder = output or _default_folder(data)
     check_destination(folder, [data])
     printer.check_apart(data, folder)

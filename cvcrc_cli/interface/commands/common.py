@@ -27,6 +27,11 @@ TRUST = switch("Running", "--trust", "Let the artifact run a user's estimator or
 JOBS = option("Running", "N", "Workers. [default: all cores]", "-j", "--jobs")
 NEVER_EMPTY = switch("Output", "--never-empty", "Put the likeliest class in an empty set.")
 UNUSUAL = switch("Output", "--unusual", "Name each row's features that are unlike calibration's.")
+REPLICATES = switch(
+    "The guarantee",
+    "--replicates",
+    "Group the rows whose features are all equal. The guarantee is then for new features.",
+)
 FAIL_ON_RISK = switch(
     "Output",
     "--fail-on-risk",

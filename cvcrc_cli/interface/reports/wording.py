@@ -20,6 +20,8 @@ def calibration_facts(report: Report) -> dict[str, str]:
     rows = counted(report["rows"], report["row_noun"])
     if report["group"]:
         rows += f" in {counted(report['groups'], 'group')} of {quoted(report['group'])}"
+    if report["replicates"]:
+        rows += f" in {counted(report['groups'], 'group')} of replicates"
     if report["dropped_rows"]:
         rows += f"; {report['dropped_rows']:,} more dropped"
     features = report["features"]

@@ -157,6 +157,7 @@ def _from_format_3(documents: Documents) -> None:
     if design["bound"] == "tight":
         design["bound"] = "independent"
     inputs = documents["manifest.json"]["inputs"]
+    inputs["replicates"] = documents["report.json"]["replicates"] = False
     extents_from_format_3(documents["drift.json"], inputs["features"])
     design["bagged"] = False
     documents["models.json"]["bags"] = documents["report.json"]["bags"] = None

@@ -80,9 +80,7 @@ def suggest_group(batch: Batch, typed: TypedColumn, is_feature: bool) -> None:
     named_as_id = bool(_ID_NAME.search(column.name))
     if is_feature and not named_as_id:
         return
-    counts = np.unique(typed.values[~np.isnan(typed.values)], return_counts=True)[1]
-    sharing = int(counts[counts > 1].sum())
-    if len(counts) < _FEWEST_ROWS or sharing < _SHARE_REPEATED * len(typed.values):
+    if not (sharing := _rows_that_share(typed)):
         return
     # Free text repeats harmlessly, and a model may be meant to learn about each shop or product.
     doubtful = is_feature or (not named_as_id and any(" " in level for level in column.levels))
@@ -92,6 +90,25 @@ def suggest_group(batch: Batch, typed: TypedColumn, is_feature: bool) -> None:
         f"{quoted(column.name)} looks like an id, and {counted(sharing, 'row')} share theirs. If "
         f"new rows will have new ones, the guarantee needs --group {quoted(column.name)}.",
         warning=not doubtful,
+    )
+
+
+def warn_of_only_an_id(batch: Batch, typed: TypedColumn) -> None:
+    """For the only feature, which `--group` would take away."""
+    if _ID_NAME.search(name := typed.column.name) and (sharing := _rows_that_share(typed)):
+        batch.table.notes.warn(
+            f"The only feature, {quoted(name)}, looks like an id, and {counted(sharing, 'row')} "
+            "share theirs. The model learns nothing else, and the guarantee does not cover rows "
+            "with new ones. For those, it needs --replicates."
+        )
+
+
+def _rows_that_share(typed: TypedColumn) -> int:
+    """How many rows share their value with another, or 0 where those are too few to matter."""
+    counts = np.unique(typed.values[~np.isnan(typed.values)], return_counts=True)[1]
+    sharing = int(counts[counts > 1].sum())
+    return sharing * (
+        len(counts) >= _FEWEST_ROWS and sharing >= _SHARE_REPEATED * len(typed.values)
     )
 
 
