@@ -1,6 +1,6 @@
 """The job behind `cvcrc forecast`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,8 +19,12 @@ from cvcrc_cli.jobs.updating import update_figures
 from cvcrc_cli.tables.sources.opening import Data
 from cvcrc_cli.timeseries.panels.artifact import Panel, TrackedPanel
 from cvcrc_cli.timeseries.panels.labels import PanelReader
-from cvcrc_cli.timeseries.panels.next_steps import next_steps, patience, with_places
+from cvcrc_cli.timeseries.panels.next_steps import living_series, next_steps, patience, with_places
+from cvcrc_cli.timeseries.panels.series_record import SeriesRecord
 from cvcrc_cli.timeseries.series.forecasts import Wanted
+from cvcrc_cli.timeseries.series.history import History
+from cvcrc_cli.timeseries.series.past import places_among
+from cvcrc_cli.timeseries.series.smoothing import periods_since_a_value
 from cvcrc_cli.timeseries.tracking.remember import Memory
 
 if TYPE_CHECKING:
@@ -94,12 +98,17 @@ def run_forecast(
             artifact, table, more=[*artifact.inputs.needed(artifact.task), *copied]
         )
         updated = reader.run(compute.jobs)
+    threads = replace(compute, jobs=prediction_threads(artifact, compute.jobs))
     with one_thread_each():
-        predicted = next_steps(updated, reader.history, prediction_threads(artifact, compute.jobs))
-    if predicted is None:
+        found = next_steps(updated, reader.history, threads)
+    if found is None:
         raise _all_have_ended(updated.panel, table.label)
+    predicted, lacking = found
     wanted = predicted.forecasts.wanted
-    _check_the_history(updated.panel, reader, wanted, table.label, notes)
+    lacking.warn(notes)
+    _check_the_last_period(updated.panel, reader, wanted, table.label, notes)
+    record = _tell_of_stopped_series(artifact.panel, updated.panel, reader.history, wanted, notes)
+    updated = replace(updated, panel=replace(updated.panel, record=record))
     issued = issue_sets(updated, predicted, Prediction(updated, options, read).rules)
     rest = OutputRows(updated, copied, options, typed, asked_suffixes(options))(issued)
     memory = Memory(updated, options)
@@ -129,26 +138,49 @@ def _all_have_ended(panel: Panel, label: str) -> DataError:
     )
 
 
-def _check_the_history(
+def _check_the_last_period(
     panel: Panel, reader: PanelReader, wanted: Wanted, label: str, notes: Notes
 ) -> None:
-    """Say if the file is behind the artifact, series have ended, or its last period is thin."""
-    values, origin, text = reader.update.values, panel.learner.past.end, panel.layout.text
-    if values.periods.max(initial=origin - 1) < origin:
+    """Say if the file is behind the artifact, or few series have a value for the origin."""
+    past, text = panel.learner.past, panel.layout.text
+    alive = np.isin(past.series, wanted.series)
+    fresh = int(np.sum(~np.isnan(past.values[alive, 0, -1])))
+    if reader.update.values.periods.max(initial=past.end - 1) < past.end:
         notes.warn(
-            f"{label} ends before {text(origin)}, which the artifact has seen, so the forecasts "
-            "start from there."
+            f"{label} ends before {text(past.end)}, which the artifact has seen, so the forecasts "
+            "start from there. To go back, give the whole history."
         )
-    alive = np.unique(wanted.series)
-    present, firsts = np.unique(reader.history.series, return_index=True)
-    if len(ended := firsts[~np.isin(present, alive)]):
-        names = listed(panel.layout.names_of(reader.history.rows.batch.take(ended)), 3)
-        (notes.warn if len(ended) > len(alive) else notes.assume)(
-            f"{len(ended):,} series had no value in the last {counted(patience(panel), 'period')}, "
-            f"and got no forecast: {names}."
-        )
-    elif 0 < 2 * (fresh := int(np.sum(values.periods == origin))) < len(alive):
+    elif 2 * fresh < alive.sum():
         notes.warn(
-            f"Only {fresh:,} of {len(alive):,} series have a value for {text(origin)}, from which "
-            "all are forecast. If that period is not complete yet, leave it out of the history."
+            f"Only {fresh:,} of {alive.sum():,} series have a value for {text(past.end)}, from "
+            "which all are forecast. If that period is not complete yet, leave it out of the "
+            "history."
         )
+
+
+def _tell_of_stopped_series(
+    before: Panel, panel: Panel, history: History, wanted: Wanted, notes: Notes
+) -> SeriesRecord:
+    """Name the series that get no forecast, once, and return the record that remembers that."""
+    past, rows = panel.learner.past, history.rows.batch
+    record = panel.record.enrolled(
+        history.series, lambda new: panel.layout.names_of(rows.take(new))
+    )
+    skipped = ~np.isin(record.series, wanted.series)
+    places, kept = places_among(past.series, record.series)
+    waited = np.append(periods_since_a_value(past.values[:, 0]), 0)[places]
+    # One that was named is named again only if it has had values for a good while since.
+    is_back = kept & (past.end - waited - patience(panel) > record.passed_over)
+    was_expected = np.isin(record.series, living_series(before))
+    news = skipped & (is_back | (np.isinf(record.passed_over) & was_expected))
+    in_the_file = np.isin(record.series, history.series)
+    for chosen, reason in (
+        (news & in_the_file, f"had no value in the last {counted(patience(panel), 'period')}"),
+        (news & ~in_the_file, f"had no row in {rows.table.label}"),
+    ):
+        if names := [record.names[place] for place in np.flatnonzero(chosen)]:
+            (notes.warn if was_expected[chosen].any() else notes.assume)(
+                f"{len(names):,} series {reason}, and got no forecast: {listed(names, 3)}. If one "
+                "was renamed, use one name in all of the history. This is said only once."
+            )
+    return record.passing_over(skipped, past.end)

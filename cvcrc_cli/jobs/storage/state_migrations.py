@@ -77,13 +77,23 @@ def tracker_from_format_3(documents: dict[str, Any]) -> None:
     tracker = documents["state.json"]
     corrections = {key: tracker.pop(key) for key in ("regressors", "correctors")}
     if panel := tracker.pop("panel"):
-        forecaster = {"type": "built-in-forecaster", "share": panel.pop("trust")}
-        panel["forecaster"] = forecaster if panel["learner"]["from_the_past"] else None
-        panel["layout"]["spacing"] |= {"roll": "forward", "local": False, "open_periods": []}
-        panel["layout"]["origins_are_moments"] = False
+        _panel(panel, documents["manifest.json"]["inputs"], _Pools(documents["state.npz"]))
     tracker["ledger"]["forgotten_until"] = tracker["ledger"].pop("horizon")
     own = {"panel": panel} if panel else {"corrections": corrections}
     documents["state.json"] = {"tracker": tracker, **own}
+
+
+def _panel(panel: dict[str, Any], inputs: dict[str, Any], pools: "_Pools") -> None:
+    """Format 3 kept no features, so those come with the next history."""
+    learner, layout, record = panel["learner"], panel["layout"], panel["record"]
+    forecaster = {"type": "built-in-forecaster", "share": panel.pop("trust")}
+    panel |= {"forecaster": forecaster if learner["from_the_past"] else None, "gap_errors": {}}
+    layout["spacing"] |= {"roll": "forward", "local": False, "open_periods": []}
+    layout["origins_are_moments"] = False
+    known = [column for column in inputs["features"] if column != layout["time"]]
+    shape = len(pools.get(learner["past"]["series"])), len(known) * learner["from_the_past"], 28
+    learner["past"] |= {"features": pools.put(np.full(shape, np.nan)), "spare": 0}
+    record["passed_over"] = pools.put(np.full(len(record["names"]), -np.inf))
 
 
 class _Pools:

@@ -3,16 +3,17 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cvcrc_cli.basics.arrays import Hashes, Ints
+from cvcrc_cli.basics.arrays import Floats, Hashes, Ints
 from cvcrc_cli.basics.errors import DataError, counted
 from cvcrc_cli.basics.hashing import occurrence_numbers
 from cvcrc_cli.basics.schema import Features
-from cvcrc_cli.timeseries.forecasters.context import Context, Known
+from cvcrc_cli.timeseries.forecasters.context import Context, known_columns
 from cvcrc_cli.timeseries.series.calendar import Calendar
 from cvcrc_cli.timeseries.series.forecasts import Wanted
 from cvcrc_cli.timeseries.series.history import History
 from cvcrc_cli.timeseries.series.layout import PanelLayout
 from cvcrc_cli.timeseries.series.past import places_among
+from cvcrc_cli.timeseries.series.wild import wild_values
 
 _MOST_PERIODS = 5_000
 """Training looks at this many latest periods."""
@@ -34,9 +35,10 @@ class Archive:
         calendar: Calendar,
         season: int,
         steps: int,
-        length: int,
+        lengths: tuple[int, int],
     ) -> None:
-        """The history has one row for each value. A past has `length` periods."""
+        """The history has one row for each value. A past has `lengths` of values and features."""
+        self._columns, self._layout, self._lengths = features.columns, layout, lengths
         self.steps, self._season, self._calendar, self._segments = steps, season, calendar, segments
         end = int(history.periods.max())
         self._start = max(int(history.periods.min()), end + 1 - _MOST_PERIODS)
@@ -54,14 +56,11 @@ class Archive:
         theirs = np.argsort(self._series)[places[rows]]
         self._rows[theirs, history.periods[rows] - self._start] = rows
         self.truth = history.rows.truth
-        values = np.where(
-            self._rows[:, None] < 0, np.nan, self.truth[self._rows].transpose(0, 2, 1)
-        )
-        padded = np.pad(values, [(0, 0), (0, 0), (length - 1, 0)], constant_values=np.nan)
-        self._pasts = sliding_window_view(padded, length, axis=2)
-        self._known = Known(
-            history.series[rows], history.periods[rows], features.take(rows), layout
-        )
+        columns = known_columns(features.columns, layout)
+        own = [features.columns.index(column) for column in columns]
+        self.known = Features(features.values[:, own], columns)
+        seen = self._rows >= 0
+        self._latest = np.maximum.accumulate(np.where(seen, np.arange(periods), -np.inf), axis=1)
 
     @property
     def first_origin(self) -> int:
@@ -90,15 +89,25 @@ class Archive:
 
     def context(self, series: Ints, times: Ints, origins: Ints) -> tuple[Context, Ints]:
         """These forecasts, if their series had a value by their origin, and their values' rows."""
-        has_a_past = ~np.isnan(self._pasts[series, 0, origins]).all(axis=1)
+        has_a_past = origins - self._latest[series, origins] < self._lengths[0]
         series, times, origins = series[has_a_past], times[has_a_past], origins[has_a_past]
         rows, start = self._rows[series, times], self._start
         segments = self._segments[rows].astype(np.int64)
         wanted = Wanted(self._series[series], times + start, origins + start, segments)
         pairs, places = np.unique(series * self.periods + origins, return_inverse=True)
-        pasts = self._pasts[pairs // self.periods, :, pairs % self.periods]
-        shared = self._known, self._calendar, self._season, self.steps
-        return Context(wanted, pasts, places, *shared), rows
+        pasts, features = (
+            self._up_to(*np.divmod(pairs, self.periods), table, length)
+            for table, length in zip((self.truth, self.known.values), self._lengths, strict=True)
+        )
+        pasts[wild_values(pasts, self._season)] = np.nan
+        shared = self._columns, self._layout, self._calendar, self._season, self.steps
+        return Context(wanted, self.known.take(rows), places, pasts, features, *shared), rows
+
+    def _up_to(self, series: Ints, origins: Ints, table: Floats, length: int) -> Floats:
+        """For each series and origin: the table's columns by the periods that end there."""
+        padded = np.pad(self._rows, [(0, 0), (length - 1, 0)], constant_values=-1)
+        rows = sliding_window_view(padded, length, axis=1)[series, origins]
+        return np.where(rows[:, None] < 0, np.nan, table[rows].transpose(0, 2, 1))
 
 
 def sampled_series(history: History, segments: Ints, most: int) -> Hashes:

@@ -1,16 +1,17 @@
 """What every forecaster has in common."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from cvcrc_cli.basics.arrays import Ints
 from cvcrc_cli.basics.notes import Notes
-from cvcrc_cli.basics.options import Settings
+from cvcrc_cli.basics.options import Compute, Settings
 from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.models.fitted.ensemble import FoldModels
 from cvcrc_cli.timeseries.forecasters.archive import Archive
 from cvcrc_cli.timeseries.forecasters.context import Context
 from cvcrc_cli.timeseries.series.forecasts import Wanted
+from cvcrc_cli.timeseries.series.smoothing import SimpleForecasts
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class Rehearsal:
     raw: RawPredictions
     rows: Ints
     """Each value's row in the history."""
+    simple: SimpleForecasts | None = None
+    """Their simple forecasts, where the forecaster has made those already."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,8 @@ class Training:
     rehearsal: Rehearsal
     forecaster: "Forecaster | None" = None
     """None where the rows bring their own forecasts, or the features to make them from."""
+    gap_errors: dict[str, float] = field(default_factory=dict)
+    """For each known feature that the history always had, the error that its lack adds."""
 
 
 class Forecaster(ABC):
@@ -43,14 +48,16 @@ class Forecaster(ABC):
 
     @classmethod
     @abstractmethod
-    def periods_needed(cls, season: int) -> int:
-        """How much of each series' past it must be given."""
+    def periods_needed(cls, season: int) -> tuple[int, int]:
+        """How much of each series' past it must be given: of its values, and of its features."""
 
     @classmethod
     @abstractmethod
-    def train(cls, archive: Archive, settings: Settings, notes: Notes, threads: int) -> Training:
+    def train(
+        cls, archive: Archive, settings: Settings, notes: Notes, compute: Compute
+    ) -> Training:
         """Learn from the history. The rehearsal must know nothing after each forecast's origin."""
 
     @abstractmethod
-    def forecast(self, models: FoldModels, context: Context, threads: int) -> RawPredictions:
+    def forecast(self, models: FoldModels, context: Context, compute: Compute) -> RawPredictions:
         """One raw forecast for each that is wanted."""

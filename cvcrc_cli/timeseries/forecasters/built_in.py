@@ -12,10 +12,10 @@ import numpy as np
 from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.captured_output import captured_output
 from cvcrc_cli.basics.notes import Notes
-from cvcrc_cli.basics.options import Settings
+from cvcrc_cli.basics.options import Compute, Settings
 from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.basics.schema import Column, Features, Kind, TargetType
-from cvcrc_cli.basics.threads import map_in_order
+from cvcrc_cli.basics.threads import map_in_order, worker_count
 from cvcrc_cli.models.fitted.ensemble import FoldModels
 from cvcrc_cli.models.fitted.stages import Affine, OnRawFeatures
 from cvcrc_cli.models.learners import make_learner
@@ -23,6 +23,7 @@ from cvcrc_cli.models.learners.base import Learner, TrainingSet
 from cvcrc_cli.timeseries.forecasters.archive import Archive
 from cvcrc_cli.timeseries.forecasters.base import Forecaster, Rehearsal, Training
 from cvcrc_cli.timeseries.forecasters.context import Context
+from cvcrc_cli.timeseries.forecasters.gaps import gap_errors
 from cvcrc_cli.timeseries.series.forecasts import value_keys
 from cvcrc_cli.timeseries.series.past import periods_kept
 from cvcrc_cli.timeseries.series.smoothing import (
@@ -31,6 +32,10 @@ from cvcrc_cli.timeseries.series.smoothing import (
     latest_values,
 )
 
+RECENT_PERIODS = 28
+"""A known feature is also compared with its mean over these, whose effect the past has had."""
+_PAIRS_FOR_GAPS = 1_000
+"""What a feature is worth is measured on the forecasts of this many series and origins."""
 _FARTHEST_FEATURE = 20.0
 """A feature of the past is cut off at this many units."""
 _FARTHEST_TARGET = 8.0
@@ -58,29 +63,35 @@ class BuiltInForecaster(Forecaster):
     """How much of the model's move from the smoothed forecast is kept."""
 
     @classmethod
-    def periods_needed(cls, season: int) -> int:
-        return periods_kept(season)
+    def periods_needed(cls, season: int) -> tuple[int, int]:
+        return periods_kept(season), RECENT_PERIODS
 
     @classmethod
-    def train(cls, archive: Archive, settings: Settings, notes: Notes, threads: int) -> Training:
+    def train(
+        cls, archive: Archive, settings: Settings, notes: Notes, compute: Compute
+    ) -> Training:
         """Fits the model twice: up to the rehearsal's first origin, and on all the history."""
         learner = make_learner(settings.model, TargetType.VALUES, settings.method.seed)
         context, rows = archive.rehearsal(_MOST_REHEARSED_ROWS)
-        lasts, threads = (
-            [archive.first_origin, archive.periods - 1],
-            threads if learner.threaded else 1,
-        )
+        lasts = [archive.first_origin, archive.periods - 1]
+        threads = worker_count(compute.jobs) if learner.threaded else 1
         early, final = map_in_order(lambda end: _fit(archive, learner, end, notes), lasts, threads)
         inputs = ModelInputs.of(context)
         moves, targets = inputs.moves(early, threads), inputs.targets(archive.truth[rows])
         errors = [np.abs(targets - share * moves).mean() for share in _SHARES]
         share = float(_SHARES[np.argmax(errors <= np.min(errors) * (1 + _CLEAR_GAIN))])
-        rehearsal = Rehearsal(context.wanted, inputs.predicted(share * moves), rows)
-        return Training(learner.name, final, rehearsal, cls(share))
+        rehearsal = Rehearsal(context.wanted, inputs.predicted(share * moves), rows, context.simple)
+        factors = gap_errors(
+            lambda sample: cls(share).forecast(early, sample, Compute(jobs=threads)).centres[0],
+            context,
+            archive.truth[rows],
+            _PAIRS_FOR_GAPS,
+        )
+        return Training(learner.name, final, rehearsal, cls(share), factors)
 
-    def forecast(self, models: FoldModels, context: Context, threads: int) -> RawPredictions:
+    def forecast(self, models: FoldModels, context: Context, compute: Compute) -> RawPredictions:
         inputs = ModelInputs.of(context)
-        return inputs.predicted(self.share * inputs.moves(models, threads))
+        return inputs.predicted(self.share * inputs.moves(models, worker_count(compute.jobs)))
 
 
 def _fit(archive: Archive, learner: Learner, last: int, notes: Notes) -> FoldModels:
@@ -115,6 +126,25 @@ def _fit(archive: Archive, learner: Learner, last: int, notes: Notes) -> FoldMod
     return FoldModels((model,), ())
 
 
+def _known_and_changes(context: Context) -> Features:
+    """Each forecast's known features with its time, and each number less its recent mean."""
+    known, time = context.known, context.layout.time
+    usual = fading_mean(context.past_features, np.inf)[context.places]
+    parts = list(zip(known.columns, known.values.T, strict=True))
+    # Rounding hides the last bits of the mean, so that a constant feature has no change.
+    changes = [
+        (Column(f"{column.name}:change", Kind.NUMBER), values.astype("f4") - mean.astype("f4"))
+        for (column, values), mean in zip(parts, usual.T, strict=True)
+        if column.kind in (Kind.NUMBER, Kind.BOOLEAN)
+    ]
+    if time in context.columns:
+        times = context.layout.spacing.times(context.wanted.times)
+        parts.insert(context.columns.index(time), (time, times))
+    parts += changes
+    values = np.column_stack([np.zeros((len(known), 0)), *(values for _, values in parts)])
+    return Features(values, tuple(column for column, _ in parts))
+
+
 @dataclass(frozen=True)
 class ModelInputs:
     """What the model sees of a series' past, and of the period that it forecasts."""
@@ -145,7 +175,7 @@ class ModelInputs:
             np.nan_to_num(np.clip(p, -_FARTHEST_FEATURE, _FARTHEST_FEATURE)) for p in parts.values()
         ]
         names = [f"{name}:{target + 1}" for name in parts for target in range(past.shape[1])]
-        known = context.calendar.expand(context.known.at(wanted))
+        known = context.calendar.expand(_known_and_changes(context))
         columns = (*(Column(name, Kind.NUMBER) for name in (*names, ":step")), *known.columns)
         values = np.column_stack([*clipped, wanted.steps, known.values])
         return cls(Features(values, columns), simple.smoothed, units)

@@ -1,65 +1,16 @@
 """All that a forecaster may know: each series' past up to an origin, and its known features."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Floats, Hashes, Ints
+from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.basics.schema import Column, Features, Kind
 from cvcrc_cli.timeseries.series.calendar import Calendar
 from cvcrc_cli.timeseries.series.forecasts import Wanted
 from cvcrc_cli.timeseries.series.layout import PanelLayout
 from cvcrc_cli.timeseries.series.smoothing import SimpleForecasts, simple_forecasts
-
-RECENT_PERIODS = 28
-"""A known feature is also compared with its mean over these, whose effect the past has had."""
-
-
-class Known:
-    """A history's rows by series and period. A period with no row has the latest one before it."""
-
-    def __init__(
-        self, series: Hashes, periods: Ints, features: Features, layout: PanelLayout
-    ) -> None:
-        self._layout = layout
-        self._series, codes = np.unique(series, return_inverse=True)
-        keys = self._keys(codes, periods)
-        self._order = np.argsort(keys, kind="stable")
-        self._sorted, self.features = keys[self._order], features
-
-    def rows(self, series: Hashes, periods: Ints) -> Ints:
-        """The row for each series and period. Each series must have one up to that period."""
-        return self._order[self._after(series, periods) - 1]
-
-    def at(self, wanted: Wanted) -> Features:
-        """The features of each forecast's period, and each number less its recent mean."""
-        features = self.features.take(self.rows(wanted.series, wanted.times))
-        values, columns = [*features.values.T], list(features.columns)
-        start, end = (
-            self._after(wanted.series, wanted.origins - back) for back in (RECENT_PERIODS, 0)
-        )
-        for index, column in enumerate(features.columns):
-            if column == self._layout.time:
-                values[index] = self._layout.spacing.times(wanted.times)
-            elif column.kind in (Kind.NUMBER, Kind.BOOLEAN):
-                past = self.features.values[self._order, index]
-                sums, counts = (
-                    np.append(0, np.cumsum(a)) for a in (np.nan_to_num(past), ~np.isnan(past))
-                )
-                usual = (sums[end] - sums[start]) / (counts[end] - counts[start])
-                # Rounding hides the last bits of the sums, which depend on the other rows.
-                values.append(values[index].astype(np.float32) - usual.astype(np.float32))
-                columns.append(Column(f"{column.name}:change", Kind.NUMBER))
-        return Features(np.column_stack([np.zeros((len(wanted), 0)), *values]), tuple(columns))
-
-    def _after(self, series: Hashes, periods: Ints) -> Ints:
-        keys = self._keys(np.searchsorted(self._series, series), periods)
-        return np.searchsorted(self._sorted, keys, side="right")
-
-    @staticmethod
-    def _keys(codes: Ints, periods: Ints) -> Ints:
-        return np.asarray((codes.astype(np.int64) << 40) + periods + 2**39)
 
 
 @dataclass(frozen=True)
@@ -67,11 +18,17 @@ class Context:
     """Some forecasts to make. Nothing in it comes from after a forecast's origin, but `known`."""
 
     wanted: Wanted
-    pasts: Floats
-    """For each pair of a series and an origin: targets by periods, which end at that origin."""
+    known: Features
+    """The features of each forecast's period, but for its time."""
     places: Ints
-    """Each forecast's pair."""
-    known: Known
+    """Each forecast's pair of a series and an origin."""
+    pasts: Floats
+    """For each pair: targets by periods, which end at its origin. A wild value is a gap."""
+    past_features: Floats
+    """For each pair: known features by periods. They are NaN where the series has no value."""
+    columns: tuple[Column, ...]
+    """All of the features, with the time in its place."""
+    layout: PanelLayout
     calendar: Calendar
     season: int
     steps: int
@@ -81,3 +38,32 @@ class Context:
         """The forecaster and the corrections both start from these, so they are made once."""
         paths = simple_forecasts(self.pasts, self.season, self.steps)
         return paths.at(self.places, self.wanted.steps - 1)
+
+    def of_pairs(self, chosen: Bools) -> "Context":
+        """The forecasts of some of the pairs."""
+        rows = chosen[self.places]
+        return replace(
+            self,
+            wanted=self.wanted.take(rows),
+            known=self.known.take(rows),
+            places=(np.cumsum(chosen) - 1)[self.places[rows]],
+            pasts=self.pasts[chosen],
+            past_features=self.past_features[chosen],
+        )
+
+    def with_known(self, values: Floats) -> "Context":
+        """The same forecasts with other values of the features, and no need to smooth again."""
+        other = replace(self, known=Features(values, self.known.columns))
+        vars(other)["simple"] = self.simple
+        return other
+
+
+def known_columns(columns: tuple[Column, ...], layout: PanelLayout) -> tuple[Column, ...]:
+    """The features but for the time, which the calendar gives for any period."""
+    return tuple(column for column in columns if column != layout.time)
+
+
+def known_codes(features: Features, columns: tuple[Column, ...]) -> Floats:
+    """The values, with one code for all unseen levels, which each file numbers its own way."""
+    most = [len(column.levels) if column.kind is Kind.CATEGORY else np.inf for column in columns]
+    return np.asarray(np.minimum(features.values, most))

@@ -7,17 +7,15 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.basics.errors import OptionError, counted
-from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.calibration.chunk import Chunk, Predicted
 from cvcrc_cli.tables.table import Table
 from cvcrc_cli.timeseries.forecasters.base import Forecaster
 from cvcrc_cli.timeseries.panels.series_record import SeriesRecord
 from cvcrc_cli.timeseries.panels.thresholds import slid, step_thresholds
 from cvcrc_cli.timeseries.series.forecasts import Forecasts, Wanted
-from cvcrc_cli.timeseries.series.history import History
 from cvcrc_cli.timeseries.series.layout import PanelLayout
 from cvcrc_cli.timeseries.series.learner import SeriesLearner
-from cvcrc_cli.timeseries.series.smoothing import SimpleForecasts
+from cvcrc_cli.timeseries.series.past import Past
 from cvcrc_cli.timeseries.series.spacing import Spacing
 from cvcrc_cli.timeseries.tracking.artifact import TrackedArtifact
 from cvcrc_cli.timeseries.tracking.remember import PredictedForecasts
@@ -30,6 +28,8 @@ class Panel:
     record: SeriesRecord
     forecaster: Forecaster | None
     """Set where the forecasts are made here, from the history alone."""
+    gap_errors: dict[str, float]
+    """For each known feature that calibration always had, the error that its lack adds."""
 
 
 @dataclass(frozen=True)
@@ -80,27 +80,20 @@ class TrackedPanel(TrackedArtifact):
     def forecast_rows(self, chunk: PanelChunk) -> PredictedForecasts:
         """The forecasts of rows that bring their own, or the features to make them from."""
         raw = self.models.predict(self.tracker.calendar.expand(chunk.features)).averaged()
-        predicted = self.corrected(chunk, raw)
+        predicted = self.predicted(chunk, self.panel.learner.corrected(chunk.wanted, raw))
         chunk.require_finite(predicted.raw)
         return predicted
 
-    def corrected(
-        self, chunk: PanelChunk, raw: RawPredictions, simple: SimpleForecasts | None = None
-    ) -> PredictedForecasts:
-        """Raw forecasts, corrected and given their scales."""
-        forecasts = self.panel.learner.corrected(chunk.wanted, raw, simple)
+    def predicted(self, chunk: PanelChunk, forecasts: Forecasts) -> PredictedForecasts:
         return PredictedForecasts(chunk, forecasts.predicted, self.cells(chunk.wanted), forecasts)
 
-    def with_values(self, values: History) -> Self:
-        """With these values in its series' pasts, or itself if it has them all already."""
-        possible = ~self.task.impossible(values.rows.truth).any(axis=1)
-        before = self.panel.learner
-        learner = before.with_values(
-            values.series[possible], values.periods[possible], values.rows.truth[possible]
-        )
-        if np.array_equal(learner.past.values, before.past.values, equal_nan=True):
+    def with_past(self, past: Past) -> Self:
+        """With this past, or itself if that has just the values that it had."""
+        if past.has_the_values_of(self.panel.learner.past):
             return self
-        return replace(self, panel=replace(self.panel, learner=learner))
+        return replace(
+            self, panel=replace(self.panel, learner=replace(self.panel.learner, past=past))
+        )
 
     def learn(self, issued: Forecasts, truth: Floats, losses: Floats) -> Self:
         """With the corrections, scales and thresholds that follow from these forecasts' errors."""
@@ -198,4 +191,6 @@ class TrackedPanel(TrackedArtifact):
         if now.open_periods != then.open_periods or now.periods(then.times(latest))[0] != latest:
             # The periods have new numbers, under which no value would find its waiting set.
             tracker = replace(tracker, waiting=replace(tracker.waiting, issues=()))
-        return replace(self, tracker=tracker, panel=replace(self.panel, record=before.panel.record))
+        own = self.panel.record
+        record = before.panel.record.enrolled(own.series, lambda rows: [own.names[r] for r in rows])
+        return replace(self, tracker=tracker, panel=replace(self.panel, record=record))

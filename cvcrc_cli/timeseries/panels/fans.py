@@ -41,6 +41,7 @@ class Fans:
         )
         present = np.flatnonzero(
             np.isin(panel.record.series, np.intersect1d(wanted.series, values.series))
+            & panel.record.judged
         )
         ranked = present[np.argsort(-panel.record.risks[present], kind="stable")]
         charts = []

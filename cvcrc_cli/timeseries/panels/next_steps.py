@@ -1,23 +1,62 @@
 """The next steps of every series, from its past."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 import pyarrow as pa
 
-from cvcrc_cli.basics.arrays import Ints
+from cvcrc_cli.basics.arrays import Bools, Hashes, Ints
 from cvcrc_cli.basics.errors import counted, listed, quoted
+from cvcrc_cli.basics.notes import Notes
+from cvcrc_cli.basics.options import Compute
+from cvcrc_cli.basics.schema import Features
 from cvcrc_cli.calibration.chunk import Chunk
 from cvcrc_cli.conformal.tasks.base import Rows
 from cvcrc_cli.tables.cells.features import read_features
 from cvcrc_cli.tables.table import Batch
-from cvcrc_cli.timeseries.forecasters.context import RECENT_PERIODS, Context, Known
+from cvcrc_cli.timeseries.forecasters.built_in import RECENT_PERIODS
+from cvcrc_cli.timeseries.forecasters.context import Context, known_codes, known_columns
+from cvcrc_cli.timeseries.forecasters.gaps import RARELY, widened
 from cvcrc_cli.timeseries.panels.artifact import Panel, PanelChunk, TrackedPanel
 from cvcrc_cli.timeseries.series.forecasts import Wanted
 from cvcrc_cli.timeseries.series.history import History
-from cvcrc_cli.timeseries.series.smoothing import periods_since_a_value
+from cvcrc_cli.timeseries.series.past import Past
+from cvcrc_cli.timeseries.series.smoothing import latest_values, periods_since_a_value
 from cvcrc_cli.timeseries.tracking.remember import PredictedForecasts
 
 
-def next_steps(artifact: TrackedPanel, history: History, threads: int) -> PredictedForecasts | None:
+@dataclass(frozen=True)
+class Lacking:
+    """The known features that were not given for a forecast's period, as forecasts by features."""
+
+    names: list[str]
+    absent: Bools
+    """There was no row. A feature that never changes, such as a region, needs none."""
+    empty: Bools
+    """The row's cell was empty, though such cells are not."""
+
+    def warn(self, notes: Notes, chosen: Bools | slice = slice(None)) -> None:
+        """Of the chosen forecasts."""
+        for cells, problem, fix in (
+            (
+                self.absent,
+                "no row to give",
+                "Add rows for the coming periods, with an empty target.",
+            ),
+            (self.empty, "an empty cell in", "Fill those cells in."),
+        ):
+            rows = np.asarray(cells[chosen].any(axis=1))
+            if names := [n for n, c in zip(self.names, cells[chosen].T, strict=True) if c.any()]:
+                notes.warn(
+                    f"{rows.sum():,} of {counted(len(rows), 'forecast')} had {problem} "
+                    f"{listed(names)}, so they may be far off. {fix} If that is not known "
+                    f"ahead, calibrate with --ignore {quoted(names[0])}."
+                )
+
+
+def next_steps(
+    artifact: TrackedPanel, history: History, compute: Compute
+) -> tuple[PredictedForecasts, Lacking] | None:
     """Forecast the history's series that have not ended, or give None if all have.
 
     The history's targets are not looked at. A forecast's row in the result's chunk is the
@@ -27,26 +66,30 @@ def next_steps(artifact: TrackedPanel, history: History, threads: int) -> Predic
     learner, origin = panel.learner, panel.learner.past.end
     start, end = periods_read(panel)
     history = history.take((history.periods >= start) & (history.periods < end))
-    past = learner.past.of(np.unique(history.series[history.periods <= origin]), origin)
-    alive = np.flatnonzero(periods_since_a_value(past.values[:, 0]) < patience(panel))
+    alive = np.intersect1d(living_series(panel), history.series)
     if not (len(alive) and panel.forecaster):
         return None
-    batch = history.rows.batch
-    features = read_features(batch, inputs.features)
-    known = Known(history.series, history.periods, features, panel.layout)
-    first_seen = batch.places[known.rows(past.series[alive], np.full(len(alive), origin))]
-    places = np.repeat(alive[np.argsort(first_seen, kind="stable")], steps)
+    past, batch, finder = learner.seen_from(origin, alive), history.rows.batch, _Rows(history)
+    first_seen = batch.places[finder.latest(alive, np.full(len(alive), origin))]
+    places = np.repeat(np.argsort(first_seen, kind="stable"), steps)
     times = origin + 1 + np.arange(len(places)) % steps
-    rows = known.rows(past.series[places], times)
+    rows = finder.latest(alive[places], times)
     segments = inputs.segmentation.find(batch)[rows].astype(np.int64)
-    wanted = Wanted(past.series[places], times, np.full(len(times), origin), segments)
-    _warn_if_not_known(known, history, rows, times, panel)
-    calendar = artifact.tracker.calendar
-    context = Context(wanted, past.values, places, known, calendar, learner.season, steps)
-    raw = panel.forecaster.forecast(artifact.models, context, threads)
+    wanted = Wanted(alive[places], times, np.full(len(times), origin), segments)
+
+    features = read_features(batch, known_columns(inputs.features, panel.layout)).take(rows)
+    known, lacking = _stood_in(features, history.periods[rows] != times, past, places, panel)
+    shared = inputs.features, panel.layout, artifact.tracker.calendar, learner.season, steps
+    context = Context(wanted, known, places, past.values, past.features, *shared)
+    raw = panel.forecaster.forecast(artifact.models, context, compute)
     unknown = Rows(batch.take(rows), np.full(raw.centres.shape[1:], np.nan))
-    chunk = PanelChunk(**vars(Chunk.whole(unknown, features.take(rows), segments)), wanted=wanted)
-    return artifact.corrected(chunk, raw, context.simple)
+    chunk = PanelChunk(**vars(Chunk.whole(unknown, features, segments)), wanted=wanted)
+    forecasts = learner.corrected(wanted, raw, context.simple)
+    if (gaps := lacking.absent | lacking.empty).any():
+        added = np.array([panel.gap_errors.get(name, 0.0) for name in lacking.names])
+        window = artifact.tracker.window
+        forecasts = widened(forecasts, added, gaps, (window.truth - window.centres) / window.scales)
+    return artifact.predicted(chunk, forecasts), lacking
 
 
 def periods_read(panel: Panel) -> tuple[int, int]:
@@ -58,31 +101,54 @@ def periods_read(panel: Panel) -> tuple[int, int]:
 def patience(panel: Panel) -> int:
     """The number of periods without a value after which a series has ended."""
     learner = panel.learner
-    return min(max(learner.steps, learner.season, 4), learner.past.values.shape[2])
+    return min(max(learner.steps, learner.season, 4), learner.past.length)
 
 
-def _warn_if_not_known(
-    known: Known, history: History, rows: Ints, times: Ints, panel: Panel
-) -> None:
-    """Warn of forecasts that had no row to give their features.
+def living_series(panel: Panel) -> Hashes:
+    past = panel.learner.past
+    return past.series[periods_since_a_value(past.values[:, 0]) < patience(panel)]
 
-    A feature that stays the same within each series, such as its region, needs no later rows.
+
+class _Rows:
+    """Finds a history's rows by series and period."""
+
+    def __init__(self, history: History) -> None:
+        self._series, codes = np.unique(history.series, return_inverse=True)
+        keys = self._keys(codes, history.periods)
+        self._order = np.argsort(keys, kind="stable")
+        self._sorted = keys[self._order]
+
+    def latest(self, series: Hashes, periods: Ints) -> Ints:
+        """Each series' latest row up to that period, or else its first."""
+        codes = np.searchsorted(self._series, series)
+        firsts = np.searchsorted(self._sorted, codes.astype(np.int64) << 40)
+        after = np.searchsorted(self._sorted, self._keys(codes, periods), side="right")
+        return self._order[np.maximum(after - 1, firsts)]
+
+    @staticmethod
+    def _keys(codes: Ints, periods: Ints) -> Ints:
+        return np.asarray((codes.astype(np.int64) << 40) + periods + 2**39)
+
+
+def _stood_in(
+    features: Features, has_no_row: Bools, past: Past, places: Ints, panel: Panel
+) -> tuple[Features, Lacking]:
+    """The forecasts' features, with a series' latest value in an empty cell that should have one.
+
+    `places` are each forecast's series in the past.
     """
-    values, absent = np.nan_to_num(known.features.values), history.periods[rows] != times
-    latest = known.rows(history.series, np.full(len(history), times.max()))
-    changes = (values != values[latest]).any(axis=0)
-    lacking = [
-        c.name
-        for c, varies in zip(known.features.columns, changes, strict=True)
-        if varies and c != panel.layout.time
-    ]
-    if lacking and absent.any():
-        history.rows.batch.table.notes.warn(
-            f"{absent.sum():,} of {counted(len(times), 'forecast')} had no row to give "
-            f"{listed(lacking)}, so the latest values were used. Add rows for the coming periods, "
-            "with an empty target. If that is not known ahead, calibrate with --ignore "
-            f"{quoted(lacking[0])}."
-        )
+    names, values = [column.name for column in features.columns], features.values
+    recent = past.features
+    latest = latest_values(recent)
+    changes = (np.abs(recent - latest[:, :, None]) > 0).any(axis=(0, 2))
+    changes |= (np.abs(known_codes(features, features.columns) - latest[places]) > 0).any(axis=0)
+    measured = np.array([name in panel.gap_errors for name in names], dtype=bool)
+    # An older artifact measured none, and goes by the periods that it has kept.
+    seen = np.sum(~np.isnan(recent), axis=(0, 2))
+    valued = np.sum(~np.isnan(past.values[:, 0, -recent.shape[2] :]))
+    empty = np.isnan(values) & (measured | (seen >= (1 - RARELY) * valued)) & ~has_no_row[:, None]
+    filled = np.where(np.isnan(values) & measured, latest[places], values)
+    return replace(features, values=filled), Lacking(names, has_no_row[:, None] & changes, empty)
 
 
 def with_places(panel: Panel, wanted: Wanted, batch: Batch, rest: pa.Table) -> pa.Table:

@@ -72,7 +72,9 @@ def rehearsed(
             learner = learner.learned(forecasts.take(due), truth[rows[due]], np.zeros(due.sum()))
             waiting = [(rows[~due], forecasts.take(~due))]
         if len(rows := np.flatnonzero(wanted.origins == origin)):
-            waiting.append((rows, learner.corrected(wanted.take(rows), rehearsal.raw.take(rows))))
+            simple = rehearsal.simple and rehearsal.simple.take(rows)
+            forecasts = learner.corrected(wanted.take(rows), rehearsal.raw.take(rows), simple)
+            waiting.append((rows, forecasts))
             issued.append(waiting[-1])
     order = np.argsort(np.concatenate([rows for rows, _ in issued]))
     learner = learner.with_values(values.series, values.periods, values.rows.truth)

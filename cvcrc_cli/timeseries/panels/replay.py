@@ -10,7 +10,7 @@ import pyarrow as pa
 from cvcrc_cli.basics.arrays import rows_by_value
 from cvcrc_cli.basics.errors import OptionError
 from cvcrc_cli.basics.notes import Notes
-from cvcrc_cli.basics.options import OutputOptions
+from cvcrc_cli.basics.options import Compute, OutputOptions
 from cvcrc_cli.calibration.prediction.chunks import chunk_of
 from cvcrc_cli.conformal.tasks.base import Rows
 from cvcrc_cli.tables.roles import Roles
@@ -31,7 +31,7 @@ class PanelReplay(Replay[TrackedPanel]):
         """One for each origin, or with neither origins nor a horizon for each batch."""
         panel, batch = self.first.panel, self.history.batch
         self._rows = History.of(panel.layout, Rows(batch, self.first.task.read_truth(batch)))
-        self._fans, self._issuing_runs = Fans(), 0
+        self._fans, self._issuing_runs, self._lacking_notes = Fans(), 0, Notes()
         if (panel.forecaster or panel.layout.origin) and self.options.delay:
             raise OptionError(
                 "A forecast's label arrives when its time comes, so there is no --delay.",
@@ -87,7 +87,13 @@ class PanelReplay(Replay[TrackedPanel]):
             chunk = chunk_of(artifact, self._rows.rows.take(run.rows))
             return artifact.forecast_rows(artifact.placed(chunk))
         near = np.searchsorted(self._rows.periods, periods_read(artifact.panel))
-        return next_steps(artifact, self._rows.take(slice(*near)), threads=1)
+        if not (found := next_steps(artifact, self._rows.take(slice(*near)), Compute(jobs=1))):
+            return None
+        predicted, lacking = found
+        # A forecast whose value never comes is not judged, so it needs no features.
+        judged = places_among(self._keys, predicted.forecasts.wanted.value_keys)[1]
+        lacking.warn(self._lacking_notes, judged)
+        return predicted
 
     def _judged(self, artifact: TrackedPanel, predicted: PredictedForecasts) -> Replayed | None:
         """The forecasts that the history reaches, with their values."""
@@ -110,11 +116,13 @@ class PanelReplay(Replay[TrackedPanel]):
         return replayed
 
     def figures(self, last: TrackedPanel) -> dict[str, Any]:
-        if not len(last.panel.record.series):
+        if not last.panel.record.judged.any():
             raise OptionError(
                 "No forecast from after the start of the replay has a value to be judged by.",
                 "Set --from to an earlier time.",
             )
+        for first in self._lacking_notes.warnings[:1]:
+            self.history.batch.table.notes.warn(f"In one run or more, {first}")
         figures = self.timeline.figures() | last.shape()
         figures |= {"fixed": None, "batches": self._issuing_runs}
         if self.options.charts:

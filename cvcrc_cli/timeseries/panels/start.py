@@ -10,8 +10,8 @@ from cvcrc_cli.basics.errors import counted
 from cvcrc_cli.basics.limits import MOST_STEPS
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Compute, Settings
-from cvcrc_cli.basics.schema import Column, Kind
-from cvcrc_cli.basics.threads import one_thread_each, worker_count
+from cvcrc_cli.basics.schema import Column, Features, Kind
+from cvcrc_cli.basics.threads import one_thread_each
 from cvcrc_cli.calibration.fitting.fold_models import Trained
 from cvcrc_cli.calibration.fitting.plan import Plan
 from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
@@ -22,6 +22,8 @@ from cvcrc_cli.timeseries.forecasters.archive import Archive
 from cvcrc_cli.timeseries.forecasters.base import Training
 from cvcrc_cli.timeseries.forecasters.built_in import BuiltInForecaster
 from cvcrc_cli.timeseries.panels.artifact import Panel, TrackedPanel, cells_of
+from cvcrc_cli.timeseries.panels.checks import require_no_leap, warn_of_wild_values
+from cvcrc_cli.timeseries.panels.next_steps import patience
 from cvcrc_cli.timeseries.panels.rehearsal import rehearsed, train_on_rows, with_rehearsed_segments
 from cvcrc_cli.timeseries.panels.series_record import SeriesRecord
 from cvcrc_cli.timeseries.panels.thresholds import empty_window, slid, step_thresholds
@@ -59,26 +61,34 @@ def rehearse_panel(
     steps = horizon or _steps(history, wanted, layout)
     features, notes = data.examples.features, data.table.notes
     sample = features.take(slice(_SAMPLED_ROWS))
-    calendar, length = calendar_of(sample, settings), periods_kept(season)
+    calendar, lengths = calendar_of(sample, settings), (periods_kept(season), 0)
+    require_no_leap(history, layout, None)
     with one_thread_each():
         if horizon:
             _warn_of_gaps(history, layout, notes)
-            length = BuiltInForecaster.periods_needed(season)
-            shape = season, steps, length
+            lengths = BuiltInForecaster.periods_needed(season)
+            shape = season, steps, lengths
             archive = Archive(history, features, wanted.segments, layout, calendar, *shape)
-            training = BuiltInForecaster.train(archive, settings, notes, worker_count(compute.jobs))
+            training = BuiltInForecaster.train(archive, settings, notes, compute)
         else:
             training = train_on_rows(data, history, wanted, calendar, settings, compute)
         data, rehearsal = with_rehearsed_segments(data, training.rehearsal)
         truth = history.rows.truth[rehearsal.rows]
-        past = Past.empty(truth.shape[1], length, int(rehearsal.wanted.origins.min()))
+        first, known = (
+            int(rehearsal.wanted.origins.min()),
+            len(archive.known.columns) if horizon else 0,
+        )
+        past = Past.empty(truth.shape[1], lengths[0], first, (known, lengths[1]))
         learner = SeriesLearner.start(season, bool(horizon), steps, past)
         values = history.values(layout) if layout.origin else history
         learner, issued = rehearsed(learner, rehearsal, truth, values)
         alphas = tracked_alphas(data, settings)
         window = _first_window(data, learner, issued, truth, data.budget(min(alphas)))
         thresholds = step_thresholds(window, steps, data.task, data.loss, alphas)
-    panel = Panel(layout, learner, SeriesRecord.empty(), training.forecaster)
+    warn_of_wild_values(learner, values, layout)
+    panel = Panel(layout, learner, SeriesRecord.empty(), training.forecaster, training.gap_errors)
+    if horizon:
+        panel = _ready_to_forecast(panel, history, archive.known)
     return Rehearsed(
         partial(TrackedPanel, panel=panel),
         *_as_held_out(data, settings, training, issued),
@@ -91,6 +101,18 @@ def rehearse_panel(
         rates=np.tile(_RATE / np.sqrt(np.arange(1, steps + 1)), data.inputs.segmentation.count),
         reports_thresholds=False,
     )
+
+
+def _ready_to_forecast(panel: Panel, history: History, known: Features) -> Panel:
+    """With the features of its latest values, and the names of the series that it will forecast."""
+    past = panel.learner.past
+    rows = np.flatnonzero(history.periods > past.end - past.features.shape[2])
+    past = past.with_features(history.series[rows], history.periods[rows], known.values[rows])
+    rows = np.flatnonzero(history.periods > past.end - patience(panel))
+    record = panel.record.enrolled(
+        history.series[rows], lambda new: panel.layout.names_of(history.rows.batch.take(rows[new]))
+    )
+    return replace(panel, learner=replace(panel.learner, past=past), record=record)
 
 
 def _layout(prepared: TimedData, settings: Settings) -> PanelLayout:

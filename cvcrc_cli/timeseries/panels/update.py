@@ -5,15 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Hashes, Ints, join_rows, take_rows
-from cvcrc_cli.basics.errors import DataError
 from cvcrc_cli.calibration.prediction.tally import LOSS, SIZE
+from cvcrc_cli.timeseries.forecasters.context import known_codes, known_columns
 from cvcrc_cli.timeseries.panels.artifact import TrackedPanel
+from cvcrc_cli.timeseries.panels.checks import require_no_leap
+from cvcrc_cli.timeseries.panels.revision import taken_back
 from cvcrc_cli.timeseries.panels.series_record import SeriesRecord
 from cvcrc_cli.timeseries.series.forecasts import Forecasts, value_keys
 from cvcrc_cli.timeseries.series.history import History
-from cvcrc_cli.timeseries.series.past import places_among
+from cvcrc_cli.timeseries.series.past import Past, places_among
 from cvcrc_cli.timeseries.tracking.feedback import judge_waiting
 from cvcrc_cli.timeseries.tracking.remember import row_keys
+from cvcrc_cli.timeseries.tracking.state.identity import read_if_possible
 from cvcrc_cli.timeseries.tracking.state.window import NO_SEGMENT
 from cvcrc_cli.timeseries.tracking.update import Update
 
@@ -28,14 +31,29 @@ class _Labelled:
 
 
 class PanelUpdate(Update[TrackedPanel]):
-    """Labels every remembered set whose value has come. Other forecasts may be added."""
+    """Revises the past, and labels every remembered set whose value has come.
+
+    Other forecasts may be added. Where the history's end goes back, the sets that were forecast
+    from beyond it are withdrawn, since they rested on values that are gone.
+    """
 
     def __init__(self, artifact: TrackedPanel, history: History) -> None:
         super().__init__(artifact)
         self.values = history.values(artifact.panel.layout)
         self._keys = value_keys(self.values.series, self.values.periods)
         self._labelled: list[_Labelled] = []
-        self._require_no_leap()
+        before = artifact.panel.learner.past
+        require_no_leap(history, artifact.panel.layout, before)
+        self.past = self._revised_past(history)
+        self.withdrawn_sets = 0
+        if artifact.panel.forecaster and self.past.end < before.end:
+            wrong = [
+                issue.rows.forecasts.wanted.origins > self.past.end
+                for issue in self.waiting.issues
+                if issue.rows.forecasts is not None
+            ]
+            self.withdrawn_sets = sum(int(rows.sum()) for rows in wrong)
+            self.waiting = self.waiting.without(wrong)
         claimed = []
         for issue in self.waiting.issues:
             places, found = places_among(self._keys, issue.rows.by_value)
@@ -58,7 +76,9 @@ class PanelUpdate(Update[TrackedPanel]):
             self.row_filter.count(row_keys(forecasts.wanted))
 
     def learned(self) -> TrackedPanel:
-        artifact = self.artifact.with_values(self.values)
+        artifact = self.artifact.with_past(self.past)
+        if self.withdrawn_sets:
+            artifact = replace(artifact, tracker=replace(artifact.tracker, waiting=self.waiting))
         if not self._labelled:
             return artifact
         labelled = join_rows(self._labelled)
@@ -86,15 +106,27 @@ class PanelUpdate(Update[TrackedPanel]):
 
         return panel.record.added(wanted.series, np.nan_to_num(losses), sizes, named)
 
-    def _require_no_leap(self) -> None:
-        """One mistyped year would push every series' past out of the periods that are kept."""
-        past, values = self.artifact.panel.learner.past, self.values
-        periods = np.unique(np.append(values.periods[values.periods > past.end], past.end))
-        if len(leaps := np.flatnonzero(np.diff(periods) > past.end - past.start)):
-            text = self.artifact.panel.layout.text
-            row = int(np.argmax(values.periods == periods[leaps[0] + 1]))
-            raise DataError(
-                f"The values leap from {text(periods[leaps[0]])} to {text(periods[leaps[0] + 1])}, "
-                f"at {values.rows.batch.locate(row)}.",
-                "Correct that time. If it is right, add the values between, or calibrate again.",
-            )
+    def _revised_past(self, history: History) -> Past:
+        """The past as the file says that it is."""
+        artifact, values = self.artifact, self.values
+        past, origin = artifact.panel.learner.past, artifact.panel.layout.origin
+        has_value = history.rows.labelled & ~artifact.task.impossible(history.rows.truth).any(
+            axis=1
+        )
+        of_forecasts = bool(origin and history.rows.batch.table.names.find(origin.name))
+        gone = taken_back(past, history, has_value, of_forecasts)
+        self.forgotten_values = int(gone.sum())
+        usable = np.flatnonzero(~artifact.task.impossible(values.rows.truth).any(axis=1))
+        series, periods = values.series[usable], values.periods[usable]
+        if self.forgotten_values:
+            past = past.without(gone, int(periods.max(initial=past.start)))
+        past = past.with_values(series, periods, values.rows.truth[usable])
+        columns = known_columns(artifact.inputs.features, artifact.panel.layout)
+        if not (artifact.panel.forecaster and columns):
+            return past
+        recent = periods > past.end - past.features.shape[2]
+        # `update` needs no features, and `forecast` reads them again, so it will name a bad cell.
+        features = read_if_possible(values.rows.batch.take(usable[recent]), columns)
+        if features is None:
+            return past
+        return past.with_features(series[recent], periods[recent], known_codes(features, columns))

@@ -1,6 +1,6 @@
 """Rows that are each one forecast: of one series and period, from one origin."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -64,6 +64,11 @@ class Forecasts:
 
     def __len__(self) -> int:
         return len(self.wanted)
+
+    def widened(self, factors: Floats) -> "Forecasts":
+        """With their scales multiplied by these. The regressors stay in scales."""
+        regressors = (self.regressors / factors[..., None]).astype(np.float32)
+        return replace(self, scales=self.scales * factors, regressors=regressors)
 
     @property
     def predicted(self) -> RawPredictions:

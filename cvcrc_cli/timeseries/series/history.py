@@ -97,21 +97,45 @@ class History:
 
 
 def read_history(
-    table: Table, layout: PanelLayout, task: Task[Any], more: Sequence[str], oldest: float
+    table: Table,
+    layout: PanelLayout,
+    task: Task[Any],
+    more: Sequence[str],
+    oldest: float,
+    fewest_periods: int,
 ) -> tuple[History, int]:
-    """The rows from the period `oldest` on, and how many came before it."""
-    kept, earlier, irregular = [], 0, []
+    """The rows from the period `oldest` on, and how many came before them.
+
+    They start earlier if the file ends early, so that they span at least `fewest_periods`.
+    """
+    parts: list[tuple[Batch, Ints, Bools]] = []
+    rows, first = 0, -np.inf
+
+    def trimmed(batch: Batch, periods: Ints, regular: Bools) -> tuple[Batch, Ints, Bools]:
+        late = periods >= first
+        return (
+            (batch, periods, regular)
+            if late.all()
+            else (batch.take(late), periods[late], regular[late])
+        )
+
     for batch in table.batches([*layout.columns_in(table), *task.targets, *more]):
         periods, regular = layout.periods_of(batch, layout.time)
-        earlier += int(np.sum(periods < oldest))
-        irregular += batch.places[~regular & (periods >= oldest)].tolist()
-        kept.append((batch.take(taken := regular & (periods >= oldest)), periods[taken]))
-    if irregular:
+        rows += len(batch)
+        if len(batch):
+            first = max(first, min(oldest, periods.max() - fewest_periods))
+        while parts and not np.any(parts[0][1] >= first):
+            del parts[0]
+        parts.append(trimmed(batch, periods, regular))
+    parts = [trimmed(*part) for part in parts]
+    batch = Batch.joined([part[0] for part in parts])
+    periods, regular = (np.concatenate([part[place] for part in parts]) for place in (1, 2))
+    earlier = rows - len(batch)
+    if len(irregular := batch.places[~regular]):
         table.notes.warn(
             f"Left out {counted(len(irregular), 'row')} whose time does not fit calibration's "
-            f"spacing, {layout.spacing.name}, such as {table.locate(irregular[0])}. If that has "
-            "changed, calibrate again."
+            f"spacing, {layout.spacing.name}, such as {table.locate(int(irregular[0]))}. If that "
+            "has changed, calibrate again."
         )
-    batch = Batch.joined([batch for batch, _ in kept])
-    periods = np.concatenate([periods for _, periods in kept])
+        batch, periods = batch.take(regular), periods[regular]
     return History(Rows(batch, task.read_truth(batch)), layout.series_of(batch), periods), earlier

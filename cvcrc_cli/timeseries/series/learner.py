@@ -20,6 +20,7 @@ from cvcrc_cli.timeseries.series.smoothing import (
     periods_since_a_value,
     simple_forecasts,
 )
+from cvcrc_cli.timeseries.series.wild import bounds_after_a_jump, wild_values
 
 _SIGNED, _RAW, _CORRECTED = range(3)
 """The places along the last axis of `Past.errors`."""
@@ -149,9 +150,19 @@ class SeriesLearner:
     def with_values(self, series: Hashes, periods: Ints, values: Floats) -> "SeriesLearner":
         return replace(self, past=self.past.with_values(series, periods, values))
 
+    def seen_from(self, origin: int, series: Hashes) -> Past:
+        """What these series, sorted, are forecast from. A wild value is a gap there."""
+        past = self.past.of(series, origin, spare=False)
+        wild = wild_values(past.values, self.season)
+        past.values[wild], past.errors[wild] = np.nan, np.nan
+        return past
+
     @np.errstate(all="ignore")
     def corrected(
-        self, wanted: Wanted, raw: RawPredictions, simple: SimpleForecasts | None = None
+        self,
+        wanted: Wanted,
+        raw: RawPredictions,
+        simple: SimpleForecasts | None = None,
     ) -> Forecasts:
         """At least one raw forecast, corrected by what its series showed up to its origin.
 
@@ -169,7 +180,7 @@ class SeriesLearner:
     ) -> Forecasts:
         """The same for the forecasts of one origin: shift each, find its scale, and correct it."""
         series, rows = np.unique(wanted.series, return_inverse=True)
-        past, raw = self.past.of(series, origin), predicted.centres[0]
+        past, raw = self.seen_from(origin, series), predicted.centres[0]
         steps = np.minimum(wanted.steps, self.steps) - 1
         simple = simple or simple_forecasts(past.values, self.season, self.steps).at(rows, steps)
         recent = Recent.of(past, rows, wanted.steps, simple)
@@ -188,6 +199,8 @@ class SeriesLearner:
         regressors = np.stack([beyond_one(handicap) * pulls[0], *pulls, *recent.biases], axis=-1)
         regressors = np.nan_to_num(np.clip(regressors * (freshness / scales)[..., None], -1e9, 1e9))
         corrections = self.blend.corrections(regressors, steps) * scales
+        lowest, highest = (bound[rows] for bound in bounds_after_a_jump(past.values, self.season))
+        corrections = np.clip(corrections, lowest - base, highest - base)
         return Forecasts(
             wanted,
             centres=base + corrections,

@@ -113,7 +113,7 @@ class Memory:
                 f"{counted(changed, 'row')} had been given other sets before, and only the latest "
                 "will be recorded."
             )
-            if artifact.steps > 1:
+            if artifact.steps > 1 or artifact.label_command == "forecast":
                 notes.assume(again)
             else:
                 notes.warn(

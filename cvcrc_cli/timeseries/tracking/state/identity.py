@@ -79,7 +79,7 @@ class Identity:
         def key(columns: tuple[Column, ...] | None, values: Features | None = None) -> Hashes:
             if columns is None or not len(batch):
                 return unknown
-            values = _read_if_possible(batch, columns) if values is None else values
+            values = read_if_possible(batch, columns) if values is None else values
             return (
                 unknown if values is None else row_hashes([time, _block(values, columns), *ids], 1)
             )
@@ -119,7 +119,7 @@ def _kinds(columns: tuple[Column, ...]) -> dict[str, Kind]:
     return {column.name: column.kind for column in columns}
 
 
-def _read_if_possible(batch: Batch, columns: tuple[Column, ...]) -> Features | None:
+def read_if_possible(batch: Batch, columns: tuple[Column, ...]) -> Features | None:
     with suppress(DataError):  # A column that no model reads must not stop the job.
         if all(has_column(batch, column.name) for column in columns):
             return read_features(batch, columns)
