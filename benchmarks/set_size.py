@@ -30,12 +30,14 @@ OURS = {
     "split": {"method": "split", "validation_share": "auto"},
 }
 REPORTED = [
-    ("MASS", "fgl", "type", []),
-    ("ISLR", "OJ", "Purchase", []),
-    ("ISLR", "Auto", "origin", ["name"]),
-    ("modeldata", "hpc_data", "class", []),
+    ("Stat2Data", "Hawks", "Species", ["CaptureTime", "ReleaseTime", "BandNumber"]),
+    ("carData", "BEPS", "vote", []),
+    ("MASS", "biopsy", "class", ["ID"]),
+    ("Ecdat", "Fishing", "mode", ["price", "catch"]),
+    ("modeldata", "wa_churn", "churn", []),
+    ("Ecdat", "Yogurt", "choice", ["id"]),
 ]
-"""No setting of the default model was chosen on these, or on scikit-learn's two."""
+"""The manual's figures come from these, and no setting was chosen on them."""
 TUNING = [
     ("modeldata", "attrition", "Attrition", []),
     ("modeldata", "credit_data", "Status", []),
@@ -48,13 +50,18 @@ TUNING = [
     ("dplyr", "storms", "status", ["name", "category"]),
     ("dslabs", "olive", "area", ["region"]),
     ("carData", "Chile", "vote", []),
+    ("MASS", "fgl", "type", []),
+    ("ISLR", "OJ", "Purchase", []),
+    ("ISLR", "Auto", "origin", ["name"]),
+    ("modeldata", "hpc_data", "class", []),
 ]
+"""Settings are chosen on these, and on scikit-learn's digits and breast cancer tables."""
 kept = Memory("build/set_size", verbose=0).cache
 
 
 def class_tables(tuning: bool) -> dict[str, pd.DataFrame]:
     shipped = {"digits": datasets.load_digits, "breast cancer": datasets.load_breast_cancer}
-    tables = {} if tuning else {name: load(as_frame=True).frame for name, load in shipped.items()}
+    tables = {name: load(as_frame=True).frame for name, load in shipped.items() if tuning}
     for package, name, target, drop in TUNING if tuning else REPORTED:
         table = public_table(package, name, drop).dropna(subset=target)
         tables[name] = table.rename(columns={target: "target"})

@@ -3,7 +3,7 @@
 Every method's runs are kept in a folder, and those found there are not run again. This file uses
 only the public API, so an earlier release can add its own default as one more peer:
 
-    python -m benchmarks.width --methods default --label 0.2.0
+    python -m benchmarks.width --methods default --label earlier
 """
 
 import argparse
