@@ -90,6 +90,7 @@ def _panel(panel: dict[str, Any], inputs: dict[str, Any], pools: "_Pools") -> No
     panel |= {"forecaster": forecaster if learner["from_the_past"] else None, "gap_errors": {}}
     layout["spacing"] |= {"roll": "forward", "local": False, "open_periods": []}
     layout["origins_are_moments"] = False
+    learner["seasons"] = dict.fromkeys(("long", "short"), learner.pop("season"))
     known = [column for column in inputs["features"] if column != layout["time"]]
     shape = len(pools.get(learner["past"]["series"])), len(known) * learner["from_the_past"], 28
     learner["past"] |= {"features": pools.put(np.full(shape, np.nan)), "spare": 0}

@@ -13,6 +13,7 @@ from cvcrc_cli.timeseries.series.forecasts import Wanted
 from cvcrc_cli.timeseries.series.history import History
 from cvcrc_cli.timeseries.series.layout import PanelLayout
 from cvcrc_cli.timeseries.series.past import places_among
+from cvcrc_cli.timeseries.series.seasons import Seasons
 from cvcrc_cli.timeseries.series.wild import wild_values
 
 _MOST_PERIODS = 5_000
@@ -33,13 +34,14 @@ class Archive:
         segments: Ints,
         layout: PanelLayout,
         calendar: Calendar,
-        season: int,
+        seasons: Seasons,
         steps: int,
         lengths: tuple[int, int],
     ) -> None:
         """The history has one row for each value. A past has `lengths` of values and features."""
         self._columns, self._layout, self._lengths = features.columns, layout, lengths
-        self.steps, self._season, self._calendar, self._segments = steps, season, calendar, segments
+        self.steps, self.seasons = steps, seasons
+        self._calendar, self._segments = calendar, segments
         end = int(history.periods.max())
         self._start = max(int(history.periods.min()), end + 1 - _MOST_PERIODS)
         self.periods = periods = end + 1 - self._start
@@ -99,8 +101,8 @@ class Archive:
             self._up_to(*np.divmod(pairs, self.periods), table, length)
             for table, length in zip((self.truth, self.known.values), self._lengths, strict=True)
         )
-        pasts[wild_values(pasts, self._season)] = np.nan
-        shared = self._columns, self._layout, self._calendar, self._season, self.steps
+        pasts[wild_values(pasts, self.seasons.long)] = np.nan
+        shared = self._columns, self._layout, self._calendar, self.seasons, self.steps
         return Context(wanted, self.known.take(rows), places, pasts, features, *shared), rows
 
     def _up_to(self, series: Ints, origins: Ints, table: Floats, length: int) -> Floats:

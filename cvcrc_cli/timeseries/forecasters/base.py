@@ -11,6 +11,7 @@ from cvcrc_cli.models.fitted.ensemble import FoldModels
 from cvcrc_cli.timeseries.forecasters.archive import Archive
 from cvcrc_cli.timeseries.forecasters.context import Context
 from cvcrc_cli.timeseries.series.forecasts import Wanted
+from cvcrc_cli.timeseries.series.seasons import Seasons
 from cvcrc_cli.timeseries.series.smoothing import SimpleForecasts
 
 
@@ -48,7 +49,7 @@ class Forecaster(ABC):
 
     @classmethod
     @abstractmethod
-    def periods_needed(cls, season: int) -> tuple[int, int]:
+    def periods_needed(cls, seasons: Seasons) -> tuple[int, int]:
         """How much of each series' past it must be given: of its values, and of its features."""
 
     @classmethod

@@ -26,6 +26,7 @@ from cvcrc_cli.timeseries.forecasters.context import Context
 from cvcrc_cli.timeseries.forecasters.gaps import gap_errors
 from cvcrc_cli.timeseries.series.forecasts import value_keys
 from cvcrc_cli.timeseries.series.past import periods_kept
+from cvcrc_cli.timeseries.series.seasons import Seasons
 from cvcrc_cli.timeseries.series.smoothing import (
     by_phase,
     fading_mean,
@@ -63,8 +64,8 @@ class BuiltInForecaster(Forecaster):
     """How much of the model's move from the smoothed forecast is kept."""
 
     @classmethod
-    def periods_needed(cls, season: int) -> tuple[int, int]:
-        return periods_kept(season), RECENT_PERIODS
+    def periods_needed(cls, seasons: Seasons) -> tuple[int, int]:
+        return periods_kept(seasons), RECENT_PERIODS
 
     @classmethod
     def train(
@@ -156,7 +157,8 @@ class ModelInputs:
     @classmethod
     @np.errstate(all="ignore")
     def of(cls, context: Context) -> "ModelInputs":
-        wanted, past, rows, season = context.wanted, context.pasts, context.places, context.season
+        wanted, past, rows = context.wanted, context.pasts, context.places
+        season = context.seasons.long
         simple, step = context.simple, wanted.steps - 1
         units = np.nan_to_num(simple.unit) * wanted.steps[:, None] ** 0.25
         phases, last = by_phase(past, season), latest_values(past)

@@ -10,6 +10,7 @@ from cvcrc_cli.basics.schema import Column, Features, Kind
 from cvcrc_cli.timeseries.series.calendar import Calendar
 from cvcrc_cli.timeseries.series.forecasts import Wanted
 from cvcrc_cli.timeseries.series.layout import PanelLayout
+from cvcrc_cli.timeseries.series.seasons import Seasons
 from cvcrc_cli.timeseries.series.smoothing import SimpleForecasts, simple_forecasts
 
 
@@ -30,13 +31,13 @@ class Context:
     """All of the features, with the time in its place."""
     layout: PanelLayout
     calendar: Calendar
-    season: int
+    seasons: Seasons
     steps: int
 
     @cached_property
     def simple(self) -> SimpleForecasts:
         """The forecaster and the corrections both start from these, so they are made once."""
-        paths = simple_forecasts(self.pasts, self.season, self.steps)
+        paths = simple_forecasts(self.pasts, self.seasons, self.steps)
         return paths.at(self.places, self.wanted.steps - 1)
 
     def of_pairs(self, chosen: Bools) -> "Context":

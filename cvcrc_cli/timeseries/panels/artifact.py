@@ -160,7 +160,7 @@ class TrackedPanel(TrackedArtifact):
             "horizon": self.steps if self.panel.forecaster else None,
             "step_count": self.steps,
             "spacing": layout.spacing.name,
-            "season": learner.season,
+            "season": learner.seasons.long,
         }
 
     def description(self) -> dict[str, Any]:

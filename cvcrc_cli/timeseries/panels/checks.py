@@ -8,7 +8,7 @@ from cvcrc_cli.basics.schema import DAY, Kind
 from cvcrc_cli.timeseries.series.history import History
 from cvcrc_cli.timeseries.series.layout import PanelLayout
 from cvcrc_cli.timeseries.series.learner import SeriesLearner
-from cvcrc_cli.timeseries.series.past import Past, periods_kept, places_among
+from cvcrc_cli.timeseries.series.past import FEWEST_PERIODS, Past, places_among
 from cvcrc_cli.timeseries.series.wild import wild_values
 
 _SHORTEST_LEAP = 4
@@ -40,7 +40,7 @@ def require_no_leap(history: History, layout: PanelLayout, past: Past | None) ->
     for place in np.flatnonzero((gaps >= _SHORTEST_LEAP) & (gaps > 2 * longest) & are_new):
         before, after = periods[place : place + 2].tolist()
         beyond = labelled & (history.periods >= after)
-        pushes_all_out = after - before >= (past.length if past else periods_kept(1))
+        pushes_all_out = after - before >= (past.length if past else FEWEST_PERIODS)
         is_far = pushes_all_out or (
             layout.time.kind is Kind.TIME
             and np.ptp(layout.spacing.times(np.array([before, after]))) >= _NEARLY_A_YEAR
@@ -64,7 +64,7 @@ def warn_of_wild_values(
 ) -> None:
     """Name the wild ones among these values, unless they were in the past `before` as they are."""
     past = learner.past.of(learner.past.series, learner.past.end, spare=False)
-    series, targets, columns = np.nonzero(wild_values(past.values, learner.season))
+    series, targets, columns = np.nonzero(wild_values(past.values, learner.seasons.long))
     if before and len(series):
         old = before.of(past.series, past.end, spare=False).values[series, targets, columns]
         # The latest value matters most, so it is named again when the night is run again.

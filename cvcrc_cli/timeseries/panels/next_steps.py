@@ -79,7 +79,7 @@ def next_steps(
 
     features = read_features(batch, known_columns(inputs.features, panel.layout)).take(rows)
     known, lacking = _stood_in(features, history.periods[rows] != times, past, places, panel)
-    shared = inputs.features, panel.layout, artifact.tracker.calendar, learner.season, steps
+    shared = inputs.features, panel.layout, artifact.tracker.calendar, learner.seasons, steps
     context = Context(wanted, known, places, past.values, past.features, *shared)
     raw = panel.forecaster.forecast(artifact.models, context, compute)
     unknown = Rows(batch.take(rows), np.full(raw.centres.shape[1:], np.nan))
@@ -101,7 +101,7 @@ def periods_read(panel: Panel) -> tuple[int, int]:
 def patience(panel: Panel) -> int:
     """The number of periods without a value after which a series has ended."""
     learner = panel.learner
-    return min(max(learner.steps, learner.season, 4), learner.past.length)
+    return min(max(learner.steps, learner.seasons.short, 4), learner.past.length)
 
 
 def living_series(panel: Panel) -> Hashes:

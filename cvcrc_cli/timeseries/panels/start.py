@@ -57,17 +57,17 @@ def rehearse_panel(
     """Get forecasts for the latest origins, and learn from them night by night."""
     layout, horizon = _layout(data, settings), settings.forecast.horizon
     data, history, wanted = _one_row_for_each_forecast(data, layout, settings.drop_duplicates)
-    season = settings.forecast.season or layout.spacing.season
+    seasons = layout.spacing.seasons(settings.forecast.season)
     steps = horizon or _steps(history, wanted, layout)
     features, notes = data.examples.features, data.table.notes
     sample = features.take(slice(_SAMPLED_ROWS))
-    calendar, lengths = calendar_of(sample, settings), (periods_kept(season), 0)
+    calendar, lengths = calendar_of(sample, settings), (periods_kept(seasons), 0)
     require_no_leap(history, layout, None)
     with one_thread_each():
         if horizon:
             _warn_of_gaps(history, layout, notes)
-            lengths = BuiltInForecaster.periods_needed(season)
-            shape = season, steps, lengths
+            lengths = BuiltInForecaster.periods_needed(seasons)
+            shape = seasons, steps, lengths
             archive = Archive(history, features, wanted.segments, layout, calendar, *shape)
             training = BuiltInForecaster.train(archive, settings, notes, compute)
         else:
@@ -79,7 +79,7 @@ def rehearse_panel(
             len(archive.known.columns) if horizon else 0,
         )
         past = Past.empty(truth.shape[1], lengths[0], first, (known, lengths[1]))
-        learner = SeriesLearner.start(season, bool(horizon), steps, past)
+        learner = SeriesLearner.start(seasons, bool(horizon), steps, past)
         values = history.values(layout) if layout.origin else history
         learner, issued = rehearsed(learner, rehearsal, truth, values)
         alphas = tracked_alphas(data, settings)

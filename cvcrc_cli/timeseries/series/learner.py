@@ -14,6 +14,7 @@ from cvcrc_cli.timeseries.series.blend import Blend
 from cvcrc_cli.timeseries.series.forecasts import Forecasts, Wanted
 from cvcrc_cli.timeseries.series.past import Past, places_among
 from cvcrc_cli.timeseries.series.scales import Scales, means_by
+from cvcrc_cli.timeseries.series.seasons import Seasons
 from cvcrc_cli.timeseries.series.smoothing import (
     SimpleForecasts,
     fading_mean,
@@ -129,7 +130,7 @@ def beyond_one(ratios: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class SeriesLearner:
-    season: int
+    seasons: Seasons
     from_the_past: bool
     """The raw forecasts come from the same values, and so are as stale as those are."""
     past: Past
@@ -137,11 +138,13 @@ class SeriesLearner:
     scales: Scales
 
     @classmethod
-    def start(cls, season: int, from_the_past: bool, steps: int, past: Past) -> "SeriesLearner":
+    def start(
+        cls, seasons: Seasons, from_the_past: bool, steps: int, past: Past
+    ) -> "SeriesLearner":
         """One that has learned nothing yet."""
         targets = past.values.shape[1]
         parts = Blend.start(steps, targets), Scales.start(steps, targets)
-        return cls(season, from_the_past, past, *parts)
+        return cls(seasons, from_the_past, past, *parts)
 
     @property
     def steps(self) -> int:
@@ -153,7 +156,7 @@ class SeriesLearner:
     def seen_from(self, origin: int, series: Hashes) -> Past:
         """What these series, sorted, are forecast from. A wild value is a gap there."""
         past = self.past.of(series, origin, spare=False)
-        wild = wild_values(past.values, self.season)
+        wild = wild_values(past.values, self.seasons.long)
         past.values[wild], past.errors[wild] = np.nan, np.nan
         return past
 
@@ -182,7 +185,7 @@ class SeriesLearner:
         series, rows = np.unique(wanted.series, return_inverse=True)
         past, raw = self.seen_from(origin, series), predicted.centres[0]
         steps = np.minimum(wanted.steps, self.steps) - 1
-        simple = simple or simple_forecasts(past.values, self.season, self.steps).at(rows, steps)
+        simple = simple or simple_forecasts(past.values, self.seasons, self.steps).at(rows, steps)
         recent = Recent.of(past, rows, wanted.steps, simple)
 
         handicap = handicap_of(raw, simple.smoothed, recent, self.scales)
@@ -191,7 +194,9 @@ class SeriesLearner:
         base = raw + shifts
 
         levels = np.fmax(np.abs(base), recent.levels)
-        scales = self.scales.of(recent.error_sizes, self.season, rows, steps, recent.units, levels)
+        scales = self.scales.of(
+            recent.error_sizes, self.seasons.short, rows, steps, recent.units, levels
+        )
         scales *= doubt_of(base, simple, scales, freshness)
         scales *= ageing_of(recent.staleness, freshness) * np.exp(past.nudges[rows, None])
 
@@ -199,7 +204,9 @@ class SeriesLearner:
         regressors = np.stack([beyond_one(handicap) * pulls[0], *pulls, *recent.biases], axis=-1)
         regressors = np.nan_to_num(np.clip(regressors * (freshness / scales)[..., None], -1e9, 1e9))
         corrections = self.blend.corrections(regressors, steps) * scales
-        lowest, highest = (bound[rows] for bound in bounds_after_a_jump(past.values, self.season))
+        lowest, highest = (
+            bound[rows] for bound in bounds_after_a_jump(past.values, self.seasons.short)
+        )
         corrections = np.clip(corrections, lowest - base, highest - base)
         return Forecasts(
             wanted,

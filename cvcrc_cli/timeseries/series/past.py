@@ -5,22 +5,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Hashes, Ints
+from cvcrc_cli.timeseries.series.seasons import Seasons
 
-_FEWEST_PERIODS = 120
+FEWEST_PERIODS = 120
 """Every series keeps at least this many periods."""
 _SEASONS = 5
 """It keeps this many seasons, where that is more."""
 _MOST_PERIODS = 1_200
-"""Beyond this many periods it keeps only two seasons."""
+"""Beyond this many periods it keeps only two seasons, or three that have days within them."""
 _SPARE_SHARE = 0.1
 """It keeps this share more than it is forecast from, so that the origin can go back."""
 _LARGE_REVISION = 2.0
 """A value that changes by this many of its series' mean errors makes its own error void."""
 
 
-def periods_kept(season: int) -> int:
+def periods_kept(seasons: Seasons) -> int:
     """How much past the simple forecasts and the scales need."""
-    return max(_FEWEST_PERIODS, min(_SEASONS * season, _MOST_PERIODS), 2 * season)
+    season, fewest = seasons.long, 3 if seasons.are_two else 2
+    return max(FEWEST_PERIODS, min(_SEASONS * season, _MOST_PERIODS), fewest * season)
 
 
 def places_among(known: Hashes, wanted: Hashes) -> tuple[Ints, Bools]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints, in_blocks, join_rows, take_rows
 from cvcrc_cli.models.learners.base import soft_weights
+from cvcrc_cli.timeseries.series.seasons import Seasons
 
 _TRENDS = ((0.0, 0.0), (0.04, 0.995), (0.3, 0.92))
 """Each is a gain, relative to the level's, and the share of the trend that lasts a period."""
@@ -28,6 +29,8 @@ _LEAST_FOR_LOGARITHMS = 0.05
 """A series that stays above this share of its mean has factors for its season and its trend."""
 _WILDEST_VALUE = 20.0
 """A value is a slip beyond this many times the deviation that one value in twenty exceeds."""
+_SMOOTHED_PERIODS = 240
+"""With two seasons, the smoothers run through only this many periods of the long past."""
 _ROWS_IN_A_BLOCK = 512
 """This many series are smoothed at once, which bounds the memory."""
 
@@ -38,7 +41,7 @@ class SimpleForecasts:
 
     smoothed: Floats
     seasonal: Floats
-    """The last season's value."""
+    """The last season's value. With two seasons, it is the short one's, moved by the long one."""
     level: Floats
     """The latest value, with the season that the forecast's period will have."""
     unit: Floats
@@ -66,11 +69,11 @@ class SimplePaths:
 
 
 @np.errstate(all="ignore")
-def simple_forecasts(past: Floats, season: int, steps: int) -> SimplePaths:
+def simple_forecasts(past: Floats, seasons: Seasons, steps: int) -> SimplePaths:
     """Forecast values that are series by targets by periods. A series with none gets NaN."""
     rows = past.reshape(-1, past.shape[2])
     blocks = in_blocks(rows, _ROWS_IN_A_BLOCK)
-    joined = join_rows([_of_a_block(block, season, steps) for block in blocks])
+    joined = join_rows([_of_a_block(block, seasons, steps) for block in blocks])
     return SimplePaths(*(a.reshape(*past.shape[:2], steps) for a in vars(joined).values()))
 
 
@@ -103,20 +106,40 @@ def by_phase(values: Floats, season: int) -> Floats:
     return seasons.swapaxes(-1, -2)
 
 
-def _of_a_block(past: Floats, season: int, steps: int) -> SimplePaths:
+def _of_a_block(past: Floats, seasons: Seasons, steps: int) -> SimplePaths:
     """The paths of some series, each of which is a row."""
-    past = _without_slips(past)
+    past, season = _without_slips(past), seasons.long
     lowest, mean = np.fmin.reduce(past, axis=1), fading_mean(past, np.inf)
     factors = ((lowest > _LEAST_FOR_LOGARITHMS * mean) & (lowest > 0))[:, None]
     values, phases = np.where(factors, np.log(past), past), np.arange(steps) % season
-    profile = _season(values, season)
+    profile = _profile(values, seasons)
     adjusted = values - profile[:, np.arange(-past.shape[1], 0) % season]
+
+    def restored(forecasts: Floats) -> Floats:
+        with_season = forecasts + profile[:, phases]
+        return np.where(factors, np.exp(with_season), with_season)
+
+    if seasons.are_two:
+        adjusted = adjusted[:, -max(_SMOOTHED_PERIODS, 4 * steps) :]
+        last_day = latest_values(by_phase(adjusted, seasons.short))
+        seasonal = restored(last_day[:, phases % seasons.short])
+    else:
+        seasonal = latest_values(by_phase(past, season))[:, phases]
     smoothed, error = _smoothed(adjusted, steps)
-    smoothed, level = (f + profile[:, phases] for f in (smoothed, latest_values(adjusted)[:, None]))
-    smoothed, level = (np.where(factors, np.exp(f), f) for f in (smoothed, level))
-    seasonal = latest_values(by_phase(past, season))[:, phases]
+    smoothed, level = restored(smoothed), restored(latest_values(adjusted)[:, None])
     unit = np.where(factors, smoothed, 1.0) * error[:, None]
     return SimplePaths(smoothed, np.where(np.isnan(seasonal), level, seasonal), level, unit)
+
+
+def _profile(values: Floats, seasons: Seasons) -> Floats:
+    """What each phase of the long season adds. Two seasons take turns to explain what is left."""
+    if not seasons.are_two:
+        return _season(values, seasons.long)
+    phases, profile = np.arange(-values.shape[1], 0) % seasons.long, np.zeros((1, seasons.long))
+    for season in seasons.short, seasons.long, seasons.short:
+        more = _season(values - profile[:, phases], season)
+        profile = profile + np.tile(more, seasons.long // season)
+    return profile
 
 
 def _without_slips(past: Floats) -> Floats:

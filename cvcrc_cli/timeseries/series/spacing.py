@@ -8,6 +8,7 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.basics.schema import DAY
+from cvcrc_cli.timeseries.series.seasons import Seasons
 
 _HOUR = DAY / 24
 _EVERY_DAY, _FIRST_MONDAY = "1111111", np.datetime64("0001-01-01")
@@ -144,8 +145,17 @@ class Spacing:
         every = f"every {size:.6g}" + ("" if noun == "number" else f" {noun}{'s' * (size != 1)}")
         return _NAMES.get((self.unit, self.size), every) + " while open" * bool(self.open_periods)
 
+    def seasons(self, chosen: int | None = None) -> Seasons:
+        """The cycles that the spacing suggests, or a chosen one with any day that fits into it."""
+        short = self._shortest_cycle
+        if self.unit != "clock":
+            return Seasons.one(chosen or short)
+        week = len(self.open_periods) or 7 * DAY / self.size
+        long = chosen or (round(week) if not week % 1 and week <= _MOST_SEASON else short)
+        return Seasons(long, short if short > 1 and not long % short else long)
+
     @property
-    def season(self) -> int:
+    def _shortest_cycle(self) -> int:
         """The periods in a day, a week or a year."""
         if self.open_periods:
             counts = np.unique(np.array(self.open_periods) // (DAY / self.size), return_counts=True)

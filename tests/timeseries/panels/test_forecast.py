@@ -297,3 +297,16 @@ def test_names_that_are_one_number_are_refused_until_they_have_a_letter(cvcrc):
     assert "and '1.10' at line 3 of numbers.csv count as one series" in " ".join(refusal.split())
     table.assign(shop="n" + table.shop).to_csv("letters.csv", index=False)
     assert cvcrc(f"calibrate letters.csv {OWN} --horizon 2 --json").json["series_count"] == 2
+
+
+def test_hourly_forecasts_know_of_the_weekend():
+    hours = pd.date_range("2024-03-04", periods=4 * 168, freq="h").repeat(3)
+    shape = (2 + np.cos(hours.hour * np.pi / 12)) * np.where(hours.day_of_week > 4, 30, 50)
+    noise = np.random.default_rng(0).normal(1, 0.02, len(hours))
+    table = pd.DataFrame({"shop": ["a", "b", "c"] * 4 * 168, "day": hours, "y": shape * noise})
+    friday_night = table[: -3 * 48]
+    artifact = calibrated(friday_night, horizon=30)
+    sets = cv.forecast(artifact, friday_night, compute=SERIAL)[0].merge(table)
+    assert artifact.report["season"] == 168
+    assert sets.y.between(sets.y_lower, sets.y_upper).mean() > 0.8
+    assert (sets.y_size / sets.y).mean() < 0.15

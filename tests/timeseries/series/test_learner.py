@@ -12,6 +12,7 @@ from cvcrc_cli.timeseries.series.forecasts import Wanted
 from cvcrc_cli.timeseries.series.learner import Recent, SeriesLearner
 from cvcrc_cli.timeseries.series.past import Past
 from cvcrc_cli.timeseries.series.scales import Scales
+from cvcrc_cli.timeseries.series.seasons import Seasons
 from cvcrc_cli.timeseries.series.smoothing import SimpleForecasts, simple_forecasts
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -31,7 +32,7 @@ def recent(**given):
 def learner_of(values, count=1):
     """One that knows these values, which are series by periods, and has seen no error."""
     series, periods = np.indices(values.shape).reshape(2, -1)
-    start = SeriesLearner.start(1, False, count, Past.empty(1, 120, 0))
+    start = SeriesLearner.start(Seasons.one(1), False, count, Past.empty(1, 120, 0))
     return start.with_values(series.astype(np.uint64), periods, values.reshape(-1, 1))
 
 
@@ -124,7 +125,8 @@ def test_a_forecast_scales_with_its_series_and_knows_nothing_after_its_origin():
 
 def test_simple_forecasts_that_are_passed_in_give_what_would_have_been_computed():
     learner = learner_of(wandering(), count=3)
-    simple = simple_forecasts(learner.past.values, 1, 3).at(np.arange(3), np.ones(3, dtype=int))
+    paths = simple_forecasts(learner.past.values, Seasons.one(1), 3)
+    simple = paths.at(np.arange(3), np.ones(3, dtype=int))
     own, given = (forecast(learner, [100] * 3, 59, 2, each) for each in (None, simple))
     assert (own.centres.tolist(), own.scales.tolist()) == (
         given.centres.tolist(),

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from cvcrc_cli.timeseries.series.seasons import Seasons
 from cvcrc_cli.timeseries.series.smoothing import simple_forecasts
 
 TIMES = np.arange(126)
@@ -8,7 +9,7 @@ WEEK = np.array([0.0, 1, 2, 3, 9, -7, -8])[TIMES % 7]
 
 
 def forecasts(values, season=7):
-    return simple_forecasts(np.reshape(values, (-1, 1, 120)), season, 6)
+    return simple_forecasts(np.reshape(values, (-1, 1, 120)), Seasons.one(season), 6)
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,7 @@ def test_dates_with_gaps_get_their_periods_and_go_on_as_pandas_would(frequency, 
     shown = np.flatnonzero(np.random.default_rng(0).random(70) < 0.8)
     spacing = Spacing.of_dates(every[shown], every[shown])
     periods, regular = spacing.periods(every)
-    assert (spacing.name, spacing.season) == (name, season)
+    assert (spacing.name, spacing.seasons().short) == (name, season)
     assert regular.all() and (np.diff(periods) == 1).all()
     assert (spacing.times(periods) == every).all()
 
@@ -71,7 +71,7 @@ def test_closed_hours_are_no_periods(frequency, is_open, season):
     shown = np.delete(every[: len(every) // 2], slice(5, None, 17))
     spacing = Spacing.of_dates(shown, shown, may_close=True)
     periods, regular = spacing.periods(every)
-    assert regular.all() and (np.diff(periods) == 1).all() and spacing.season == season
+    assert regular.all() and (np.diff(periods) == 1).all() and spacing.seasons().short == season
     assert (spacing.times(periods) == every).all()
     assert not spacing.periods(microseconds(times[~opened]))[1].any()
 
@@ -120,7 +120,7 @@ def test_local_midnights_written_in_utc_are_daily():
 def test_plain_numbers(times, season):
     spacing = Spacing.of_numbers(np.delete(times, [3, 4, 9]))
     periods, regular = spacing.periods(times)
-    assert regular.all() and (np.diff(periods) == 1).all() and spacing.season == season
+    assert regular.all() and (np.diff(periods) == 1).all() and spacing.seasons().short == season
 
 
 def test_an_origin_between_periods_belongs_to_the_last_that_it_knew():
@@ -128,3 +128,23 @@ def test_an_origin_between_periods_belongs_to_the_last_that_it_knew():
     spacing = Spacing.of_dates(ends, ends)
     periods, regular = spacing.periods(microseconds(pd.to_datetime(["2020-03-15", "2020-02-29"])))
     assert periods[0] == periods[1] and regular.tolist() == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("frequency", "chosen", "long", "short"),
+    [
+        ("h", None, 168, 24),
+        ("8h", None, 21, 3),
+        ("5min", None, 2016, 288),
+        ("min", None, 1440, 1440),
+        ("h", 24, 24, 24),
+        ("h", 168, 168, 24),
+        ("h", 100, 100, 100),
+        ("D", None, 7, 7),
+        ("D", 364, 364, 364),
+    ],
+)
+def test_data_finer_than_a_day_has_a_day_within_a_week(frequency, chosen, long, short):
+    times = microseconds(pd.date_range("2024-01-01", periods=50, freq=frequency))
+    seasons = Spacing.of_dates(times, times).seasons(chosen)
+    assert (seasons.long, seasons.short) == (long, short)
