@@ -60,12 +60,22 @@ def evaluate(
     return {
         **report,
         **interval_figures(tally.intervals),
+        **_errors(artifact, tally),
         "above_alpha": above,
         "dropped_rows": tally.skipped,
         "by_column": by,
         "max_risk": float(limit),
         "passed": passed,
         **notes.as_report(),
+    }
+
+
+def _errors(artifact: Artifact, tally: Tally) -> dict[str, Any]:
+    """The predictions' mean error, and what calibration found that no features would give."""
+    error, plain = float(tally.errors.result(1)[0][0]), artifact.baseline
+    return {
+        "error": None if math.isnan(error) else error,
+        "no_features": plain and {"size": plain.featureless_size, "error": plain.featureless_error},
     }
 
 

@@ -71,6 +71,9 @@ class Predictor:
         if self.request.only_labelled:
             judged = measure_intervals(task, artifact.loss, artifact.rule.alpha, rows.truth, sets)
             tally.intervals = Means.of(judged, groups)
+            if (ends := task.ends(issued.predicted.raw, sets)) is not None:
+                errors = np.abs(rows.truth - ends[..., 1]).mean(axis=1, keepdims=True)
+                tally.errors = Means.of(errors, groups)
         for index, other in enumerate(issued.by_alpha[1:]):
             measured = measure(task, artifact.loss, rows.truth, other, rows.batch.locate)
             tally.other_alphas[index] = Means.of(measured[:, [LOSS, SIZE]], groups)

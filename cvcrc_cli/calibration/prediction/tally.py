@@ -28,6 +28,8 @@ DRAWN_ENTRIES = 4
 class Tally:
     overall: Means = field(default_factory=Means)
     intervals: Means = field(default_factory=Means)
+    errors: Means = field(default_factory=Means)
+    """How far numeric predictions lie from the truth."""
     flags: tuple[str, ...] = ()
     breakdowns: dict[str, dict[str, Means]] = field(default_factory=dict)
     sample: Floats | None = None
@@ -50,6 +52,7 @@ class Tally:
     def add(self, other: "Tally") -> None:
         self.overall.add(other.overall)
         self.intervals.add(other.intervals)
+        self.errors.add(other.errors)
         self.flags = self.flags or other.flags
         self.drift = self.drift + other.drift
         if self.group_sample and other.group_sample:

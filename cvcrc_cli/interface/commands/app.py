@@ -38,8 +38,8 @@ _UNLISTED = {
 }
 
 _USUAL_FLAGS = {
-    "calibrate": "--target --alpha --ignore --id --group --segment --range --time --series "
-    "--horizon --model --output",
+    "calibrate": "--target --alpha --folds --ignore --id --group --segment --range --time "
+    "--series --horizon --model --output",
     "predict": "--output --keep --keep-all --alpha --digits --remember --probabilities "
     "--never-empty --fail-on-drift --quiet",
     "evaluate": "--by --alpha --report --fail-on-risk --max-risk --json --quiet",

@@ -83,7 +83,7 @@ def _method(
     folds: str = option(
         _GUARANTEE,
         "K",
-        "Cross-validation folds: a number, loo (one for each row) or auto.",
+        "Number of folds, or loo or auto. With loo, each row is a fold.",
         default="auto",
     ),
     method: str = option(

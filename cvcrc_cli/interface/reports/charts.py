@@ -147,8 +147,9 @@ def _sets(report: Report) -> Iterator[_Drawn]:
         if len(charts["risk_by_size"]) > 1:
             yield _Drawn(
                 "Risk by set size",
-                f"{sample} The guarantee is for all sizes together, not for each.",
-                plots.risk_by_size(charts["risk_by_size"], report["alpha"], unit),
+                f"{sample} Sizes are in {unit}. The guarantee is for all sizes together, not for "
+                "each.",
+                plots.risk_by_size(charts["risk_by_size"], report["alpha"]),
             )
 
 

@@ -49,3 +49,8 @@ def size_unit(report: Report) -> str:
         return "the time column's units, or seconds"
     targets = list(report["targets"])
     return f"units of {quoted(targets[0], 30)}" if len(targets) == 1 else "the targets' units"
+
+
+def rounded(value: float | str) -> str:
+    """To three digits, for an estimate."""
+    return number(float(f"{float(value):.3g}"))

@@ -3,7 +3,7 @@
 from cvcrc_cli.basics.errors import listed, quoted
 from cvcrc_cli.basics.options import ONE_SIDED
 from cvcrc_cli.calibration.monitoring.shortfalls import subset_name
-from cvcrc_cli.interface.reports.numbers import Report, number, percent
+from cvcrc_cli.interface.reports.numbers import Report, number, percent, rounded
 
 _MOST_TARGETS = 6
 _COUNTING_LOSSES = ("missed-fraction", "miscoverage", "false-negative-rate")
@@ -14,6 +14,8 @@ def held_out_facts(report: Report) -> dict[str, str]:
         return {}
     if report["task"] in ("classes", "labels"):
         size = _beside(report["held_out_size"], report["no_features"]["size"], f" {report['task']}")
+        if report["held_out_size"] < 1:
+            size += "; it is under 1 because some sets are empty, which --never-empty prevents"
         right, guessed = percent(held_out["accuracy"]), percent(held_out["no_features_accuracy"])
         what = "the likeliest class is" if report["task"] == "classes" else "yes or no is"
         facts = {
@@ -52,8 +54,7 @@ def _of_numbers(report: Report, targets: dict[str, Report]) -> dict[str, str]:
 
 
 def _beside(figure: float, featureless: float, unit: str) -> str:
-    shown, other = (number(float(f"{float(value):.3g}")) for value in (figure, featureless))
-    return f"{shown}{unit} ({other} with no features)"
+    return f"{rounded(figure)}{unit} ({rounded(featureless)} with no features)"
 
 
 def coverage_sentence(report: Report) -> str:

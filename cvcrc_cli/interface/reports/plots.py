@@ -76,7 +76,7 @@ def sizes(histogram: Report, unit: str) -> Figure:
     return figure
 
 
-def risk_by_size(bins: list[Report], alpha: float, unit: str) -> Figure:
+def risk_by_size(bins: list[Report], alpha: float) -> Figure:
     figure, axes = new_figure("risk (dashed: alpha)", "set size", 0.9 + 0.3 * max(len(bins), 3))
     spans = [" to ".join(dict.fromkeys([number(o["from"]), number(o["to"])])) for o in bins]
     bars = axes.barh(range(len(bins)), [one["risk"] for one in bins], tick_label=spans, color=PALE)
@@ -87,7 +87,6 @@ def risk_by_size(bins: list[Report], alpha: float, unit: str) -> Figure:
     axes.bar_label(bars, counts, padding=4, color=GREY, bbox=over_the_line)
     axes.axvline(alpha, color=RED, linestyle="--", zorder=0)
     axes.margins(x=0.25)
-    axes.set_title(f"Sizes are in {unit}.", loc="left", fontsize=10)
     return figure
 
 

@@ -17,11 +17,15 @@ def terminal_text(command: str, report: Report) -> str:
 
 
 def calibration_text(report: Report) -> str:
+    outcome = {**wording.outcome_facts(report), "Artifact": report["artifact"]}
+    making = wording.making_facts(report)
+    width = max(map(len, outcome | making))
     return _paragraphs(
-        _facts({**wording.calibration_facts(report), "Artifact": report["artifact"]}),
+        _facts(outcome, width),
+        " ".join([report["guarantee"], *report["conditions"]]),
+        _facts(making, width),
         *map(_grid, grids(report)),
         "\n".join(f"Note: {note}" for note in report["notes"]),
-        " ".join([report["guarantee"], *report["conditions"]]),
     )
 
 
@@ -75,8 +79,8 @@ def _paragraphs(*paragraphs: str) -> str:
     return "\n\n".join(filter(None, paragraphs))
 
 
-def _facts(facts: dict[str, str]) -> str:
-    width = max(map(len, facts), default=0)
+def _facts(facts: dict[str, str], width: int = 0) -> str:
+    width = width or max(map(len, facts), default=0)
     return "\n".join(f"{title:<{width}}  {fact}" for title, fact in facts.items())
 
 

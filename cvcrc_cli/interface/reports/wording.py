@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from cvcrc_cli.basics.errors import counted, listed, quoted, with_reasons
 from cvcrc_cli.basics.options import ONE_SIDED
-from cvcrc_cli.interface.reports.numbers import Report, number, size_unit
+from cvcrc_cli.interface.reports.numbers import Report, number, rounded, size_unit
 from cvcrc_cli.interface.reports.outcomes import (
     coverage_sentence,
     held_out_facts,
@@ -15,8 +15,32 @@ from cvcrc_cli.interface.reports.outcomes import (
 )
 from cvcrc_cli.timeseries.tracking.state.stretch import WHOLE_RANGE
 
+_SCORES = {
+    "adaptive": "each row gets its own width",
+    "scaled": "each target gets its own width",
+    "residual": "one width for all",
+    "probability": "a set holds the classes that are likely enough",
+    "cumulative": "a set grows until its probabilities add up to enough",
+}
+_BOUNDS = {"paper": "the paper's bound", "tight": "the tight bound"}
+
 
 def calibration_facts(report: Report) -> dict[str, str]:
+    return outcome_facts(report) | making_facts(report)
+
+
+def outcome_facts(report: Report) -> dict[str, str]:
+    """What a person needs first: what the sets are for, and how good they are."""
+    facts = {
+        "Task": f"{report['task']} for {listed(report['targets'], 6)}",
+        **held_out_facts(report),
+        "Sets": _declared(report),
+    }
+    return {title: fact for title, fact in facts.items() if fact}
+
+
+def making_facts(report: Report) -> dict[str, str]:
+    """What the sets were made from, and how."""
     rows = counted(report["rows"], report["row_noun"])
     if report["group"]:
         rows += f" in {counted(report['groups'], 'group')} of {quoted(report['group'])}"
@@ -26,24 +50,28 @@ def calibration_facts(report: Report) -> dict[str, str]:
         rows += f"; {report['dropped_rows']:,} more dropped"
     features = report["features"]
     facts = {
-        "Task": f"{report['task']} for {listed(report['targets'], 6)}",
-        **held_out_facts(report),
-        "Sets": _declared(report),
         "Data": rows,
         "Series": _series(report),
         "Features": f"the last {len(features)} gaps"
         if report["task"] == "events"
         else listed(features, 6),
         "Ignored": with_reasons(report["ignored"]),
-        "Model": f"{report['model']}, with a scale for each series"
-        if "spacing" in report
-        else f"{report['model']}, with the {report['score']} score",
+        "Model": _model(report),
         "Method": _method(report),
         "Loss": f"{report['loss']}, {alpha_and_bound(report)}",
+        "Level": _level(report),
         "Lambda": _threshold(report),
         **(record_facts(report) if "record" in report else {}),
     }
     return {title: fact for title, fact in facts.items() if fact}
+
+
+def _model(report: Report) -> str:
+    if "spacing" in report:
+        return f"{report['model']}, with a scale for each series"
+    is_plain = report["task"] in ("intervals", "classes") and report["model"] != "given"
+    meaning = f" ({_SCORES[report['score']]})" if is_plain else ""
+    return f"{report['model']}, with the {report['score']} score{meaning}"
 
 
 def _series(report: Report) -> str:
@@ -77,37 +105,48 @@ def _method(report: Report) -> str:
         cycles = report["calendar"].get(report["time"])
         seen = f"; of the date, the models see the {' and '.join(cycles)}" if cycles else ""
         return f"tracked along {quoted(report['time'])}{blocks}{seen}"
+    noun, folds = report["row_noun"], f"{report['method']} with {report['folds']:,} folds"
     if report["method"] == "split":
-        return f"split, with {counted(held_out, report['row_noun'])} validating"
+        return f"split: {counted(held_out, noun)} that the model never saw set the threshold"
     if report["shared_trunk"]:
         return (
-            f"cv, {report['folds']:,} folds of {counted(held_out, report['row_noun'])} in all; the "
-            f"other {spare:,} train one model, which each fold adjusts"
+            f"{folds}, which hold {counted(held_out, noun)} in all; the other {spare:,} train one "
+            "model, which each fold adjusts"
         )
-    bound = f", {report['bound']} bound" if report["method"] == "cv" else ""
-    spares = f"; {counted(spare, 'spare ' + report['row_noun'])} in every model" if spare else ""
-    bags = (
-        f". The model was fitted on {report['bags']} random samples (bags), and each fold uses "
-        "the mean of the fits that never saw it"
-        if report["bags"]
-        else ""
+    how = "each is predicted by a model that never saw it"
+    if report["bags"]:
+        how = (
+            f"the model was fitted on {report['bags']} random samples of them (bags), and each "
+            "fold is predicted by the mean of the fits that never saw it"
+        )
+    spares = f"; {counted(spare, 'spare ' + noun)}, left over from equal folds, only in training"
+    return f"{folds}: {how}{spares if spare else ''}"
+
+
+def _level(report: Report) -> str:
+    if report["method"] == "tracked" or report["level"] is None:
+        return ""
+    bound = f", by {_BOUNDS[report['bound']]}" if report["method"] == "cv" else ""
+    lowest = " in the smallest segment" if report["segments"] else ""
+    return (
+        f"{number(report['level'])}{lowest}, the risk allowed on held-out {report['row_noun']}s; "
+        f"the rest of alpha is a safety margin{bound}"
     )
-    return f"{report['method']}, {report['folds']:,} folds{bound}{spares}{bags}"
 
 
 def _threshold(report: Report) -> str:
     if report["method"] == "tracked":
         return ""  # It moves with every update.
     if report["lambda"] is None:
-        return "none, as cv-plus weighs every held-out score"
+        return "none, as cv-plus weighs every held-out score in place of one threshold"
     if report["segments"]:
-        return f"one for each value of {quoted(report['segment'])}"
+        return (
+            f"the threshold that sizes the sets; each value of {quoted(report['segment'])} has one"
+        )
+    how = "the smallest that keeps to the level"
     if report["at_floor"]:
-        return f"{number(report['lambda'])}, raised until the training rows too are within alpha"
-    return (
-        f"{number(report['lambda'])}, the smallest threshold whose held-out risk is at most the "
-        f"level, {number(report['level'])}"
-    )
+        how = "raised until the training rows too are within alpha"
+    return f"{number(report['lambda'])}, the threshold that sizes the sets; {how}"
 
 
 def alpha_and_bound(report: Report) -> str:
@@ -169,6 +208,12 @@ def prediction_facts(report: Report) -> dict[str, str]:
         beyond = {"upper": " above the prediction", "lower": " below the prediction"}
         size = number(report["inefficiency"]) + beyond.get(report["side"], "")
         facts[title] = f"{size} on average, in {size_unit(report)}"
+        if plain := report.get("no_features"):
+            facts[title] += f" (about {rounded(plain['size'])} with no features)"
+    if report.get("error") is not None:
+        facts["Error"] = f"predictions are off by {rounded(report['error'])} on average"
+        if plain := report["no_features"]:
+            facts["Error"] += f" (about {rounded(plain['error'])} with no features)"
     return facts | _interval_facts(report) | unusual_sets(report)
 
 
@@ -184,7 +229,7 @@ def _interval_facts(report: Report) -> dict[str, str]:
 def unusual_sets(report: Report) -> dict[str, str]:
     facts = {}
     if report.get("empty_share") is not None:
-        hint = " (see --never-empty)" if report["empty_share"] else ""
+        hint = " hold nothing, which --never-empty prevents" if report["empty_share"] else ""
         facts["Empty"] = f"{report['empty_share']:.1%} of sets{hint}"
     if report.get("any_share"):
         facts["Any class"] = f"{report['any_share']:.1%} of sets"

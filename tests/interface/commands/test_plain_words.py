@@ -1,5 +1,8 @@
 """The first things said are those that a person wants to know."""
 
+from pathlib import Path
+
+import pandas as pd
 import pytest
 
 from cvcrc_cli.interface.reports.numbers import aligned, number, percent
@@ -67,3 +70,31 @@ def test_a_risk_that_few_held_out_rows_explain_is_said_to_be_perhaps_chance(
     )
     cvcrc("calibrate data.csv -t y --model given --prediction p")
     assert ("can be chance" in cvcrc("evaluate data.cvcrc new.csv").err) == by_chance
+
+
+def test_the_summary_leads_with_the_guarantee_and_explains_its_terms(cvcrc):
+    linear_table(63).to_csv("data.csv", index=False)
+    text = " ".join(cvcrc(f"calibrate data.csv {QUICK} --folds 20").out.split())
+    assert text.index("Width") < text.index("On average") < text.index("Method")
+    assert "3 spare rows, left over from equal folds" in text
+    assert "Level 0.055, the risk allowed on held-out rows" in text
+    assert "a safety margin, by the paper's bound" in text and "the threshold that sizes" in text
+
+
+def test_a_mean_size_under_one_is_explained(cvcrc):
+    class_table(100).to_csv("data.csv", index=False)
+    line = "calibrate data.csv --model logistic --method split --alpha"
+    assert "some sets are empty" in " ".join(cvcrc(f"{line} 0.6").out.split())
+    assert "empty" not in cvcrc(f"{line} 0.05").out
+
+
+def test_evaluate_gives_the_error_and_what_no_features_would_give(calibrated):
+    figures = calibrated("evaluate data.cvcrc new.csv --json").json
+    calibrated("predict data.cvcrc new.csv --keep y -o sets.csv")
+    sets = pd.read_csv("sets.csv")
+    assert figures["error"] == pytest.approx((sets.y - sets.y_pred).abs().mean())
+    assert figures["no_features"] == calibrated("inspect data.cvcrc --json").json["no_features"]
+    done = calibrated("evaluate data.cvcrc new.csv --report page.html")
+    assert Path("page.html").read_text().count("with no features") == 2
+    assert done.err == "Wrote the report to page.html.\n"
+    assert not calibrated("evaluate data.cvcrc new.csv --report page.html --quiet").err

@@ -80,4 +80,4 @@ def test_a_page_says_what_it_is_about_and_shows_what_has_moved(calibrated):
     assert page.index('class="verdict') < page.index('<details class="warnings">')
     by_kind, drift = page.split("<section>")[-2:]
     assert "<img" in by_kind and '<tr class="above">' in by_kind
-    assert "<img" in drift and "<td>a</td>" in drift
+    assert "<img" in drift and ">a</td>" in drift
