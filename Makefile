@@ -4,11 +4,11 @@ BIN := $(VENV)/bin
 DEMO := build/demo
 FLOORS := build/floors
 
-.PHONY: demo test lint floors bench width tracking forecasts alarms reproduce manual
+.PHONY: demo test lint floors bench width own-model tracking forecasts alarms reproduce manual
 
 demo: $(VENV)/.base
 	mkdir -p $(DEMO)
-	$(BIN)/cvcrc calibrate sample_data/concrete.csv --alpha 0.1 -o $(DEMO)/concrete.cvcrc
+	$(BIN)/cvcrc calibrate sample_data/concrete.parquet --folds 20 --alpha 0.1 -o $(DEMO)/concrete.cvcrc
 	$(BIN)/cvcrc predict $(DEMO)/concrete.cvcrc sample_data/concrete_new.csv
 	$(BIN)/cvcrc evaluate $(DEMO)/concrete.cvcrc sample_data/concrete_test.csv --report $(DEMO)/report.html
 
@@ -32,6 +32,11 @@ width: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.width $(ARGS)
 	$(BIN)/python -m benchmarks.set_size
 	$(BIN)/python -m benchmarks.refits
+
+own-model: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.own_model $(ARGS)
+	$(BIN)/python -m benchmarks.own_model 200 1000 --named-folds --estimators LightGBM linear
+	$(BIN)/python -m benchmarks.own_model 200 --classes
 
 tracking: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.tracking $(ARGS)

@@ -11,7 +11,8 @@ ROOT = Path(__file__).parent.parent
 
 
 def intervals():
-    artifact = cv.calibrate(ROOT / "sample_data" / "concrete.csv")
+    settings = cv.Settings(method=cv.MethodOptions(folds=20))
+    artifact = cv.calibrate(ROOT / "sample_data" / "concrete.parquet", settings)
     options = cv.EvaluateOptions(charts=True)
     report = cv.evaluate(artifact, ROOT / "sample_data" / "concrete_test.csv", options)
     figure = plots.intervals(report["charts"]["intervals"])
