@@ -40,8 +40,7 @@ def require_no_leap(history: History, layout: PanelLayout, past: Past | None) ->
     for place in np.flatnonzero((gaps >= _SHORTEST_LEAP) & (gaps > 2 * longest) & are_new):
         before, after = periods[place : place + 2].tolist()
         beyond = labelled & (history.periods >= after)
-        pushes_all_out = after - before >= (past.length if past else FEWEST_PERIODS)
-        is_far = pushes_all_out or (
+        is_far = after - before >= FEWEST_PERIODS or (
             layout.time.kind is Kind.TIME
             and np.ptp(layout.spacing.times(np.array([before, after]))) >= _NEARLY_A_YEAR
         )
