@@ -16,7 +16,7 @@ _SHORTEST_LEAP = 4
 _FEW_PERIODS = 3
 """Values in no more periods than this are few, if they lie very far out."""
 _NEARLY_A_YEAR = 300 * DAY
-"""That is this far, or more periods than an artifact keeps."""
+"""That is this far, or as many periods as the shortest past that an artifact keeps."""
 _NAMED_ROWS = 3
 """A message names this many rows."""
 
@@ -49,7 +49,7 @@ def require_no_leap(history: History, layout: PanelLayout, past: Past | None) ->
         alive = len(np.unique(history.series[labelled & (history.periods >= latest)]))
         periods_beyond = len(np.unique(history.periods[beyond]))
         are_few = 2 * theirs < alive or (is_far and periods_beyond <= _FEW_PERIODS)
-        if (are_few and periods_beyond <= place) or (past and pushes_all_out):
+        if (are_few and periods_beyond <= place) or (past and after - before >= past.length):
             if_right = " If they are right, add rows with an empty target for the periods between."
             raise DataError(
                 f"The values leap from {layout.text(before)} to {layout.text(after)}, at "
