@@ -62,8 +62,14 @@ class Unions:
     """For one-sided sets, whose size says little: how far the bound lies from the prediction."""
 
     @classmethod
-    def around(cls, centres: Floats, below: Floats, above: Floats, thresholds: Floats) -> "Unions":
-        """Every value whose score under some model is at most the threshold."""
+    def around(
+        cls, centres: Floats, below: Floats, above: Floats, thresholds: Floats, whole: bool = False
+    ) -> "Unions":
+        """Every value whose score under some model is at most the threshold.
+
+        With `whole`, each interval reaches the first whole number that would enter it. Where the
+        sides' scales differ, that may not be the nearest, which a larger set could then lose.
+        """
         if len(above) == 1 and len(centres) > 2:
             # Intervals of one width leave no gap if the outermost two meet, and those then suffice.
             outermost = np.stack([centres.min(axis=0), centres.max(axis=0)])
@@ -71,7 +77,12 @@ class Unions:
             centres = outermost if meet.all() else centres
         noise, half = np.abs(centres), thresholds * (0.5 + _ROUNDING)
         noise *= _ROUNDING
-        return cls(centres - (noise + below * half), centres + (noise + above * half))
+        lowers, uppers = centres - (noise + below * half), centres + (noise + above * half)
+        if whole and below is not above:
+            down, up = np.floor(centres), np.ceil(centres)
+            first = np.where((centres - down) / below <= (up - centres) / above, down, up)
+            lowers, uppers = np.minimum(lowers, first), np.maximum(uppers, first)
+        return cls(lowers, uppers)
 
     @classmethod
     def between(cls, lower: Floats, upper: Floats, noise: Floats | None = None) -> "Unions":

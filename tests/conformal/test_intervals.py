@@ -158,3 +158,13 @@ def test_the_interval_score_charges_the_width_and_the_distance_of_a_miss(side, e
     lower, upper = -np.inf if side == "upper" else 1.0, np.inf if side == "lower" else 4.0
     scores = interval_scores(np.array([0.0, 2.0, 6.0]), lower, upper, 0.1, side)
     assert scores.tolist() == pytest.approx(expected)
+
+
+def test_a_lopsided_interval_of_whole_numbers_loses_none_as_it_grows():
+    """The nearest to 2.4 is 2, but 3 enters first."""
+    centre, below, above = (np.full((1, 1, 1), value) for value in (2.4, 0.2, 1.0))
+    grown = [
+        Unions.around(centre, below, above, np.array(threshold), whole=True).of_whole_numbers()
+        for threshold in (0.0, 0.1, 1.3, 4.1)
+    ]
+    assert [sets.pieces(0)[0] for sets in grown] == [[(3, 3)]] * 3 + [[(2, 4)]]

@@ -47,6 +47,10 @@ class Intervals(Task[Unions]):
         return self.given_ends or self.side != "both"
 
     @property
+    def is_whole(self) -> bool:
+        return bool(self.ranges and self.ranges.whole)
+
+    @property
     def sides(self) -> tuple["Intervals", ...]:
         if self.side != "each":
             return (self,)
@@ -73,7 +77,7 @@ class Intervals(Task[Unions]):
             "ranges": {
                 name: [low, high] for name, low, high in ends if np.isfinite([low, high]).any()
             },
-            "whole": bool(ranges and ranges.whole),
+            "whole": self.is_whole,
         }
 
     def read_truth(self, batch: Batch) -> Floats:
@@ -121,8 +125,8 @@ class Intervals(Task[Unions]):
     def sets(self, predicted: RawPredictions, thresholds: Floats) -> Unions:
         shaped = self.shaped(predicted)
         if not self.signed:
-            sides = shaped.scales_below, shaped.scales
-            return self.trimmed(Unions.around(shaped.centres, *sides, thresholds))
+            sides, whole = (shaped.scales_below, shaped.scales), self.is_whole
+            return self.trimmed(Unions.around(shaped.centres, *sides, thresholds, whole))
         (lower, upper), moved = _starting_ends(shaped), self._signed_scales(shaped) * thresholds
         noise = (np.abs(lower) + np.abs(upper) + np.abs(moved)).max(axis=0)
         ends = (lower - moved).min(axis=0), (upper + moved).max(axis=0)
@@ -234,7 +238,7 @@ class Intervals(Task[Unions]):
                 "Fill it in as predict wrote it, or blank them all.",
             )
         lower, upper, *predictions = np.hsplit(ends, ends.shape[1] // len(self.entries))
-        sets = Unions(lower[None], upper[None], bool(self.ranges and self.ranges.whole))
+        sets = Unions(lower[None], upper[None], self.is_whole)
         if predictions:
             sets = self._with_reach(sets, *predictions)
         return np.asarray(~blank.any(axis=1)), sets
@@ -247,7 +251,7 @@ class Intervals(Task[Unions]):
     def unpacked(self, packed: Ints) -> Unions:
         ends = np.ascontiguousarray(packed).view("<f8")
         lower, upper, *reach = np.hsplit(ends, ends.shape[1] // len(self.entries))
-        return Unions(lower[None], upper[None], bool(self.ranges and self.ranges.whole), *reach)
+        return Unions(lower[None], upper[None], self.is_whole, *reach)
 
     def _pieces_column(
         self, pieces: list[list[tuple[float, float]]], rows: Rows, digits: int | None
