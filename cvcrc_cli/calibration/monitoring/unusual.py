@@ -64,6 +64,7 @@ class UnusualRows:
     """Counts that add up from chunk to chunk. Features are known by their index."""
 
     rows: int = 0
+    any_widened: bool = False
     by_oddity: Counter[Oddity] = field(default_factory=Counter)
     cells: Counter[tuple[Oddity, int]] = field(default_factory=Counter)
     first_places: dict[Oddity, str] = field(default_factory=dict)
@@ -105,6 +106,7 @@ class UnusualRows:
 
     def add(self, later: "UnusualRows") -> None:
         self.rows += later.rows
+        self.any_widened |= later.any_widened
         self.by_oddity += later.by_oddity
         self.cells += later.cells
         self.first_places = later.first_places | self.first_places
@@ -141,7 +143,7 @@ def tell_of_unusual(artifact: Artifact, found: UnusualRows, rows: int, notes: No
             farthest = found.farthest[features[0]]
             at = "there" if farthest.place == found.first_places[oddity] else f"at {farthest.place}"
             text += f" {quoted(names[features[0]])} is {farthest.value:.6g} {at}."
-        is_widened = artifact.donors and (
+        is_widened = found.any_widened and (
             oddity is Oddity.GAP
             or (oddity is Oddity.UNSEEN and artifact.drift.extents[features[0]].is_seldom_unseen)
         )

@@ -68,6 +68,7 @@ class Predictor:
         sets, groups = issued.by_alpha[0], self._groups(chunk)
         measures = measure(task, artifact.loss, rows.truth, sets, rows.batch.locate)
         tally = self._tally(chunk, measures, groups)
+        tally.unusual.any_widened = issued.filled is not None
         if self.request.only_labelled:
             judged = measure_intervals(task, artifact.loss, artifact.rule.alpha, rows.truth, sets)
             tally.intervals = Means.of(judged, groups)

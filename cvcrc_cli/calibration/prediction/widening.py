@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints, in_blocks
-from cvcrc_cli.basics.errors import DataError
+from cvcrc_cli.basics.errors import CvcrcError
 from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.calibration.artifact import Artifact
 from cvcrc_cli.calibration.chunk import Chunk
@@ -42,7 +42,7 @@ def filled_rows(artifact: Artifact, chunk: Chunk) -> Filled | None:
     if not wanted.any():
         return None
     rows, parts = np.flatnonzero(wanted.any(axis=1)), []
-    with suppress(DataError):  # A user's estimator may refuse rows that were made up.
+    with suppress(CvcrcError):  # A user's estimator may refuse rows that were made up.
         for block in in_blocks(rows, max(rows_in_a_chunk(artifact) // FILLINGS, 16)):
             values = donors.fillings(features.values[block], wanted[block])
             copies = features.with_values(values.reshape(-1, values.shape[2]))
