@@ -80,6 +80,14 @@ def test_the_python_example_runs_and_every_public_name_is_documented(checkout):
             assert [f.name for f in dataclasses.fields(kind) if f"`{f.name}`" not in line] == []
 
 
+def test_the_page_on_decisions_finds_its_mistyped_value(checkout):
+    checkout("calibrate sample_data/concrete.csv -t strength")
+    ((script,), (shown,)) = (blocks("docs/decisions.md", kind) for kind in ("sh", "text"))
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    printed = subprocess.check_output(["sh", "-c", script], env={**os.environ, "PATH": path})
+    assert figures(printed.decode()) == pytest.approx(figures(shown), rel=0.05, abs=0.005)
+
+
 def run_script(name, folder):
     """Its exit status, what it printed, and the artifact's report."""
     (script,) = [block for block in blocks("docs/cron.md", "sh") if f"# {name} " in block]

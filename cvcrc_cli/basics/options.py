@@ -319,6 +319,8 @@ class OutputOptions:
     digits: int | None = None
     unusual: bool = False
     """Add the column `unusual`, which names each row's features that are unlike calibration's."""
+    p_values: bool = False
+    """Add the p-value of each class, and of the true value where the table has it."""
 
     def __post_init__(self) -> None:
         _require_range(self.digits or 0, 0, 15, "--digits")

@@ -3,13 +3,13 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pyarrow as pa
 
-from cvcrc_cli.basics.errors import OptionError, counted
+from cvcrc_cli.basics.errors import OptionError, counted, listed
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Compute, OutputOptions, ReadOptions, exact, several
 from cvcrc_cli.calibration.artifact import Artifact
@@ -17,12 +17,13 @@ from cvcrc_cli.calibration.prediction.chunks import Request, open_for
 from cvcrc_cli.calibration.prediction.figures import figures, risk_and_size
 from cvcrc_cli.calibration.prediction.issuing import Issued
 from cvcrc_cli.calibration.prediction.output_rows import OutputRows, asked_suffixes, copied_columns
+from cvcrc_cli.calibration.prediction.p_values import PValues
 from cvcrc_cli.calibration.prediction.predictor import Predictor
 from cvcrc_cli.calibration.prediction.tally import Tally
 from cvcrc_cli.calibration.rule import Rule
 from cvcrc_cli.jobs.storage.folder import locked
 from cvcrc_cli.jobs.storage.saving import load, save_locked
-from cvcrc_cli.tables.output.writing import holds_types, table_writer
+from cvcrc_cli.tables.output.writing import Write, holds_types, table_writer
 from cvcrc_cli.tables.sources.opening import Data
 from cvcrc_cli.tables.table import Table
 from cvcrc_cli.timeseries.reach import Reach
@@ -33,6 +34,7 @@ from cvcrc_cli.timeseries.tracking.standing import standing
 if TYPE_CHECKING:
     import pandas as pd
 
+Result = TypeVar("Result")
 Remember = Callable[[Notes], TrackedArtifact]
 """Keeps the sets that were issued, and returns the artifact in which they wait."""
 
@@ -93,15 +95,44 @@ def remember_in(folder: Path, memory: Memory, trust: bool, notes: Notes) -> Trac
 def _frame(
     job: "Prediction", data: Data, compute: Compute, remember: Remember | None = None
 ) -> "pd.DataFrame":
-    notes, parts = Notes(), list[pa.Table]()
-    index = _index_for(job.artifact, data, job.options, notes)
-    with open_for(job.artifact, data, job.read, notes) as table:
-        tally = job.stream(table, parts.append, compute.jobs, typed=True)
+    stream, notes = partial(job.stream, jobs=compute.jobs, typed=True), Notes()
+    frame, tally = collected(job.artifact, data, job.options, job.read, notes, stream)
+    frame.attrs["report"] = job.report(tally, notes, remember)
+    return frame
+
+
+def collected(
+    artifact: Artifact,
+    data: Data,
+    options: OutputOptions,
+    read: ReadOptions,
+    notes: Notes,
+    stream: Callable[[Table, Write], Result],
+) -> "tuple[pd.DataFrame, Result]":
+    """The rows that a job writes for a table as one DataFrame, and what the job returns."""
+    index, parts = _index_for(artifact, data, options, notes), list[pa.Table]()
+    with open_for(artifact, data, read, notes) as table:
+        result = stream(table, parts.append)
     frame: pd.DataFrame = pa.concat_tables(parts).to_pandas()
     if index is not None:
         frame.index = index
-    frame.attrs["report"] = job.report(tally, notes, remember)
-    return frame
+    return frame, result
+
+
+def check_output_options(artifact: Artifact, options: OutputOptions) -> None:
+    """Refuse the columns that this artifact cannot give."""
+    task = artifact.task
+    if options.probabilities and task.target_type.numeric:
+        raise OptionError(
+            f"--probabilities is for classes and labels, and not for {task.target_type}.",
+            "Drop it.",
+        )
+    clashes = any(name.partition("_")[0] == "value" for name in task.outputs)
+    if options.probabilities and options.p_values and clashes:
+        raise OptionError(
+            "With a class named 'value', --probabilities and --p-values would name columns alike.",
+            "Ask for one at a time.",
+        )
 
 
 def _index_for(
@@ -124,7 +155,7 @@ def _index_for(
             "them. Pass OutputOptions(keep_index=True) to keep the input's index."
         )
         notes.warn(text)
-        warnings.warn(text, stacklevel=5)  # Whoever joins without looking will not read the report.
+        warnings.warn(text, stacklevel=6)  # Whoever joins without looking will not read the report.
     return None
 
 
@@ -136,14 +167,15 @@ class Prediction:
     memory: Memory | None = None
 
     def __post_init__(self) -> None:
-        task, alphas = self.artifact.task, several(self.options.alpha)
-        if self.options.probabilities and task.target_type.numeric:
-            raise OptionError(
-                f"--probabilities is for classes and labels, and not for {task.target_type}.",
-                "Drop it.",
-            )
+        check_output_options(self.artifact, self.options)
+        alphas = several(self.options.alpha)
         if len({exact(alpha, "--alpha") for alpha in alphas}) < len(alphas):
             raise OptionError("--alpha has the same value twice.", "Give each once.")
+        self.p_values  # noqa: B018 (refuses an artifact that has none, before any work)
+
+    @cached_property
+    def p_values(self) -> PValues | None:
+        return PValues.of(self.artifact) if self.options.p_values else None
 
     @cached_property
     def rules(self) -> list[Rule]:
@@ -172,6 +204,12 @@ class Prediction:
         for_risk = [*task.targets, *filter(None, [artifact.inputs.group])]
         # The times that `events` reads are its history, not its truth.
         truth = not task.sequence_column and not table.names.missing(for_risk)
+        needs_truth = task.target_type.numeric or not table.names.missing(task.targets)
+        if self.p_values and needs_truth and not truth:
+            table.notes.warn(
+                f"{table.label} lacks {listed(table.names.missing(for_risk))}, so no true value "
+                "gets a p-value. Add what is lacking."
+            )
         reach = Reach(artifact, table)
         for_keys = [*reach.columns, *(self.memory.columns(table) if self.memory else [])]
         request = Request(truth, copied=copied + for_keys, never_empty=self.options.never_empty)
@@ -183,7 +221,10 @@ class Prediction:
             reach.see(issued.predicted.chunk)
             if self.memory:
                 self.memory.see(issued.predicted)
-            return output_rows(issued)
+            results = output_rows.set_columns(issued)
+            if self.p_values:
+                results |= self.p_values.columns(issued, truth, self.options.digits)
+            return output_rows.beside_the_input(issued.predicted.chunk, results)
 
         predictor = Predictor(artifact, request, present, self.options.charts, self.rules[1:])
         for rows in predictor.run(table, jobs, tally):

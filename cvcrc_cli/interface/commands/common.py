@@ -8,9 +8,10 @@ from typing import Annotated
 
 import typer
 
+from cvcrc_cli.basics.errors import CheckFailedError, listed
 from cvcrc_cli.basics.options import Compute, ReadOptions
 from cvcrc_cli.interface.commands.option_groups import From, option, options_from, switch
-from cvcrc_cli.interface.commands.printing import Printer
+from cvcrc_cli.interface.commands.printing import Printer, Report
 
 Data = Annotated[
     str,
@@ -37,9 +38,20 @@ FAIL_ON_RISK = switch(
     "--fail-on-risk",
     "Exit 5 if the recent risk is clearly too high. The work is saved first.",
 )
+FAIL_ON_DRIFT = switch(
+    "Output", "--fail-on-drift", "Exit 5, after writing, if features have drifted."
+)
 MAX_RISK = option("Output", "R", "The highest risk that passes. [default: alpha]")
 
 _READING = "Reading files (detected unless given)"
+
+
+def fail_if_drifted(figures: Report, written: str) -> None:
+    if figures["drift"]:
+        raise CheckFailedError(
+            f"Drift in {listed(moved['column'] for moved in figures['drift'])}.",
+            f"The {written} were written. Check the source of those columns, or calibrate again.",
+        )
 
 
 def _read_options(

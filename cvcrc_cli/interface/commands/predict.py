@@ -2,10 +2,11 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-from cvcrc_cli.basics.errors import CheckFailedError, OptionError, listed
+from cvcrc_cli.basics.errors import OptionError
 from cvcrc_cli.basics.options import OutputOptions
 from cvcrc_cli.interface.commands.boundary import whole_output_first
 from cvcrc_cli.interface.commands.common import (
+    FAIL_ON_DRIFT,
     NEVER_EMPTY,
     TRUST,
     UNUSUAL,
@@ -14,29 +15,33 @@ from cvcrc_cli.interface.commands.common import (
     Data,
     Reading,
     Reporting,
+    fail_if_drifted,
 )
 from cvcrc_cli.interface.commands.option_groups import From, option, options_from, switch
 
+FORMAT = option("Output", "NAME", "csv, tsv, parquet or jsonl.")
+KEEP = option("Output", "COL", "Copy an input column. Repeatable.")
+KEEP_ALL = switch("Output", "--keep-all", "Copy every input column.")
+VERBATIM = switch("Output", "--verbatim", "Do not escape text that looks like a formula.")
+PROBABILITIES = switch("Output", "--probabilities", "Add each class's or label's probability.")
+DIGITS = option("Output", "N", "Round to N decimals; bounds go outwards.")
+
 
 def output_options(
-    format: str | None = option("Output", "NAME", "csv, tsv, parquet or jsonl."),
-    keep: list[str] | None = option("Output", "COL", "Copy an input column. Repeatable."),
-    keep_all: bool = switch("Output", "--keep-all", "Copy every input column."),
+    format: str | None = FORMAT,
+    keep: list[str] | None = KEEP,
+    keep_all: bool = KEEP_ALL,
     pieces: bool = switch("Output", "--pieces", "Add the [low, high] pieces of a set with gaps."),
     never_empty: bool = NEVER_EMPTY,
-    verbatim: bool = switch(
-        "Output", "--verbatim", "Do not escape text that looks like a formula."
-    ),
+    verbatim: bool = VERBATIM,
     alpha: list[str] | None = option(
         "Output",
         "A",
         "Use another alpha, or several. A tracked artifact has only those of --alpha and "
         "--also-alpha.",
     ),
-    probabilities: bool = switch(
-        "Output", "--probabilities", "Add each class's or label's probability."
-    ),
-    digits: int | None = option("Output", "N", "Round to N decimals; bounds go outwards."),
+    probabilities: bool = PROBABILITIES,
+    digits: int | None = DIGITS,
 ) -> OutputOptions:
     return options_from(OutputOptions, locals())
 
@@ -54,14 +59,13 @@ def predict(
     ),
     options: Annotated[OutputOptions, From(output_options)],
     unusual: bool = UNUSUAL,
+    p_values: bool = switch("Output", "--p-values", "Add each class's and true value's p-value."),
     remember: bool = switch(
         "Output",
         "--remember",
         "Save the sets for update to check. It needs an artifact calibrated with --time.",
     ),
-    fail_on_drift: bool = switch(
-        "Output", "--fail-on-drift", "Exit 5, after writing, if features have drifted."
-    ),
+    fail_on_drift: bool = FAIL_ON_DRIFT,
     read: Reading,
     compute: Computing,
     trust: bool = TRUST,
@@ -102,7 +106,7 @@ def predict(
                 "--remember cannot write a folder of parts.", "Name one file with -o."
             )
         check_writable(artifact, artifact)
-    options = replace(options, charts=bool(printer.report), unusual=unusual)
+    options = replace(options, charts=bool(printer.report), unusual=unusual, p_values=p_values)
     job = Prediction(loaded, options, read, memory)
     if output and in_parts:
         figures = predict_parts(job, Path(data), output, compute)
@@ -114,11 +118,8 @@ def predict(
         figures = job.report(*job.to_file(data, output, compute.jobs))
     figures["output"] = str(output or "-")
     printer.show(figures, data, job.artifact.model_name, aside=True)
-    if fail_on_drift and figures["drift"]:
-        raise CheckFailedError(
-            f"Drift in {listed(moved['column'] for moved in figures['drift'])}.",
-            "The sets were written. Check the source of those columns, or calibrate again.",
-        )
+    if fail_on_drift:
+        fail_if_drifted(figures, "sets")
 
 
 def _wants_folder(output: Path, scheduler: str | None) -> bool:
