@@ -22,6 +22,7 @@ from cvcrc_cli.basics.options import (
     ModelOptions,
     OutputOptions,
     ReadOptions,
+    SelectOptions,
     Settings,
     UpdateOptions,
 )
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
     from cvcrc_cli.jobs.evaluation import evaluate
     from cvcrc_cli.jobs.forecasting import forecast
     from cvcrc_cli.jobs.prediction import issue, predict
+    from cvcrc_cli.jobs.selection import select
     from cvcrc_cli.jobs.storage.saving import load, save
     from cvcrc_cli.jobs.updating import update
 
@@ -64,6 +66,7 @@ __all__ = [
     "ReadOptions",
     "RiskControlClassifier",
     "RiskControlRegressor",
+    "SelectOptions",
     "Settings",
     "UpdateOptions",
     "backtest",
@@ -75,6 +78,7 @@ __all__ = [
     "load",
     "predict",
     "save",
+    "select",
     "update",
 ]
 
@@ -91,6 +95,7 @@ _HOMES = {
     "forecast": "jobs.forecasting",
     "issue": "jobs.prediction",
     "predict": "jobs.prediction",
+    "select": "jobs.selection",
     "update": "jobs.updating",
     "unpickle_artifact": "jobs.storage.saving",
 }

@@ -159,6 +159,7 @@ def test_the_reference_has_every_json_key(cvcrc):
         f"compare numbers.csv -t y --repeats 2 {QUICK}",
         "calibrate classes.csv --model logistic --method split",
         "evaluate classes.cvcrc classes.csv",
+        "select classes.cvcrc classes.csv -o sets.csv",
         f"calibrate stream.csv -t y --time day --also-alpha 0.2 {QUICK}",
         "update stream.cvcrc stream.csv",
         f"backtest stream.csv -t y --time day {QUICK}",

@@ -386,3 +386,31 @@ class CompareOptions:
     def __post_init__(self) -> None:
         _require_range(self.repeats, 1, 10_000, "--repeats")
         _require_share(self.test_share, "--test-share")
+
+
+@checked_options
+class SelectOptions:
+    """What `select` claims of the rows that it picks, and the share of them that may be wrong.
+
+    >>> options = SelectOptions(above=40, alpha=0.05)
+    """
+
+    above: Number | None = None
+    below: Number | None = None
+    class_name: str | bool | int | float | None = None
+    """With none of these three, the claim is that the predicted class is right."""
+    alpha: Number | None = None
+
+    def __post_init__(self) -> None:
+        limits = {"--above": self.above, "--below": self.below}
+        given = [
+            flag
+            for flag, value in (limits | {"--class": self.class_name}).items()
+            if value is not None
+        ]
+        if len(given) > 1:
+            raise OptionError(f"{given[0]} and {given[1]} are two claims.", "Drop one.")
+        for flag, value in limits.items():
+            exact(0 if value is None else value, flag)
+        if self.alpha is not None:
+            _require_share(self.alpha, "--alpha")

@@ -23,11 +23,13 @@ _FIELDS = {
     "loss-max": "maximum",
     "weight": "weights",
     "from": "from_time",
+    "class": "class_name",
 }
 """For the flags that are not spelled like their fields."""
 _PHRASES = {
     r"Run with --debug to see": "The traceback shows",
     r"`cvcrc (\w+)`": r"\1()",
+    r"cvcrc calibrate DATA": "calibrate() with",
     r"add --trust": "pass trust=True to load()",
     r"--trust": "trust=True",
     r"--resume": "resume=artifact",

@@ -181,7 +181,7 @@ class Artifact:
     rows: int
     baseline: Baseline | None
     report: dict[str, Any]
-    """For people and their scripts. No code reads it."""
+    """For people and their scripts. No set depends on it."""
     donors: Donors | None = field(default=None, kw_only=True)
     """With these, a row that lacks a feature gets a wider set. Formats up to 3 have none."""
 

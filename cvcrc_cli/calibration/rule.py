@@ -38,7 +38,13 @@ class HeldOutScores:
     scales: Floats | None = None
     offsets: Floats | None = None
     lower_scales: Floats | None = None
-    """The truth and the prediction are kept for a loss that the scores do not decide."""
+    """The truth and the prediction are kept for a loss that the scores do not decide, and for
+    selecting rows."""
+
+    @property
+    def predicted(self) -> RawPredictions:
+        assert self.centres is not None and self.scales is not None
+        return RawPredictions(self.centres, self.scales, self.offsets, self.lower_scales)
 
     @property
     def scores_by_side(self) -> list[Floats]:
@@ -57,9 +63,8 @@ class HeldOutScores:
         if isinstance(loss, CountingLoss):
             weights = LossWeights(self.shares[rows], self.totals[rows])
             return loss.curve_of_scores(scores[rows], weights, sizes[rows], task.signed)
-        assert self.truth is not None and self.centres is not None and self.scales is not None
-        predicted = RawPredictions(self.centres, self.scales, self.offsets, self.lower_scales)
-        every = HeldOutRows(task, self.truth, predicted, sizes, lambda _: "a held-out row")
+        assert self.truth is not None
+        every = HeldOutRows(task, self.truth, self.predicted, sizes, lambda _: "a held-out row")
         return loss.curve(every.take(rows))
 
 

@@ -1,11 +1,11 @@
-"""P-values from held-out rows."""
+"""P-values from held-out rows, and the rule that selects rows by them."""
 
 from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Floats, Ints
+from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 
 Level = Callable[[Fraction], Fraction]
 """A method's level at each alpha."""
@@ -14,6 +14,8 @@ _Line = tuple[Fraction, Fraction]
 
 _STEP = Fraction(1, 10**40)
 """Far shorter than any straight piece of a level."""
+_ROUNDING = 1e-12
+"""A p-value that ties with its limit is selected, though floats may put it this share above."""
 
 
 def smallest_alphas(level: Level, scores: Floats, unit_sizes: Ints, thresholds: Floats) -> Floats:
@@ -52,3 +54,21 @@ def _lines(level: Level, first: _Line, last: _Line) -> set[_Line]:
         return {first, last}
     middle = _line_at(level, crossing)
     return _lines(level, first, middle) | _lines(level, middle, last)
+
+
+def claim_p_values(confidences: Floats, of_false_claims: Floats, held_out: int) -> Floats:
+    """For each new claim, how often a held-out one was false though at least as confident.
+
+    `of_false_claims` are the sorted confidences of the false ones among so many held-out claims.
+    """
+    as_confident = len(of_false_claims) - np.searchsorted(of_false_claims, confidences)
+    return np.asarray((1 + as_confident) / (held_out + 1))
+
+
+def selected(p_values: Floats, alpha: Fraction) -> Bools:
+    """By Benjamini and Hochberg's rule, which keeps the mean share of false claims under alpha."""
+    from scipy.stats import false_discovery_control
+
+    if len(p_values) > 1:  # One alone needs no adjusting, and SciPy would drop its axis.
+        p_values = false_discovery_control(p_values, method="bh")
+    return np.asarray(p_values <= float(alpha) * (1 + _ROUNDING))

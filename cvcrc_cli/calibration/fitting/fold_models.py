@@ -152,7 +152,9 @@ def _kept_scores(trained: Trained, method: Method) -> HeldOutScores:
     )
     if np.any(held_out.unit_sizes > 1):
         kept = replace(kept, unit_sizes=held_out.unit_sizes)
-    if method.fixed_threshold and not trained.loss.counts_misses:
+    is_plain = kept.unit_sizes is None and len(method.fold_sizes) == len(held_out.task.entries) == 1
+    can_select = is_plain and not method.has_folds
+    if can_select or (method.fixed_threshold and not trained.loss.counts_misses):
         kept = replace(kept, truth=held_out.truth, **vars(held_out.predicted))
     return kept
 

@@ -69,6 +69,7 @@ _SPECIAL = {
     "calibrate": calibration_text,
     "inspect": inspection_text,
     "predict": prediction_text,
+    "select": wording.selection_verdict,
     "forecast": forecast_text,
     "compare": comparison_text,
     "simulate": simulation_text,

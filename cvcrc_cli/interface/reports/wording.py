@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from cvcrc_cli.basics.errors import counted, listed, quoted, with_reasons
 from cvcrc_cli.basics.options import ONE_SIDED
-from cvcrc_cli.interface.reports.numbers import Report, number, rounded, size_unit
+from cvcrc_cli.interface.reports.numbers import Report, number, percent, rounded, size_unit
 from cvcrc_cli.interface.reports.outcomes import (
     coverage_sentence,
     held_out_facts,
@@ -172,6 +172,25 @@ def prediction_verdict(report: Report) -> str:
     if report["inefficiency"] is not None:
         verdict += f"; {size_name(report)} {number(report['inefficiency'])}"
     return verdict + ("." if report["risk"] is None else f", risk {number(report['risk'])}.")
+
+
+def selection_verdict(report: Report) -> str:
+    picked, rows = report["selected_rows"], counted(report["rows"], "row")
+    if not picked:
+        return f"Selected none of {rows} for the claim that {report['claim']}. {report['why_none']}"
+    verdict = (
+        f"Selected {picked:,} of {rows} for the claim that {report['claim']}. On average over "
+        f"calibrations and files like this, it is false for at most {percent(report['alpha'])} of "
+        "the selected rows. That is for this file as one batch, and not for each row."
+    )
+    if not (judged := report["judged_rows"]):
+        return verdict
+    which = "them" if judged == picked else f"the {judged:,} that have a true value"
+    return f"{verdict} Here it was false for {percent(report['false_share'])} of {which}."
+
+
+def selection_facts(report: Report) -> dict[str, str]:
+    return {"Evidence": counted(report["held_out_rows"], "held-out row")}
 
 
 def evaluation_verdict(report: Report) -> str:
@@ -379,6 +398,7 @@ class View(NamedTuple):
 VIEWS = {
     "calibrate": View("Calibration for", itemgetter("guarantee"), calibration_facts),
     "predict": View("Predictions of", prediction_verdict, prediction_facts),
+    "select": View("Rows selected by", selection_verdict, selection_facts),
     "evaluate": View("Check of the predictions of", evaluation_verdict, prediction_facts),
     "update": View("Update for", update_verdict, update_facts),
     "forecast": View("Forecasts of", forecast_verdict, record_facts),

@@ -77,7 +77,18 @@ def _scores_fit(held: HeldOutScores, task: Task[Any], lowest: float, segments: i
         and held.shares.dtype == held.totals.dtype == np.int64
         and np.all(held.scores >= lowest)
         and np.all(held.totals > 0)
+        and _predictions_fit(held, task)
         and np.array_equal(np.unique(held.segments), np.arange(segments))
+    )
+
+
+def _predictions_fit(held: HeldOutScores, task: Task[Any]) -> bool:
+    if held.truth is None:
+        return True
+    predicted, shape = held.predicted, (1, len(held.folds), len(task.outputs))
+    shapes = predicted.centres.shape, predicted.scales.shape, predicted.scales_below.shape
+    return (
+        held.truth.shape == held.shares.shape and shapes[0] == np.broadcast_shapes(*shapes) == shape
     )
 
 

@@ -1,0 +1,178 @@
+import io
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cvcrc_cli as cv
+from cvcrc_cli.jobs import selection
+from tests.support import QUICK, ROOT, calibrate, class_table, in_time, label_table, linear_table
+
+
+@pytest.fixture
+def split(cvcrc):
+    linear_table(300).to_csv("data.csv", index=False)
+    linear_table(200, seed=1).to_csv("new.csv", index=False)
+    cvcrc(f"calibrate data.csv {QUICK} --method split")
+    return cvcrc
+
+
+def given(guesses, truths):
+    table = pd.DataFrame({"guess": guesses, "y": truths})
+    return calibrate(table, model="given", predictions="guess", targets="y", alpha=0.3)
+
+
+def test_p_values_and_picks_are_those_worked_out_by_hand():
+    artifact = given([1, 2, 3, 4, 5, 6, 7, 8, 9], [0, 0, 9, 5, 9, 0, 9, 9, 9.5])
+    new = pd.DataFrame({"guess": [9, 6.5, 6, 3, 0.5], "y": [9, 5, None, 9, 9]})
+    rows = cv.select(artifact, new, cv.SelectOptions(above=5, alpha="1/3"))
+    assert rows.p_value.tolist() == [0.1, 0.1, 0.2, 0.3, 0.5]
+    assert rows.selected.tolist() == [True, True, True, False, False]
+    report = rows.attrs["report"]
+    assert (report["selected_rows"], report["judged_rows"], report["false_share"]) == (3, 2, 0.5)
+    below = cv.select(artifact, new[:1].assign(guess=2.5), cv.SelectOptions(below=5))
+    assert (below.p_value[0], below.selected[0], below.attrs["report"]["alpha"]) == (0.1, True, 0.3)
+
+
+def test_it_writes_every_row_in_order_and_says_what_is_guaranteed(split):
+    result = split("select data.cvcrc new.csv --above 0 --keep y")
+    rows, said = result.frame, " ".join(result.err.split())
+    assert list(rows) == ["y", "y_pred", "p_value", "selected"]
+    assert rows.y.equals(pd.read_csv("new.csv").y)
+    assert rows.y_pred.equals(split("predict data.cvcrc new.csv").frame.y_pred)
+    picked = rows[rows.selected]
+    assert len(picked) > 0.7 * np.sum(rows.y > 0)
+    assert f"Selected {len(picked)} of 200 rows for the claim that 'y' is above 0." in said
+    assert "at most 10% of the selected rows" in said and "as one batch" in said
+    report = split("select data.cvcrc new.csv --above 0 -o out.parquet --json --report r.html").json
+    assert report["false_share"] == np.mean(picked.y <= 0) and report["rows"] == 200
+    assert pd.read_parquet("out.parquet").selected.equals(rows.selected)
+    assert "Selected" in Path("r.html").read_text()
+
+
+def test_rows_wait_on_disk_and_come_back_the_same_from_standard_input(split, monkeypatch):
+    new = linear_table(40_000, seed=2).drop(columns="y").assign(p_value="mine")
+    expected = cv.select(cv.load("data.cvcrc"), new, cv.SelectOptions(below=-1))
+    monkeypatch.setattr(selection, "_BYTES_IN_MEMORY", 1)
+    line = "select data.cvcrc - --below -1 --keep p_value --format jsonl --digits 2 --unusual"
+    rows = pd.read_json(io.StringIO(split(line, stdin=new.to_csv(index=False)).out), lines=True)
+    assert rows.selected.equals(expected.selected) and set(rows.p_value_input) == {"mine"}
+    assert (rows.p_value - expected.p_value).between(-1e-12, 0.01).all()
+    assert expected.attrs["report"]["false_share"] is None
+
+
+def test_classes_are_claimed_by_name_or_as_predicted(cvcrc):
+    class_table(400).to_csv("data.csv", index=False)
+    class_table(300, seed=1).to_csv("new.csv", index=False)
+    cvcrc("calibrate data.csv --model logistic --method split --alpha 0.2")
+    rows = cvcrc("select data.cvcrc new.csv --keep y --probabilities").frame.query("selected")
+    assert len(rows) > 100 and np.mean(rows.y != rows.y_pred) < 0.3 and "y_p_low" in rows
+    rows = cvcrc("select data.cvcrc new.csv --keep y --class LOW").frame.query("selected")
+    assert len(rows) > 50 and np.mean(rows.y != "low") < 0.3
+    assert "'high', 'low', 'mid'" in cvcrc("select data.cvcrc new.csv --class x", status=2).err
+    assert "--class" in cvcrc("select data.cvcrc new.csv --above 1", status=2).err
+
+
+@pytest.mark.parametrize(
+    ("rows", "flags", "why"),
+    [
+        (200, "--above 0 --alpha 0.001", "150 held-out rows are too few for this alpha"),
+        (200, "--above 4 --alpha 0.01", "it takes 133 of these rows"),
+        (1, "--above 3", "No row is sure enough"),
+        (0, "--above 0", "The table has no rows"),
+    ],
+)
+def test_where_nothing_is_picked_it_says_why(split, rows, flags, why):
+    linear_table(200, seed=1)[:rows].to_csv("new.csv", index=False)
+    result = split(f"select data.cvcrc new.csv {flags}")
+    assert len(result.frame) == rows and not result.frame.selected.any()
+    assert why in " ".join(result.err.split())
+
+
+@pytest.mark.parametrize(
+    "flags", ["", "--class a", "--above 1 --below 2", "--above x", "--above 1 --alpha 1"]
+)
+def test_a_number_needs_one_sound_limit(split, flags):
+    assert "--" in split(f"select data.cvcrc new.csv {flags}", status=2).err
+
+
+def test_unusual_rows_and_drift_are_told_as_by_predict(split):
+    linear_table(200, seed=1).assign(a=np.nan).to_csv("new.csv", index=False)
+    said = split("select data.cvcrc new.csv --above 0 --fail-on-drift -q -o out.csv", status=5).err
+    assert "200 of 200 rows had a gap" in said and "widened" not in said
+    assert len(pd.read_csv("out.csv")) == 200
+
+
+def follow_the_advice(cvcrc, artifact, data):
+    command = cvcrc(f"select {artifact} {data} --trust", status=2).err.splitlines()[-1]
+    assert command.startswith("    cvcrc calibrate DATA ")
+    return cvcrc(f"calibrate {data} -o one --json", *shlex.split(command)[3:]).json
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--model ridge --ignore day --ignore it's",
+        "--model ridge --method split --group it's --ignore day",
+        "--model ridge --method split --segment side --id it's",
+        "--model ridge --time day",
+        "--model ridge --feature a --feature it's --categorical it's --folds 10",
+        "--model ridge --method split -t c",
+        "--model given --prediction a --segment side",
+        "--model given --lower a --upper b --time day",
+    ],
+)
+def test_other_artifacts_are_refused_with_a_command_that_works(cvcrc, flags):
+    table = in_time(linear_table(80)).assign(side=["l", "r"] * 40, **{"it's": np.arange(80) // 2})
+    table.to_csv("data.csv", index=False)
+    before = cvcrc(f"calibrate data.csv -t y --alpha 0.2 {flags} --json").json
+    after = follow_the_advice(cvcrc, "data.cvcrc", "data.csv")
+    assert after["types"] == {n: kind for n, kind in before["types"].items() if n != before["time"]}
+    assert all(after[key] == before[key] for key in ("model", "alpha", "ids"))
+    assert len(cvcrc("select one data.csv --above 0").frame) == 80
+
+
+def test_so_is_an_older_one(cvcrc):
+    table = class_table(60).replace({"y": {"mid": "high"}})
+    table.assign(p=np.where(table.y == "high", 0.8, 0.3)).to_csv("data.csv", index=False)
+    follow_the_advice(cvcrc, ROOT / "tests/formats/3/classes-given/artifact", "data.csv")
+    assert len(cvcrc("select one data.csv").frame) == 60
+
+
+def test_a_trained_model_serves_as_it_is_and_the_advice_does_not_refit_it(cvcrc, monkeypatch):
+    Path("trained_for_select.py").write_text(
+        "from sklearn.linear_model import Ridge\nfrom tests.support import linear_table\n"
+        "rows = linear_table(99, seed=5)\nmodel = Ridge().fit(rows[['a', 'b', 'c']], rows.y)"
+    )
+    monkeypatch.syspath_prepend(".")
+    linear_table(80).assign(side=["l", "r"] * 40).to_csv("data.csv", index=False)
+    cvcrc("calibrate data.csv -t y --model trained_for_select:model --prefit --segment side")
+    assert follow_the_advice(cvcrc, "data.cvcrc", "data.csv")["held_out_rows"] == 80
+    assert cvcrc("select one data.csv --above 0 --trust").frame.selected.sum() > 20
+
+
+def test_forecasts_are_refused(cvcrc):
+    artifact = ROOT / "tests/formats/3/horizon-nights/artifact"
+    assert "not for forecasts" in cvcrc(f"select {artifact} - --above 0", status=2, stdin="").err
+
+
+def test_python_gets_its_own_names_and_its_index():
+    with pytest.raises(cv.OptionError, match=r"calibrate\(\) with .*method='split'"):
+        cv.select(calibrate(linear_table(30)), linear_table(3), cv.SelectOptions(above=0))
+    with pytest.raises(cv.OptionError, match="not for labels"):
+        cv.select(
+            calibrate(label_table(40), model="logistic", targets="y*", method="split"),
+            label_table(3),
+        )
+    artifact, new = given(range(9), range(9)), pd.DataFrame({"guess": [8.0]}, index=["x"])
+    with pytest.warns(UserWarning, match="keep_index") as caught:
+        cv.select(artifact, new, cv.SelectOptions(above=0))
+    assert caught[0].filename == __file__
+    rows = cv.select(
+        artifact, new, cv.SelectOptions(above=0), output=cv.OutputOptions(keep_index=True)
+    )
+    assert rows.selected["x"]
+    with pytest.raises(cv.OptionError, match="takes no pieces"):
+        cv.select(artifact, new, cv.SelectOptions(above=0), output=cv.OutputOptions(pieces=True))
