@@ -116,6 +116,8 @@ class Extent:
     """How far they reached above it."""
     tail: float = 0.0
     """With m times as many rows, they would reach about m to this power times as far."""
+    paired: float = 0.0
+    """The share of rows whose category just two units had. It tells how uncertain `lone` is."""
 
     @property
     def is_seldom_empty(self) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Floats, Ints, unlike_the_first
+from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.basics.schema import Features, Kind
 from cvcrc_cli.calibration.artifact import Extent
 
@@ -25,7 +25,8 @@ def extents_of(features: Features, sample: Features, groups: Ints | None) -> tup
     lowest, highest = np.fmin.reduce(values).tolist(), np.fmax.reduce(values).tolist()
     for index, column in enumerate(features.columns):
         if column.kind is Kind.CATEGORY:
-            extents.append(Extent(gaps[index], lone=_lone_share(values[:, index], groups)))
+            lone, paired = _rare_shares(values[:, index], groups)
+            extents.append(Extent(gaps[index], lone=lone, paired=paired))
         elif column.kind is Kind.NUMBER and len(cells := _present(sample.values[:, index])):
             median, least = float(np.median(cells)), _LEAST_REACH * (highest[index] - lowest[index])
             below, above = max(median - lowest[index], least), max(highest[index] - median, least)
@@ -39,14 +40,15 @@ def _present(values: Floats) -> Floats:
     return values[~np.isnan(values)]
 
 
-def _lone_share(cells: Floats, groups: Ints | None) -> float:
-    """The share of rows whose category no other row has, or with groups, no other group."""
+def _rare_shares(cells: Floats, groups: Ints | None) -> tuple[float, float]:
+    """The shares of rows whose category just one unit has, and whose category just two have."""
     present = ~np.isnan(cells)
-    levels = cells[present].astype(np.int64)
-    if groups is None:
-        return float(np.sum(np.bincount(levels) == 1) / len(cells))
-    shared = levels[unlike_the_first(groups[present], levels)]
-    return float(np.sum(~np.isin(levels, shared)) / len(cells))
+    levels = once_for_each_unit = cells[present].astype(np.int64)
+    if groups is not None:
+        count = levels.max(initial=0) + 1
+        once_for_each_unit = np.unique(groups[present] * count + levels) % count
+    units = np.bincount(once_for_each_unit)[levels]
+    return float(np.sum(units == 1) / len(cells)), float(np.sum(units == 2) / len(cells))
 
 
 def _tail(deviations: Floats) -> float:

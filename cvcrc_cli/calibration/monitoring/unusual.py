@@ -4,6 +4,7 @@ Any random split has a few of them, and the guarantee covers those. So they are 
 named, but cause a warning only where they are more than chance or a value is absurdly far out.
 """
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -169,11 +170,20 @@ def _more_than_chance(
     )
     surprising = []
     for index, count in counts.items():
-        usual = extents[index].lone if oddity is Oddity.UNSEEN else 0.0
+        usual = _unseen_by_chance(extents[index], old_units) if oddity is Oddity.UNSEEN else 0.0
         chance = chance_of_change(usual, old_units, count / rows, new_units)
         if count / rows > usual and chance * max(prone, 1) < _CHANCE:
             surprising.append(index)
     return surprising
+
+
+def _unseen_by_chance(extent: Extent, units: int) -> float:
+    """The share of new rows that may well have an unseen category, if nothing has changed.
+
+    Good and Turing's estimate is the share of lone rows. Fisher's test allows for its error, but
+    the true share varies too, as whole categories are missed or met. This adds two deviations.
+    """
+    return min(extent.lone + 2 * math.sqrt(extent.paired / units), 1.0)
 
 
 def _is_prone(extent: Extent, oddity: Oddity) -> bool:

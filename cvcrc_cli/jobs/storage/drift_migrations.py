@@ -18,7 +18,7 @@ def extents_from_format_3(drift: dict[str, Any], columns: list[dict[str, Any]]) 
     drift["extents"] = []
     for column, cuts in zip(columns, drift["cut_points"], strict=True):
         missing, *answers = islice(counts, 1 + len(cuts["values"]))
-        extent = {"gaps": missing / rows, "lone": 0.0, **_NO_RANGE}
+        extent = {"gaps": missing / rows, "lone": 0.0, "paired": 0.0, **_NO_RANGE}
         if column["kind"] == "category":
             # At most, every level that was not counted had one row.
             extent["lone"] = min(next(counts), len(column["levels"]) - len(answers)) / rows

@@ -86,6 +86,22 @@ def test_heavy_tails_and_rare_categories_in_large_batches_seldom_warn():
     assert sum(bool(each["warnings"]) for each in reports) <= 1
 
 
+def test_a_category_that_calibration_missed_by_chance_is_no_cause_for_a_warning():
+    def varieties(rows, seed):
+        codes = np.random.default_rng([seed, rows]).integers(0, 60, (3, rows)).astype(str)
+        return linear_table(rows, seed).assign(
+            **dict(zip("uvw", np.char.add("v", codes), strict=True))
+        )
+
+    artifacts = [calibrate(varieties(300, seed), **SPLIT) for seed in range(25)]
+    reports = [report(artifact, varieties(3000, 0)) for artifact in artifacts]
+    assert sum(bool(each["unusual_rows"]) for each in reports) > 10
+    assert not any(each["warnings"] for each in reports)
+    new = varieties(3000, 0)
+    new.loc[::8, "u"] = "new"
+    assert all(warned(artifact, new) for artifact in artifacts[:5])
+
+
 def test_a_tracked_artifact_expects_growth_and_warns_of_new_gaps():
     artifact = calibrate(in_time(table(200)), targets="y", time="day", score="residual")
     new = in_time(table(220, seed=1))[200:].reset_index(drop=True)
