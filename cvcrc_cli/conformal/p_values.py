@@ -69,6 +69,5 @@ def selected(p_values: Floats, alpha: Fraction) -> Bools:
     """By Benjamini and Hochberg's rule, which keeps the mean share of false claims under alpha."""
     from scipy.stats import false_discovery_control
 
-    if len(p_values) > 1:  # One alone needs no adjusting, and SciPy would drop its axis.
-        p_values = false_discovery_control(p_values, method="bh")
-    return np.asarray(p_values <= float(alpha) * (1 + _ROUNDING))
+    adjusted = false_discovery_control(p_values, method="bh")
+    return np.asarray(adjusted <= float(alpha) * (1 + _ROUNDING))

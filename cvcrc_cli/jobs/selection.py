@@ -173,9 +173,9 @@ class Selection:
         if surest := int(np.sum(p_values == 1 / (self._held_out + 1))):
             needed = math.ceil(rows / (self.alpha * (self._held_out + 1)))
             return (
-                f"With {held_out} and this alpha, it takes {needed:,} of these rows that are surer "
-                f"than any false claim among those, and there are only {surest:,}. More held-out "
-                "rows would lower that number."
+                f"The model is surer of only {counted(surest, 'row')} than of every held-out row "
+                f"whose claim was false. With {held_out}, this alpha needs {needed:,} such rows. "
+                "More held-out rows would lower that number."
             )
         return (
             "No row is sure enough: the claim was false for too many held-out rows of which the "

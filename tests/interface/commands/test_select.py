@@ -79,7 +79,7 @@ def test_classes_are_claimed_by_name_or_as_predicted(cvcrc):
     ("rows", "flags", "why"),
     [
         (200, "--above 0 --alpha 0.001", "150 held-out rows are too few for this alpha"),
-        (200, "--above 4 --alpha 0.01", "it takes 133 of these rows"),
+        (200, "--above 4 --alpha 0.01", "this alpha needs 133 such rows"),
         (1, "--above 3", "No row is sure enough"),
         (0, "--above 0", "The table has no rows"),
     ],
