@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 DEMO := build/demo
 FLOORS := build/floors
 
-.PHONY: demo test lint floors bench width own-model tracking forecasts alarms reproduce manual
+.PHONY: demo test lint floors bench width own-model tracking forecasts alarms gaps selection reproduce manual
 
 demo: $(VENV)/.base
 	mkdir -p $(DEMO)
@@ -50,7 +50,13 @@ build/statsforecast/.installed:
 	touch $@
 
 alarms: $(VENV)/.bench
-	$(BIN)/python -m benchmarks.alarms
+	$(BIN)/python -m benchmarks.alarms $(ARGS)
+
+gaps: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.gaps $(ARGS)
+
+selection: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.selection $(ARGS)
 
 # Refreshes the printed figures and the pictures of the README and the tutorial.
 manual: $(VENV)/.dev
