@@ -3,8 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 DEMO := build/demo
 FLOORS := build/floors
+PRETRAINED := build/pretrained
 
-.PHONY: demo test lint floors bench width own-model tracking forecasts alarms gaps selection reproduce manual
+.PHONY: demo test lint floors pretrained bench width own-model tracking forecasts chronos alarms gaps selection reproduce manual
 
 demo: $(VENV)/.base
 	mkdir -p $(DEMO)
@@ -25,6 +26,10 @@ floors: $(FLOORS)/.installed
 	$(FLOORS)/bin/python -m pytest -q -p no:cacheprovider tests/test_floors.py tests/test_manual.py \
 		tests/interface/api/test_scikit_learn_checks.py -k 'floors or README or python or scikit_learn'
 
+# --model chronos with its real weights, which the first run downloads.
+pretrained: $(PRETRAINED)/.installed
+	$(PRETRAINED)/bin/python -m pytest -q -p no:cacheprovider tests/timeseries/forecasters/real_weights.py
+
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
@@ -43,6 +48,11 @@ tracking: $(VENV)/.bench
 
 forecasts: $(VENV)/.bench build/statsforecast/.installed
 	$(BIN)/python -m benchmarks.forecasts $(ARGS)
+	$(BIN)/python -m benchmarks.competitions
+
+chronos: $(PRETRAINED)/.installed
+	$(PRETRAINED)/bin/python -m pip install --quiet --editable '.[bench]'
+	$(PRETRAINED)/bin/python -m benchmarks.pretrained $(ARGS)
 
 build/statsforecast/.installed:
 	$(PYTHON) -m venv $(@D)
@@ -79,5 +89,13 @@ $(FLOORS)/.installed: pyproject.toml .ci/floors.py
 	$(PYTHON) -m venv --clear $(FLOORS)
 	$(PYTHON) .ci/floors.py > $(FLOORS)/pins.txt
 	$(FLOORS)/bin/python -m pip install --quiet --no-compile --requirement $(FLOORS)/pins.txt \
+		pytest hypothesis openpyxl
+	touch $@
+
+# PyTorch goes in first, so that pip can be pointed at its CPU build, which is far smaller.
+$(PRETRAINED)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(PRETRAINED)
+	$(PRETRAINED)/bin/python -m pip install --quiet --no-compile torch==2.13.0
+	$(PRETRAINED)/bin/python -m pip install --quiet --no-compile --editable '.[pretrained]' \
 		pytest hypothesis openpyxl
 	touch $@

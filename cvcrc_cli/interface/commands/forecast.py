@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -70,7 +71,7 @@ def forecast(
             options,
             limits,
             read,
-            Compute(jobs=jobs),
+            Compute(jobs=jobs, progress=sys.stderr.isatty() and not printer.quiet),
             notes,
             typed,
         )

@@ -134,7 +134,8 @@ def _model(
         _MODEL,
         "NAME",
         "The model, such as ridge or forest. Others are least-squares, logistic, boosting, "
-        "rnn (for events), given (predictions in the table) and package.module:Name (yours).",
+        "rnn (for events), chronos (pretrained, for --horizon), given (predictions in the table) "
+        "and package.module:Name (yours).",
         default="auto",
     ),
     param: _Many = option(_MODEL, "KEY=VALUE", "A setting of the model. Repeatable."),

@@ -77,7 +77,11 @@ def tracker_from_format_3(documents: dict[str, Any]) -> None:
     tracker = documents["state.json"]
     corrections = {key: tracker.pop(key) for key in ("regressors", "correctors")}
     if panel := tracker.pop("panel"):
-        _panel(panel, documents["manifest.json"]["inputs"], _Pools(documents["state.npz"]))
+        _panel(panel, documents["manifest.json"]["inputs"], pools := _Pools(documents["state.npz"]))
+        for issue in tracker["waiting"]["issues"]:
+            forecasts = issue["rows"]["forecasts"]
+            shape = *pools.get(forecasts["scales"]).shape, 2
+            forecasts["sides"] = pools.put(np.ones(shape, dtype=np.float32))
     tracker["ledger"]["forgotten_until"] = tracker["ledger"].pop("horizon")
     own = {"panel": panel} if panel else {"corrections": corrections}
     documents["state.json"] = {"tracker": tracker, **own}
@@ -91,6 +95,12 @@ def _panel(panel: dict[str, Any], inputs: dict[str, Any], pools: "_Pools") -> No
     layout["spacing"] |= {"roll": "forward", "local": False, "open_periods": []}
     layout["origins_are_moments"] = False
     learner["seasons"] = dict.fromkeys(("long", "short"), learner.pop("season"))
+    learner["recipe"] = {
+        "has_sides": False,
+        "penalty": 10.0,
+        "window_periods": 40,
+        "fewest_misses": 10,
+    }
     known = [column for column in inputs["features"] if column != layout["time"]]
     shape = len(pools.get(learner["past"]["series"])), len(known) * learner["from_the_past"], 28
     learner["past"] |= {"features": pools.put(np.full(shape, np.nan)), "spare": 0}

@@ -15,6 +15,8 @@ from cvcrc_cli.models.learners.user import UserEstimator
 
 GIVEN = "given"
 """No learner: the predictions are in the table already."""
+PRETRAINED = "chronos"
+"""No learner either: a pretrained model forecasts each series from its past."""
 
 LEARNERS: dict[str, type[Learner]] = {
     "auto": Auto,
@@ -37,7 +39,7 @@ def check_model_name(name: object) -> None:
             "Then use --model mine:model --prefit.",
         )
     if not names_code(name):
-        require_choice(name, [*LEARNERS, GIVEN, "package.module:Name"], "--model")
+        require_choice(name, [*LEARNERS, GIVEN, PRETRAINED, "package.module:Name"], "--model")
 
 
 def _name_of(options: ModelOptions, target_type: TargetType) -> str:

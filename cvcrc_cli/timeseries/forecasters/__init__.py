@@ -2,6 +2,10 @@
 
 from cvcrc_cli.timeseries.forecasters.base import Forecaster
 from cvcrc_cli.timeseries.forecasters.built_in import BuiltInForecaster
+from cvcrc_cli.timeseries.forecasters.chronos import ChronosForecaster
 
-FORECASTERS: dict[str, type[Forecaster]] = {"built-in-forecaster": BuiltInForecaster}
+FORECASTERS: dict[str, type[Forecaster]] = {
+    "built-in-forecaster": BuiltInForecaster,
+    "chronos-forecaster": ChronosForecaster,
+}
 """By the names that artifacts record."""

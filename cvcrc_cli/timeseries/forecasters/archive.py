@@ -1,5 +1,8 @@
 """A panel's history as it stood at any origin, for a forecaster to train and rehearse on."""
 
+from itertools import count
+from math import gcd
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -20,8 +23,12 @@ _MOST_PERIODS = 5_000
 """Training looks at this many latest periods."""
 _MOST_SERIES = 2_000
 """It looks at a sample of this many series."""
+_SERIES_FOR_CHANGES = 20
+"""This many of them show which features change."""
 _ORIGINS = 70
 """A rehearsal forecasts every step from this many origins, where the history is long enough."""
+_WEEKS = 2
+"""With two seasons it spans this many of the longer, up to a quarter of the history."""
 
 
 class Archive:
@@ -67,21 +74,36 @@ class Archive:
     @property
     def first_origin(self) -> int:
         """Where the rehearsal starts. At least half of the history lies before it."""
-        latest = max(self.periods - self.steps - _ORIGINS, self.periods // 2)
+        weeks = min(_WEEKS * self.seasons.long, self.periods // 4) * self.seasons.are_two
+        latest = max(self.periods - self.steps - max(_ORIGINS, weeks), self.periods // 2)
         return min(latest, self.periods - 1 - self.steps)
+
+    @property
+    def varying_columns(self) -> int:
+        """How many targets and known features change within a series."""
+        rows = self._rows[:_SERIES_FOR_CHANGES]
+        values = np.where(rows[..., None] < 0, np.nan, self.known.values[rows])
+        changes = np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)
+        return int(self.truth.shape[1] + changes.any(axis=0).sum())
 
     def values_up_to(self, last: int) -> tuple[Ints, ...]:
         """The series and the period of each value."""
         return np.nonzero(self._rows[:, : last + 1] >= 0)
 
-    def rehearsal(self, most: int) -> tuple[Context, Ints]:
-        """Every step from the first origin on, for series enough to give about `most` forecasts."""
+    def rehearsal(self, most: int, most_origins: int = _MOST_PERIODS) -> tuple[Context, Ints]:
+        """Every step from the first origin on, for series enough to give about `most` forecasts.
+
+        Origins are skipped to leave about `most_origins`, in strides that meet every phase.
+        """
         first, steps = self.first_origin, self.steps
-        count = max(most // ((self.periods - first) * steps), self._segments.max() + 1)
-        series, times = np.nonzero(self._rows[:count, first + 1 :] >= 0)
+        least = max(round((self.periods - first - steps) / most_origins), 1)
+        stride = next(s for s in count(least) if gcd(s, self.seasons.long) == 1)
+        taken = max(most * stride // ((self.periods - first) * steps), self._segments.max() + 1)
+        series, times = np.nonzero(self._rows[:taken, first + 1 :] >= 0)
         series, times = np.repeat(series, steps), np.repeat(times + first + 1, steps)
         origins = times - 1 - np.arange(len(times)) % steps
-        context, rows = self.context(*(part[origins >= first] for part in (series, times, origins)))
+        chosen = (origins >= first) & ((origins - first) % stride == 0)
+        context, rows = self.context(series[chosen], times[chosen], origins[chosen])
         if not len(rows):
             raise DataError(
                 "No series has a value in the latest periods and one before them.",

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from typing import Any
 
 from cvcrc_cli.basics.arrays import Ints
 from cvcrc_cli.basics.notes import Notes
@@ -62,3 +63,7 @@ class Forecaster(ABC):
     @abstractmethod
     def forecast(self, models: FoldModels, context: Context, compute: Compute) -> RawPredictions:
         """One raw forecast for each that is wanted."""
+
+    def description(self) -> dict[str, Any]:
+        """What calibration's report says about it."""
+        return {}

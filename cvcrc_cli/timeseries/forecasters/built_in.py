@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Floats
+from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.basics.captured_output import captured_output
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Compute, Settings
@@ -71,9 +71,21 @@ class BuiltInForecaster(Forecaster):
     def train(
         cls, archive: Archive, settings: Settings, notes: Notes, compute: Compute
     ) -> Training:
-        """Fits the model twice: up to the rehearsal's first origin, and on all the history."""
+        rehearsed = archive.rehearsal(_MOST_REHEARSED_ROWS)
+        return cls.train_for(rehearsed, archive, settings, notes, compute)
+
+    @classmethod
+    def train_for(
+        cls,
+        rehearsed: tuple[Context, Ints],
+        archive: Archive,
+        settings: Settings,
+        notes: Notes,
+        compute: Compute,
+    ) -> Training:
+        """Fit the model twice: up to the rehearsal's first origin, and on all the history."""
         learner = make_learner(settings.model, TargetType.VALUES, settings.method.seed)
-        context, rows = archive.rehearsal(_MOST_REHEARSED_ROWS)
+        context, rows = rehearsed
         lasts = [archive.first_origin, archive.periods - 1]
         threads = worker_count(compute.jobs) if learner.threaded else 1
         early, final = map_in_order(lambda end: _fit(archive, learner, end, notes), lasts, threads)
@@ -130,7 +142,7 @@ def _fit(archive: Archive, learner: Learner, last: int, notes: Notes) -> FoldMod
 def _known_and_changes(context: Context) -> Features:
     """Each forecast's known features with its time, and each number less its recent mean."""
     known, time = context.known, context.layout.time
-    usual = fading_mean(context.past_features, np.inf)[context.places]
+    usual = fading_mean(context.past_features[..., -RECENT_PERIODS:], np.inf)[context.places]
     parts = list(zip(known.columns, known.values.T, strict=True))
     # Rounding hides the last bits of the mean, so that a constant feature has no change.
     changes = [

@@ -100,8 +100,9 @@ class TrackedPanel(TrackedArtifact):
         budget, tracker = self.budget, self.tracker
         excess = (losses - float(budget.alpha)) / float(budget.most - budget.least)
         panel = replace(self.panel, learner=self.panel.learner.learned(issued, truth, excess))
-        window = slid(tracker.window, self.cells(issued.wanted), issued, truth)
-        thresholds = step_thresholds(window, self.steps, self.task, self.loss, tracker.alphas)
+        cells, learner = self.cells(issued.wanted), panel.learner
+        window = slid(tracker.window, cells, issued, truth, learner.recipe)
+        thresholds = step_thresholds(window, learner, self.task, self.loss, tracker.alphas)
         return replace(self, panel=panel, tracker=tracker.with_thresholds(window, thresholds))
 
     # How its tables are read.
@@ -164,7 +165,8 @@ class TrackedPanel(TrackedArtifact):
         }
 
     def description(self) -> dict[str, Any]:
-        return self.shape() | super().description()
+        own = self.panel.forecaster.description() if self.panel.forecaster else {}
+        return self.shape() | own | super().description()
 
     def own_standing(self, steps: list[dict[str, Any]]) -> dict[str, Any]:
         return {"steps": steps, "worst_series": self.panel.record.worst(float(self.rule.alpha))}
@@ -191,6 +193,7 @@ class TrackedPanel(TrackedArtifact):
         if now.open_periods != then.open_periods or now.periods(then.times(latest))[0] != latest:
             # The periods have new numbers, under which no value would find its waiting set.
             tracker = replace(tracker, waiting=replace(tracker.waiting, issues=()))
+        tracker = replace(tracker, waiting=tracker.waiting.without_offsets())
         own = self.panel.record
         record = before.panel.record.enrolled(own.series, lambda rows: [own.names[r] for r in rows])
         return replace(self, tracker=tracker, panel=replace(self.panel, record=record))

@@ -52,8 +52,12 @@ def with_rehearsed_segments(
 
 def rehearsed(
     learner: SeriesLearner, rehearsal: Rehearsal, truth: Floats, values: History
-) -> tuple[SeriesLearner, Forecasts]:
-    """The learner after all the values, and each forecast as it would have been issued."""
+) -> tuple[SeriesLearner, Forecasts, Floats]:
+    """The learner after all the values, and each forecast as it would have been issued.
+
+    The third result is the factor by which the share of each forecast's step in the scale has
+    changed since. A threshold that ignored it would make up for the same growth a second time.
+    """
     wanted, end = rehearsal.wanted, int(values.periods.max())
     theirs = np.flatnonzero(np.isin(values.series, wanted.series))
     theirs = theirs[np.argsort(values.periods[theirs], kind="stable")]
@@ -61,7 +65,7 @@ def rehearsed(
     periods = values.periods[theirs]
     known = values.rows.truth[theirs]
     waiting: list[tuple[Ints, Forecasts]] = []
-    issued, done = [], 0
+    issued, done, by_step = [], 0, np.ones_like(truth)
     for origin in np.unique(np.append(wanted.origins, end)).tolist():
         new = slice(done, done := int(np.searchsorted(periods, origin, side="right")))
         learner = learner.with_values(series[new], periods[new], known[new])
@@ -76,6 +80,8 @@ def rehearsed(
             forecasts = learner.corrected(wanted.take(rows), rehearsal.raw.take(rows), simple)
             waiting.append((rows, forecasts))
             issued.append(waiting[-1])
+            by_step[rows] = learner.scales.by_step[wanted.steps[rows] - 1]
     order = np.argsort(np.concatenate([rows for rows, _ in issued]))
     learner = learner.with_values(values.series, values.periods, values.rows.truth)
-    return learner, join_rows([forecasts for _, forecasts in issued]).take(order)
+    growth = learner.scales.by_step[wanted.steps - 1] / by_step
+    return learner, join_rows([forecasts for _, forecasts in issued]).take(order), growth

@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Floats
+from cvcrc_cli.basics.arrays import Bools, Floats
 from cvcrc_cli.basics.errors import counted
+from cvcrc_cli.basics.hashing import occurrence_numbers
 from cvcrc_cli.basics.limits import MOST_STEPS
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Compute, Settings
@@ -17,10 +18,12 @@ from cvcrc_cli.calibration.fitting.plan import Plan
 from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
 from cvcrc_cli.conformal.levels import Budget
 from cvcrc_cli.conformal.losses.base import HeldOutRows
+from cvcrc_cli.models.learners import PRETRAINED
 from cvcrc_cli.tables.cells.ordering import infer_time_column
 from cvcrc_cli.timeseries.forecasters.archive import Archive
 from cvcrc_cli.timeseries.forecasters.base import Training
 from cvcrc_cli.timeseries.forecasters.built_in import BuiltInForecaster
+from cvcrc_cli.timeseries.forecasters.chronos import ChronosForecaster
 from cvcrc_cli.timeseries.panels.artifact import Panel, TrackedPanel, cells_of
 from cvcrc_cli.timeseries.panels.checks import require_no_leap, warn_of_wild_values
 from cvcrc_cli.timeseries.panels.next_steps import patience
@@ -45,6 +48,10 @@ _RATE = 0.01
 this over the root of the step."""
 _SAMPLED_ROWS = 100_000
 """This many rows give the calendar and the drift summary. The first are a random sample."""
+_LATEST_SHARE = 0.25
+"""The first window of short series holds the forecasts of this latest share of their usual span."""
+_MISSES_TO_SPARE = 30
+"""It goes back further where a step would otherwise hold fewer misses than this."""
 _MANY_GAPS = 0.25
 """A panel that lacks a value in more than this share of its periods gets a warning."""
 _BY_KEYS_ALONE = Identity(Column("period", Kind.NUMBER), (), (), names=(), distinct=True)
@@ -66,10 +73,11 @@ def rehearse_panel(
     with one_thread_each():
         if horizon:
             _warn_of_gaps(history, layout, notes)
-            lengths = BuiltInForecaster.periods_needed(seasons)
+            kind = ChronosForecaster if settings.model.name == PRETRAINED else BuiltInForecaster
+            lengths = kind.periods_needed(seasons)
             shape = seasons, steps, lengths
             archive = Archive(history, features, wanted.segments, layout, calendar, *shape)
-            training = BuiltInForecaster.train(archive, settings, notes, compute)
+            training = kind.train(archive, settings, notes, compute)
         else:
             training = train_on_rows(data, history, wanted, calendar, settings, compute)
         data, rehearsal = with_rehearsed_segments(data, training.rehearsal)
@@ -81,10 +89,12 @@ def rehearse_panel(
         past = Past.empty(truth.shape[1], lengths[0], first, (known, lengths[1]))
         learner = SeriesLearner.start(seasons, bool(horizon), steps, past)
         values = history.values(layout) if layout.origin else history
-        learner, issued = rehearsed(learner, rehearsal, truth, values)
+        learner, issued, growth = rehearsed(learner, rehearsal, truth, values)
         alphas = tracked_alphas(data, settings)
-        window = _first_window(data, learner, issued, truth, data.budget(min(alphas)))
-        thresholds = step_thresholds(window, steps, data.task, data.loss, alphas)
+        window = _first_window(
+            data, learner, issued.widened(growth), truth, data.budget(min(alphas))
+        )
+        thresholds = step_thresholds(window, learner, data.task, data.loss, alphas)
     warn_of_wild_values(learner, values, layout)
     panel = Panel(layout, learner, SeriesRecord.empty(), training.forecaster, training.gap_errors)
     if horizon:
@@ -175,8 +185,26 @@ def _first_window(
         )
     segments = data.inputs.segmentation.count
     cells = segments * learner.steps
-    window = empty_window(cells, -(-len(learner.past.series) // segments), smallest, issued)
-    return slid(window, cells_of(issued.wanted, learner.steps, cells), issued, truth)
+    series = -(-len(learner.past.series) // segments)
+    window = empty_window(cells, series, smallest, learner.recipe, issued)
+    rows = _like_tonight(issued.wanted, learner, cells, _MISSES_TO_SPARE * smallest.fewest_blocks())
+    issued, truth = issued.take(rows), truth[rows]
+    return slid(
+        window, cells_of(issued.wanted, learner.steps, cells), issued, truth, learner.recipe
+    )
+
+
+def _like_tonight(wanted: Wanted, learner: SeriesLearner, cells: int, enough: int) -> Bools:
+    """The forecasts of the latest periods, or the latest `enough` of a cell that has fewer there.
+
+    Earlier forecasts of short series had far less past to go on than the next ones will have.
+    """
+    lengths = np.sum(~np.isnan(learner.past.values[:, 0]), axis=1)
+    is_short = np.median(lengths) < learner.past.length
+    recent = wanted.times > learner.past.end - _LATEST_SHARE * np.median(lengths)
+    order = np.lexsort([wanted.keys, -wanted.times])
+    recent[order] |= occurrence_numbers(cells_of(wanted, learner.steps, cells)[order]) < enough
+    return np.asarray(recent | ~is_short)
 
 
 def _as_held_out(

@@ -1,6 +1,7 @@
 """Each step's threshold, from the latest errors of all series in their own scales."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -13,27 +14,27 @@ from cvcrc_cli.conformal.levels import Budget
 from cvcrc_cli.conformal.losses.base import Loss
 from cvcrc_cli.conformal.tasks.base import Task
 from cvcrc_cli.timeseries.series.forecasts import Forecasts, value_keys
+from cvcrc_cli.timeseries.series.learner import SeriesLearner
+from cvcrc_cli.timeseries.series.recipe import Recipe
 from cvcrc_cli.timeseries.tracking.state.window import Window, thresholds_at
 
-_PERIODS = 40
-"""A window spans this many periods."""
-_MOST_SERIES = 100
-"""It takes at most this many rows from each period."""
+_MOST_ROWS = 6_000
+"""A window holds at most this many rows, so it takes a sample of many series."""
 _FEWEST_ROWS = 200
 """It has room for at least this many rows."""
 _MOST_ROWS_OF_ALL = 400_000
 """Beyond that, all cells' windows share this many rows."""
 _MISSES_IN_A_WINDOW = 20
 """A small alpha gets a longer window, which can hold about this many misses."""
-_FEWEST_MISSES = 10
-"""A step whose window would hold fewer misses than this adds the rows of its neighbours."""
 _AIM = Fraction(7, 8)
 """A threshold aims at this share of alpha. Series miss together, so even many of them are little
 evidence. Aiming lower hardly changes the interval score, and keeps the worst step near alpha."""
 
 
-def empty_window(cells: int, series: int, smallest: Budget, like: Forecasts) -> Window:
-    rows = min(_PERIODS * min(series, _MOST_SERIES), _MOST_ROWS_OF_ALL // cells)
+def empty_window(
+    cells: int, series: int, smallest: Budget, recipe: Recipe, like: Forecasts
+) -> Window:
+    rows = min(recipe.window_periods * series, _MOST_ROWS, _MOST_ROWS_OF_ALL // cells)
     rows = max(
         rows, _FEWEST_ROWS, min(_MISSES_IN_A_WINDOW * smallest.fewest_blocks(), 10 * _FEWEST_ROWS)
     )
@@ -41,22 +42,28 @@ def empty_window(cells: int, series: int, smallest: Budget, like: Forecasts) -> 
     return Window(*(np.full((cells, rows, width), np.nan) for width in widths))
 
 
-def slid(window: Window, cells: Ints, issued: Forecasts, truth: Floats) -> Window:
-    """The window with a sample of these forecasts from each period."""
+def slid(window: Window, cells: Ints, issued: Forecasts, truth: Floats, recipe: Recipe) -> Window:
+    """The window with a sample of these forecasts from each period.
+
+    A row keeps only the scale of the side on which its value fell, which is all that judges it.
+    """
     # A constant series is never missed, and would leave its share of alpha to the others.
     telling = np.flatnonzero(((issued.units != 0) | (truth != issued.centres)).any(axis=1))
     order = telling[np.lexsort([issued.wanted.keys[telling], issued.wanted.times[telling]])]
     alike = value_keys(cells[order].astype(np.uint64), issued.wanted.times[order])
-    rows = order[occurrence_numbers(alike) < window.truth.shape[1] // _PERIODS]
-    return window.slid(cells[rows], truth[rows], issued.predicted.take(rows))
+    rows = order[occurrence_numbers(alike) < window.truth.shape[1] // recipe.window_periods]
+    truth, predicted = truth[rows], issued.take(rows).predicted
+    scales = np.where(truth < predicted.centres, predicted.scales_below, predicted.scales)
+    return window.slid(cells[rows], truth, replace(predicted, scales=scales))
 
 
 def step_thresholds(
-    window: Window, steps: int, task: Task[Any], loss: Loss, alphas: Sequence[Fraction]
+    window: Window, learner: SeriesLearner, task: Task[Any], loss: Loss, alphas: Sequence[Fraction]
 ) -> Floats:
     """The thresholds that the window gives, as alphas by cells by sides."""
+    steps, misses = learner.steps, learner.recipe.fewest_misses
     budgets = [loss.budget(alpha, task) for alpha in alphas]
-    enough = _FEWEST_MISSES * (max(budget.fewest_blocks() for budget in budgets) + 1)
+    enough = misses * (max(budget.fewest_blocks() for budget in budgets) + 1)
     counts, solved = np.sum(~np.isnan(window.truth[:, :, 0]), axis=1), {}
 
     def thresholds(cell: int) -> Floats:

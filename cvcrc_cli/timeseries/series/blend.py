@@ -15,8 +15,6 @@ REGRESSORS = 6
 """There are four pulls towards simple forecasts, and two recent biases."""
 _MEMORY = 100.0
 """A regression remembers about this many periods."""
-_PENALTY = 10.0
-"""Its weights are shrunk as this many rows that called for no correction would shrink them."""
 _MOST_WEIGHT = 5.0
 """One period counts as at most this many rows, since series tend to err together."""
 _FARTHEST = 4.0
@@ -35,10 +33,10 @@ class Blend:
         shape = steps, targets, REGRESSORS
         return cls(np.zeros((*shape, REGRESSORS)), np.zeros(shape))
 
-    def corrections(self, regressors: Floats, steps: Ints) -> Floats:
+    def corrections(self, regressors: Floats, steps: Ints, penalty: float) -> Floats:
         """Each forecast's correction, in scales. `steps` count from 0."""
         weights = np.linalg.solve(
-            self.grams + _PENALTY * np.eye(REGRESSORS), self.products[..., None]
+            self.grams + penalty * np.eye(REGRESSORS), self.products[..., None]
         )
         return np.asarray((regressors * weights[steps, :, :, 0]).sum(axis=-1))
 

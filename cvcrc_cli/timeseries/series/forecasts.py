@@ -49,8 +49,10 @@ class Forecasts:
     wanted: Wanted
     centres: Floats
     scales: Floats
+    sides: Floats
+    """The factors on the scale below the centre and above it, along a last axis."""
     offsets: Floats
-    """No wider than 0, unless intervals are given."""
+    """No wider than 0, unless intervals were given to an artifact whose recipe has no sides."""
     shifts: Floats
     """Towards simple forecasts, for a series whose raw ones are far worse. Corrections follow."""
     corrections: Floats
@@ -73,4 +75,5 @@ class Forecasts:
     @property
     def predicted(self) -> RawPredictions:
         offsets = self.offsets if self.offsets.shape[1] else None
-        return RawPredictions(self.centres[None], self.scales[None], offsets)
+        below, above = (self.scales[None] * self.sides[..., side] for side in (0, 1))
+        return RawPredictions(self.centres[None], above, offsets, below)

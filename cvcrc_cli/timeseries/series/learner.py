@@ -13,8 +13,10 @@ from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.timeseries.series.blend import Blend
 from cvcrc_cli.timeseries.series.forecasts import Forecasts, Wanted
 from cvcrc_cli.timeseries.series.past import Past, places_among
+from cvcrc_cli.timeseries.series.recipe import Recipe
 from cvcrc_cli.timeseries.series.scales import Scales, means_by
 from cvcrc_cli.timeseries.series.seasons import Seasons
+from cvcrc_cli.timeseries.series.sides import sides_of
 from cvcrc_cli.timeseries.series.smoothing import (
     SimpleForecasts,
     fading_mean,
@@ -136,6 +138,7 @@ class SeriesLearner:
     past: Past
     blend: Blend
     scales: Scales
+    recipe: Recipe
 
     @classmethod
     def start(
@@ -144,7 +147,7 @@ class SeriesLearner:
         """One that has learned nothing yet."""
         targets = past.values.shape[1]
         parts = Blend.start(steps, targets), Scales.start(steps, targets)
-        return cls(seasons, from_the_past, past, *parts)
+        return cls(seasons, from_the_past, past, *parts, Recipe())
 
     @property
     def steps(self) -> int:
@@ -198,21 +201,31 @@ class SeriesLearner:
             recent.error_sizes, self.seasons.short, rows, steps, recent.units, levels
         )
         scales *= doubt_of(base, simple, scales, freshness)
-        scales *= ageing_of(recent.staleness, freshness) * np.exp(past.nudges[rows, None])
+        fresh_scales = scales
+        scales = scales * ageing_of(recent.staleness, freshness) * np.exp(past.nudges[rows, None])
 
         pulls = [simple.smoothed - base, simple.seasonal - base, simple.level - base]
         regressors = np.stack([beyond_one(handicap) * pulls[0], *pulls, *recent.biases], axis=-1)
         regressors = np.nan_to_num(np.clip(regressors * (freshness / scales)[..., None], -1e9, 1e9))
-        corrections = self.blend.corrections(regressors, steps) * scales
+        corrections = self.blend.corrections(regressors, steps, self.recipe.penalty) * scales
         lowest, highest = (
             bound[rows] for bound in bounds_after_a_jump(past.values, self.seasons.short)
         )
         corrections = np.clip(corrections, lowest - base, highest - base)
+        centres, sides, offsets = base + corrections, np.ones((*raw.shape, 2)), predicted.offsets
+        if self.recipe.has_sides:
+            borrowed = recent.units * self.scales.by_unit * self.scales.by_step[steps]
+            never_negative = np.fmin.reduce(past.values, axis=2)[rows] >= 0
+            sides, offsets = (
+                sides_of(fresh_scales, borrowed, centres, never_negative, offsets),
+                None,
+            )
         return Forecasts(
             wanted,
-            centres=base + corrections,
+            centres=centres,
             scales=scales,
-            offsets=raw[:, :0] if predicted.offsets is None else predicted.offsets,
+            sides=sides.astype(np.float32),
+            offsets=raw[:, :0] if offsets is None else offsets,
             shifts=shifts,
             corrections=corrections,
             regressors=regressors.astype(np.float32),

@@ -111,13 +111,17 @@ def _of_a_block(past: Floats, seasons: Seasons, steps: int) -> SimplePaths:
     past, season = _without_slips(past), seasons.long
     lowest, mean = np.fmin.reduce(past, axis=1), fading_mean(past, np.inf)
     factors = ((lowest > _LEAST_FOR_LOGARITHMS * mean) & (lowest > 0))[:, None]
+    # Counts that fall to zero at night vary with their level, which their roots do not.
+    roots = (lowest >= 0)[:, None] & ~factors & seasons.are_two
     values, phases = np.where(factors, np.log(past), past), np.arange(steps) % season
+    np.sqrt(past, out=values, where=roots)
     profile = _profile(values, seasons)
     adjusted = values - profile[:, np.arange(-past.shape[1], 0) % season]
 
     def restored(forecasts: Floats) -> Floats:
         with_season = forecasts + profile[:, phases]
-        return np.where(factors, np.exp(with_season), with_season)
+        undone = np.exp(with_season), np.maximum(with_season, 0) ** 2
+        return np.select([factors, roots], undone, with_season)
 
     if seasons.are_two:
         adjusted = adjusted[:, -max(_SMOOTHED_PERIODS, 4 * steps) :]
@@ -127,7 +131,8 @@ def _of_a_block(past: Floats, seasons: Seasons, steps: int) -> SimplePaths:
         seasonal = latest_values(by_phase(past, season))[:, phases]
     smoothed, error = _smoothed(adjusted, steps)
     smoothed, level = restored(smoothed), restored(latest_values(adjusted)[:, None])
-    unit = np.where(factors, smoothed, 1.0) * error[:, None]
+    slopes = smoothed, 2 * np.sqrt(smoothed) + error[:, None]
+    unit = np.select([factors, roots], slopes, 1.0) * error[:, None]
     return SimplePaths(smoothed, np.where(np.isnan(seasonal), level, seasonal), level, unit)
 
 

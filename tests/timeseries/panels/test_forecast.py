@@ -309,4 +309,24 @@ def test_hourly_forecasts_know_of_the_weekend():
     sets = cv.forecast(artifact, friday_night, compute=SERIAL)[0].merge(table)
     assert artifact.report["season"] == 168
     assert sets.y.between(sets.y_lower, sets.y_upper).mean() > 0.8
-    assert (sets.y_size / sets.y).mean() < 0.15
+    assert (sets.y_size / sets.y).mean() < 0.12
+
+
+def test_far_steps_of_short_series_are_not_much_wider_than_they_must_be():
+    random = np.random.default_rng(1)
+    values = 900 + random.normal(random.uniform(0, 10, 200), 10, (30, 200)).cumsum(axis=0)
+    years, shops = np.indices(values.shape).reshape(2, -1)
+    table = pd.DataFrame({"shop": shops, "day": years, "y": values.ravel()})
+    history = table[(years < 25) & (years >= shops % 12)]
+    artifact = calibrated(history, horizon=5)
+    sets = cv.forecast(artifact, history, compute=SERIAL)[0].merge(table)
+    assert 0.86 < sets.y.between(sets.y_lower, sets.y_upper).mean() < 0.95
+    assert (sets.y_size / (32.9 * np.sqrt(sets.step))).groupby(sets.step).mean().max() < 1.45
+
+
+def test_hourly_counts_get_narrow_sets_while_they_are_zero():
+    hours = pd.date_range("2024-03-04", periods=3 * 168, freq="h")
+    counts = np.random.default_rng(0).poisson(np.where(hours.hour < 6, 0.02, 60))
+    table = pd.DataFrame({"shop": "a", "day": hours, "y": counts})
+    sizes = cv.forecast(calibrated(table, horizon=12), table, compute=SERIAL)[0].y_size
+    assert sizes[:6].max() < sizes[6:].min() / 4

@@ -111,7 +111,9 @@ def test_a_correction_is_a_ridge_regression_in_scales():
     regressors[..., 0] = 1
     issued = replace(issued, regressors=regressors, scales=column(1, 10, 100, 1000))
     blend = Blend.start(1, 1).learned(issued, issued.centres + issued.scales / 2)
-    assert blend.corrections(regressors, np.zeros(4, int)).ravel() == pytest.approx([2 / 14] * 4)
+    assert blend.corrections(regressors, np.zeros(4, int), 10).ravel() == pytest.approx(
+        [2 / 14] * 4
+    )
 
 
 def test_a_forecast_scales_with_its_series_and_knows_nothing_after_its_origin():

@@ -1,6 +1,6 @@
 """Sets that were issued, kept until their labels come."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
@@ -80,14 +80,23 @@ class Waiting:
 
     def with_segments(self, places: Ints) -> "Waiting":
         """After a calibration that gives each old segment this place. Only forecasts keep one."""
+        return self._with_forecasts(
+            lambda old: replace(
+                old, wanted=replace(old.wanted, segments=places[old.wanted.segments])
+            )
+        )
 
-        def moved(issue: Issue) -> Issue:
-            if (old := issue.rows.forecasts) is None:
-                return issue
-            wanted = replace(old.wanted, segments=places[old.wanted.segments])
-            return replace(issue, rows=replace(issue.rows, forecasts=replace(old, wanted=wanted)))
+    def without_offsets(self) -> "Waiting":
+        """After a calibration, which learns nothing from the given ends that 0.3.0 kept."""
+        return self._with_forecasts(lambda old: replace(old, offsets=old.offsets[:, :0]))
 
-        return replace(self, issues=tuple(map(moved, self.issues)))
+    def _with_forecasts(self, changed: Callable[[Forecasts], Forecasts]) -> "Waiting":
+        def of(rows: IssuedRows) -> IssuedRows:
+            return (
+                rows if rows.forecasts is None else replace(rows, forecasts=changed(rows.forecasts))
+            )
+
+        return replace(self, issues=tuple(replace(i, rows=of(i.rows)) for i in self.issues))
 
     def with_issue(
         self, new: Issue, other_keys: Mapping[Identity, RowKeys], steps: int

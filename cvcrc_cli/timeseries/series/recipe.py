@@ -1,0 +1,18 @@
+"""The settings that have changed between releases.
+
+An artifact keeps those that it was calibrated with, since what it has learned rests on them.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Recipe:
+    has_sides: bool = True
+    """Each side of an interval has its own scale. Otherwise given ends are only moved outwards."""
+    penalty: float = 30.0
+    """Corrections are shrunk as this many rows that called for none would shrink them."""
+    window_periods: int = 100
+    """A step's window spans this many periods."""
+    fewest_misses: int = 200
+    """A step whose window would hold fewer misses than this adds the rows of its neighbours."""
