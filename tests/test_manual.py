@@ -62,9 +62,24 @@ def test_the_forecast_page_takes_the_tables_of_statsforecast_and_prophet(checkou
     one = forecasts.query("unique_id == 's0'").rename(columns={"AutoETS": "yhat"})
     one = one.assign(yhat_lower=one.yhat - 1, yhat_upper=one.yhat + 1)
     one.drop(columns="unique_id").to_csv("prophet.csv", index=False)
+    exec(*blocks("docs/forecasts.md", "python"), {})
     rerun(text("docs/forecasts.md"))
     assert cv.load("cv.cvcrc").report["waiting_rows"] == len(new)
     assert cv.load("prophet.cvcrc").report["step_count"] == 3
+
+
+def test_the_recipe_for_a_total_covers_it_with_narrower_sets_than_summed_bounds(checkout):
+    exec(*blocks("docs/forecasts.md", "python"), {})
+    options = "--time day --series store --horizon 7 --model ridge --every 3 -j 1"
+    days, totals = (
+        checkout(f"backtest {source} {options} --from 2025-07-01 -o -").frame
+        for source in ("sample_data/stores.csv -t sales", "totals.csv -t total")
+    )
+    summed = days.groupby(["store", "origin"], as_index=False)[["sales", "sales_size"]].sum()
+    both = totals.query("step == 7").dropna().merge(summed)
+    assert len(both) > 200 and both.total.tolist() == both.sales.tolist()
+    assert both.total.between(both.total_lower, both.total_upper).mean() > 0.85
+    assert (both.total_size / both.sales_size).mean() < 0.8
 
 
 def test_the_python_example_runs_and_every_public_name_is_documented(checkout):
