@@ -46,7 +46,7 @@ NAMED_FOLDS = {
     "20 folds, tight": {**RESIDUAL, "folds": 20, "bound": "tight"},
 }
 DESIGNS = {
-    **{f"bags, {folds} folds": {**RESIDUAL, "bags": folds} for folds in (40, 100, 200)},
+    **{f"bags, {folds} folds": {**RESIDUAL, "bags": folds} for folds in (30, 100)},
     **{f"{folds} refits": {**RESIDUAL, "folds": folds, "bound": "tight"} for folds in (5, 10)},
 }
 kept = Memory("build/own_model", verbose=0).cache

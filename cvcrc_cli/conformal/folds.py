@@ -15,10 +15,11 @@ _MOST_SHARE_IN_FOLDS, _MOST_SHARE_OF_A_SEGMENT = 0.35, 0.5
 """A small alpha, or a small segment, may ask for more. Beyond these the trunk is given up."""
 _FOLDS_FOR_SEGMENTS = 4
 """In multiples of the fewest feasible. It leaves three quarters of alpha to spend."""
-_BAGS_WITH_A_NEW_FOLD, _CHANCE_TO_LACK_A_FOLD = 400, 0.15
-"""The proof adds a fold of new rows and draws this many bags, and we fit those that lack it. Any
-two figures will do, but the number of bags must be drawn from them, and not fixed. Smaller
-bags starve a learner of rows, and larger ones leave a fold too few fits to average."""
+_MEAN_BAGS = 60
+_UNITS_FOR_SMALLER_BAGS = 600
+"""Below this many units a learner misses every row that its bag lacks, so bags are large."""
+_CHANCE_TO_LACK_A_FOLD = {"large": 0.15, "small": 0.25}
+"""Smaller bags leave each fold more fits to average, which narrows the union."""
 
 
 def draw_folds(
@@ -34,10 +35,15 @@ def draw_folds(
     return assignment
 
 
-def draw_bags(folds: int, random: np.random.Generator) -> Bools:
-    """Bags by folds: whether each bag lacks each fold. There are about 60 bags."""
-    count = random.binomial(_BAGS_WITH_A_NEW_FOLD, _CHANCE_TO_LACK_A_FOLD)
-    return random.random((count, folds)) < _CHANCE_TO_LACK_A_FOLD
+def draw_bags(folds: int, units: int, random: np.random.Generator) -> Bools:
+    """Bags by folds: whether each bag lacks each fold.
+
+    The proof adds a fold of new rows, draws a fixed number of bags, and keeps those that lack the
+    new fold. So the number of bags must be drawn too, and must not be fixed at its mean.
+    """
+    chance = _CHANCE_TO_LACK_A_FOLD["large" if units < _UNITS_FOR_SMALLER_BAGS else "small"]
+    count = random.binomial(round(_MEAN_BAGS / chance), chance)
+    return random.random((count, folds)) < chance
 
 
 def automatic_folds(affordable: int, segment_sizes: Sequence[int], budget: Budget) -> int:

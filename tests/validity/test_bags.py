@@ -39,10 +39,11 @@ def planned(table, **options):
         (200, {"model": "forest", "folds": "loo"}, (200, False, "paper")),
         (200, {"model": "forest", "folds": 50}, (50, False, "paper")),
         (200, {"model": "ridge"}, (200, False, "paper")),
-        (5_000, {"model": "forest"}, (10, False, "tight")),
-        (5_000, {"model": "forest", "bound": "paper"}, (100, True, "paper")),
+        (5_000, {"model": "forest"}, (100, True, "tight")),
+        (8_000, {"model": "forest"}, (5, False, "tight")),
+        (8_000, {"model": "forest", "bound": "paper"}, (100, True, "paper")),
         (5_000, {"model": "forest", "alpha": 0.002}, (1_000, True, "paper")),
-        (5_000, {"model": "forest", "segment": "rare"}, (100, True, "tight")),
+        (8_000, {"model": "forest", "segment": "rare"}, (100, True, "tight")),
     ],
 )
 def test_the_design_follows_from_the_sizes(rows, options, expected):
@@ -51,8 +52,9 @@ def test_the_design_follows_from_the_sizes(rows, options, expected):
     assert (method.folds, method.bagged, method.bound) == expected
 
 
-def test_the_number_of_bags_is_binomial_as_the_proof_needs():
-    bags = [draw_bags(30, np.random.default_rng(seed)) for seed in range(2_000)]
+@pytest.mark.parametrize("units", [200, 1_000])
+def test_the_number_of_bags_is_binomial_as_the_proof_needs(units):
+    bags = [draw_bags(30, units, np.random.default_rng(seed)) for seed in range(2_000)]
     counts, lacking = np.array(list(map(len, bags))), np.vstack(bags).mean()
     assert counts.mean() == pytest.approx(60, abs=0.5) and counts.max() <= 90
     assert counts.var() == pytest.approx(60 * (1 - lacking), rel=0.1)

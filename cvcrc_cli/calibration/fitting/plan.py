@@ -59,7 +59,7 @@ def make_plan(prepared: PreparedData, options: MethodOptions) -> Plan:
         with suppress(OptionError):
             without_folds = _planned(prepared, sizes, replace(options, folds="auto"))
     assignment = np.repeat(folds, examples.unit_sizes)
-    bags = draw_bags(method.folds, random) if method.bagged else None
+    bags = draw_bags(method.folds, len(folds), random) if method.bagged else None
     named = options.names_a_bound
     return Plan(method, budget, assignment, options.seed, without_folds, named, bags)
 

@@ -13,10 +13,11 @@ from cvcrc_cli.conformal.methods.base import Method, Sizes
 
 _MOST_WHOLE_REFITS = 22
 """Up to this many folds, whole refits are no dearer than bags, even with their scales' fits."""
-_FEW_FOLDS = 10
-UNITS_FOR_FEW_FOLDS = 4_000
-"""From here on a few whole refits give sets about as narrow as bags do, in a fraction of the time.
-`benchmarks/own_model.py --designs` compares the two."""
+_FEW_FOLDS = 5
+"""On a large table, twice as many give sets that are no narrower."""
+UNITS_FOR_FEW_FOLDS = 8_000
+"""From here on a few whole refits score as well as bags do, in an eighth of the time. At half this
+size they are 12% wider than bags. `benchmarks/own_model.py --designs` compares the two."""
 _SHARE_OF_ALPHA_FOR_FEW_FOLDS = Fraction(85, 100)
 """A few folds must be able to use this much of alpha, in every segment."""
 
