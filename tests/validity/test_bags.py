@@ -39,6 +39,7 @@ def planned(table, **options):
         (200, {"model": "forest", "folds": "loo"}, (200, False, "paper")),
         (200, {"model": "forest", "folds": 50}, (50, False, "paper")),
         (200, {"model": "ridge"}, (200, False, "paper")),
+        (64, {"model": "least-squares"}, (64, False, "paper")),
         (5_000, {"model": "forest"}, (100, True, "tight")),
         (8_000, {"model": "forest"}, (5, False, "tight")),
         (8_000, {"model": "forest", "bound": "paper"}, (100, True, "paper")),
@@ -148,9 +149,9 @@ def test_an_estimator_that_needs_every_class_still_works():
 
 def test_bags_are_saved_once_and_give_the_same_sets_with_any_number_of_jobs(tmp_path):
     table = linear_table(50)
-    here = calibrate(table, model="least-squares")
-    cv.save(cv.calibrate(table, settings(), compute=cv.Compute(jobs=2)), tmp_path / "a")
-    there = cv.load(tmp_path / "a")
+    here = calibrate(table, model=Ridge())
+    cv.save(cv.calibrate(table, settings(Ridge()), compute=cv.Compute(jobs=2)), tmp_path / "a")
+    there = cv.load(tmp_path / "a", trust=True)
     assert len(there.models.models) == there.report["bags"] and len(there.models.scales) == 50
     assert cv.predict(here, table).equals(cv.predict(there, table))
 

@@ -14,6 +14,8 @@ from cvcrc_cli.models.learners.base import Fit, Learner, TrainingSet
 class LeastSquares(Learner):
     target_types = frozenset({TargetType.VALUES, TargetType.EVENTS})
     defaults: ClassVar[Mapping[str, Any]] = {"intercept": True}
+    # With a few more rows than columns, a bag has about as many, and its fit is then wild.
+    refits_whole = True
 
     def learn(self, training: TrainingSet) -> Fit:
         preprocessor = Preprocessor.fit(training.features)
