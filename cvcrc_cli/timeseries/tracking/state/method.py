@@ -31,7 +31,7 @@ class Tracking(Method):
     def guarantee(self, budget: Budget, noun: str, each: str, meaning: str) -> str:
         return (
             f"Assuming nothing about the rows, the long-run average{each} of the {meaning} is at "
-            f"most {float(budget.alpha):.4g}. Until then, the average over the labelled rows can "
+            f"most {float(budget.alpha):.4g}. Early on, the average over the labelled rows can "
             "be higher, by a margin that shrinks as batches add up. Nothing is guaranteed for the "
             "next batch."
         )
