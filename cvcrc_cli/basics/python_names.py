@@ -38,7 +38,7 @@ _PHRASES = {
 }
 CHOICES = {
     *("cv", "split", "cv-plus", "paper", "tight", "auto", "loo", "both", "upper", "lower", "each"),
-    *("least-squares", "ridge", "logistic", "forest", "boosting", "rnn", "given"),
+    *("least-squares", "ridge", "logistic", "forest", "boosting", "rnn", "given", "chronos"),
     *("intervals", "classes", "labels", "events", "tab", "space", "serial"),
     *("adaptive", "scaled", "residual", "probability", "cumulative"),
     *("missed-fraction", "false-negative-rate", "miscoverage", "distance"),

@@ -115,9 +115,13 @@ class Intervals(Task[Unions]):
             scales = np.where(truth < centres, predicted.scales_below[0], predicted.scales[0])
             return residual_scores(truth, centres, scales)
         lower, upper = _starting_ends(predicted)
-        beyond = {"lower": lower[0] - truth, "upper": truth - upper[0]}
-        worst = beyond[self.side] if self.side in ONE_SIDED else np.maximum(*beyond.values())
-        return np.asarray(worst / self._signed_scales(predicted)[0])
+        beyond = {
+            "lower": (lower[0] - truth) / predicted.scales_below[0],
+            "upper": (truth - upper[0]) / predicted.scales[0],
+        }
+        return np.asarray(
+            beyond[self.side] if self.side in ONE_SIDED else np.maximum(*beyond.values())
+        )
 
     def loss_weights(self, truth: Floats, weights: Ints, unseen_weight: int) -> LossWeights:
         return LossWeights(np.tile(weights, (len(truth), 1)), np.full(len(truth), weights.sum()))
@@ -127,9 +131,10 @@ class Intervals(Task[Unions]):
         if not self.signed:
             sides, whole = (shaped.scales_below, shaped.scales), self.is_whole
             return self.trimmed(Unions.around(shaped.centres, *sides, thresholds, whole))
-        (lower, upper), moved = _starting_ends(shaped), self._signed_scales(shaped) * thresholds
-        noise = (np.abs(lower) + np.abs(upper) + np.abs(moved)).max(axis=0)
-        ends = (lower - moved).min(axis=0), (upper + moved).max(axis=0)
+        lower, upper = _starting_ends(shaped)
+        down, up = shaped.scales_below * thresholds, shaped.scales * thresholds
+        noise = (np.abs(lower) + np.abs(upper) + np.fmax(np.abs(down), np.abs(up))).max(axis=0)
+        ends = (lower - down).min(axis=0), (upper + up).max(axis=0)
         return self._between(*ends, predicted, noise)
 
     def cv_plus_sets(
@@ -146,9 +151,6 @@ class Intervals(Task[Unions]):
             if self.side != "lower":
                 upper[rows] = pools[segment].end(part.centres, share * part.scales, 1)
         return self._between(np.minimum(lower, upper), np.maximum(lower, upper), predicted)
-
-    def _signed_scales(self, predicted: RawPredictions) -> Floats:
-        return predicted.scales_below if self.side == "lower" else predicted.scales
 
     def _between(
         self, lower: Floats, upper: Floats, predicted: RawPredictions, noise: Floats | None = None

@@ -155,3 +155,17 @@ def test_a_cutoff_just_before_a_months_end_is_before_that_month():
     table = rolling(panel(40, 1, frequency="ME"), 2)
     table["made"] += pd.Timedelta(days=27)
     assert calibrated(table, origin="made").report["step_count"] == 2
+
+
+def test_each_side_of_given_ends_shapes_its_own_side():
+    random, table = np.random.default_rng(0), rolling(panel(150, 12), 1)
+    below, above = np.exp(random.normal(size=(2, len(table))))
+    errors = random.normal(size=len(table))
+    table["y"] = errors * np.where(errors < 0, below, above)
+    table = table.assign(guess=0.0, low=-1.6 * below, high=1.6 * above)
+    report, sets = replayed(table, origin="made", lower=["low"], upper=["high"])
+    sets = sets.merge(table, on=["shop", "day"])
+    own = np.log((sets.y_upper - sets.y_pred) / (sets.y_pred - sets.y_lower))
+    assert np.corrcoef(own, np.log(sets.high / -sets.low))[0, 1] > 0.9
+    assert not_above_alpha(report)
+    assert report["inefficiency"] < replayed(table, origin="made")[0]["inefficiency"]
