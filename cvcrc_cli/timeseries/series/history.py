@@ -35,8 +35,9 @@ class History:
     def values(self, layout: PanelLayout) -> "History":
         """One labelled row for each series and period, in the order of their keys."""
         labelled = np.flatnonzero(self.rows.labelled)
-        keys = value_keys(self.series[labelled], self.periods[labelled])
-        return self.take(labelled[self.take(labelled).firsts(layout, keys, copies_allowed=True)])
+        own = self if len(labelled) == len(self) else self.take(labelled)
+        keys = value_keys(own.series, own.periods)
+        return own.take(own.firsts(layout, keys, copies_allowed=True))
 
     def firsts(self, layout: PanelLayout, keys: Hashes, copies_allowed: bool) -> Ints:
         """The first row of each key. Refuses a second one, unless it is a copy and may be."""

@@ -17,6 +17,8 @@ _SPARE_SHARE = 0.1
 """It keeps this share more than it is forecast from, so that the origin can go back."""
 _LARGE_REVISION = 2.0
 """A value that changes by this many of its series' mean errors makes its own error void."""
+_MANY_KEYS = 50_000
+"""This many keys outgrow the processor's cache, so it pays to look them up in order."""
 
 
 def periods_kept(seasons: Seasons) -> int:
@@ -27,7 +29,11 @@ def periods_kept(seasons: Seasons) -> int:
 
 def places_among(known: Hashes, wanted: Hashes) -> tuple[Ints, Bools]:
     """The places of some keys in a sorted array, and whether each is there."""
-    places = np.searchsorted(known, wanted)
+    if len(known) < _MANY_KEYS:
+        places = np.searchsorted(known, wanted)
+    else:
+        order, places = np.argsort(wanted), np.empty(len(wanted), dtype=np.intp)
+        places[order] = np.searchsorted(known, wanted[order])
     return places, (places < len(known)) & (np.append(known, np.uint64(0))[places] == wanted)
 
 

@@ -10,7 +10,7 @@ from cvcrc_cli.timeseries.series import learner as steps
 from cvcrc_cli.timeseries.series.blend import REGRESSORS, Blend
 from cvcrc_cli.timeseries.series.forecasts import Wanted
 from cvcrc_cli.timeseries.series.learner import Recent, SeriesLearner
-from cvcrc_cli.timeseries.series.past import Past
+from cvcrc_cli.timeseries.series.past import Past, places_among
 from cvcrc_cli.timeseries.series.scales import Scales
 from cvcrc_cli.timeseries.series.seasons import Seasons
 from cvcrc_cli.timeseries.series.smoothing import SimpleForecasts, simple_forecasts
@@ -146,3 +146,10 @@ def test_a_miss_nudges_only_its_own_series_and_a_wild_error_counts_as_ten_scales
     assert after.errors[0, 0, -1, 2] == pytest.approx(
         10 * max(issued.scales[0, 0], issued.centres[0, 0] / 100)
     )
+
+
+@pytest.mark.parametrize("count", [10, 60_000])
+def test_keys_are_found_among_few_and_among_many(count):
+    known, wanted = 2 * np.arange(count, dtype=np.uint64), np.array([8, 10**6, 3, 0, 8], np.uint64)
+    places, there = places_among(known, wanted)
+    assert (places[there].tolist(), there.tolist()) == ([4, 0, 4], [True, False, False, True, True])

@@ -52,7 +52,7 @@ class Issue:
         return dict(zip(self.alphas, map(self.task.unpacked, parts), strict=True))
 
     def only(self, kept: Bools) -> "Issue":
-        return self if kept.all() else replace(self, rows=self.rows.take(kept))
+        return self if kept.all() else replace(self, rows=self.rows.take(np.flatnonzero(kept)))
 
     def is_like(self, other: "Issue") -> bool:
         same_sets = (self.task, self.loss, self.alphas) == (other.task, other.loss, other.alphas)
