@@ -57,7 +57,8 @@ def one_split(name: str, rows: int, seed: int) -> list[tuple[float, float]]:
     forest = RandomForestClassifier(random_state=0, oob_score=True).fit(x[:half], good[:half])
     chances = pd.DataFrame({"chance": forest.predict_proba(x)[:, 1], "good": good})
     columns = cv.ColumnOptions(targets="good", predictions="1=chance")
-    given = cv.calibrate(chances[half:rows], cv.Settings("classes", columns, model="given"))
+    settings = cv.Settings(task="classes", columns=columns, model="given")
+    given = cv.calibrate(chances[half:rows], settings)
     claim = cv.SelectOptions(class_name=1, alpha=ALPHA)
     picks.append(cv.select(given, chances[rows:], claim, compute=SERIAL).selected)
     parts = (x[:half], good[:half]), (x[half:rows], good[half:rows]), x[rows:]
