@@ -133,7 +133,7 @@ def public_alarms(name: str, seed: int) -> list[list[bool]]:
 def batch_lines(tuning: bool):
     names = tables.TUNING if tuning else tables.REPORTED
     names = [name for name in names if len(tables.load(name)[0]) > ROWS]
-    seeds = range(RUNS, 2 * RUNS) if tuning else range(RUNS)
+    seeds = range(2 * RUNS) if tuning else range(2 * RUNS, 3 * RUNS)
     jobs = {kind: [delayed(made_up_alarms)(kind, seed) for seed in seeds] for kind in COLUMNS}
     jobs[f"{len(names)} public tables"] = [
         delayed(public_alarms)(name, seed) for name in names for seed in range(SPLITS)

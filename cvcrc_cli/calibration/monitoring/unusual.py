@@ -27,6 +27,8 @@ _ABSURD = 5.0
 """It is absurd beyond this many times the reach that a much larger sample would have had."""
 _LARGER_SAMPLE = 100
 """That sample is this many times the batch."""
+_TAIL_DOUBT = 1.22
+"""A tail's weight comes from 20 values, and one standard error makes it this many times more."""
 _MANY_IN_TIME = 0.2
 """Rows in time order meet new categories by nature, so it takes this share for a warning."""
 
@@ -194,5 +196,5 @@ def _is_prone(extent: Extent, oddity: Oddity) -> bool:
 def _is_absurd(artifact: Artifact, index: int, farthest: _Farthest, rows: int) -> bool:
     """Whether a value lies beyond what the feature's tail would give in a far larger batch."""
     times_as_many = max(_LARGER_SAMPLE * rows / artifact.drift.of_rows.rows, 1.0)
-    growth: float = times_as_many ** artifact.drift.extents[index].tail
+    growth: float = times_as_many ** (_TAIL_DOUBT * artifact.drift.extents[index].tail)
     return _ABSURD * growth < farthest.reaches < np.inf  # A constant feature has no reach.

@@ -86,6 +86,15 @@ def test_heavy_tails_and_rare_categories_in_large_batches_seldom_warn():
     assert sum(bool(each["warnings"]) for each in reports) <= 1
 
 
+def test_a_tail_that_looked_light_by_chance_seldom_makes_a_value_absurd():
+    def wild(rows, seed):
+        cells = np.random.default_rng([seed, rows]).standard_cauchy((rows, 4))
+        return pd.DataFrame(cells, columns=list("abcy"))
+
+    alarms = [warned(calibrate(wild(300, seed), **SPLIT), wild(30_000, seed)) for seed in range(60)]
+    assert sum(map(bool, alarms)) <= 2
+
+
 def test_a_category_that_calibration_missed_by_chance_is_no_cause_for_a_warning():
     def varieties(rows, seed):
         codes = np.random.default_rng([seed, rows]).integers(0, 60, (3, rows)).astype(str)
