@@ -29,7 +29,6 @@ WITH_CATEGORIES = [
     ("AER", "USSeatBelts", "fatalities", []),
     ("plm", "Produc", "unemp", []),
     ("gapminder", "gapminder", "lifeExp", ["country"]),
-    ("openintro", "county", "median_hh_income", ["name"]),
 ]
 """Few of the reported tables have such a category, so these join them. None was tuned on."""
 
