@@ -90,7 +90,7 @@ def tracker_from_format_3(documents: dict[str, Any]) -> None:
 def _panel(panel: dict[str, Any], inputs: dict[str, Any], pools: "_Pools") -> None:
     """Format 3 kept no features, so those come with the next history."""
     learner, layout, record = panel["learner"], panel["layout"], panel["record"]
-    forecaster = {"type": "built-in-forecaster", "share": panel.pop("trust")}
+    forecaster = {"type": "built-in-forecaster", "share": panel.pop("trust"), "drift_share": 0.0}
     panel |= {"forecaster": forecaster if learner["from_the_past"] else None, "gap_errors": {}}
     layout["spacing"] |= {"roll": "forward", "local": False, "open_periods": []}
     layout["origins_are_moments"] = False

@@ -5,7 +5,7 @@ large and small series teach it alike.
 """
 
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,12 +56,21 @@ _SHARES = np.linspace(0.1, 1, 10)
 _CLEAR_GAIN = 0.002
 """The least share is kept whose error is within this of the best, since series that move together
 are little to learn from, and simple forecasts often do as well."""
+_DRIFT_SHARE = 0.4
+"""A very short series' forecast moves this share of the way to a straight line from its latest
+value, since so few values cannot tell the smoothers which kind of trend it has."""
+_SHORT_PAST = 40.0
+"""With this many values, it moves half as far."""
+_CLEAR_LOSS = 0.02
+"""It does not move where that raises the rehearsal's error by more than this."""
 
 
 @dataclass(frozen=True)
 class BuiltInForecaster(Forecaster):
     share: float
     """How much of the model's move from the smoothed forecast is kept."""
+    drift_share: float
+    """How far a very short series' forecast then moves towards its straight line."""
 
     @classmethod
     def periods_needed(cls, seasons: Seasons) -> tuple[int, int]:
@@ -93,18 +102,43 @@ class BuiltInForecaster(Forecaster):
         moves, targets = inputs.moves(early, threads), inputs.targets(archive.truth[rows])
         errors = [np.abs(targets - share * moves).mean() for share in _SHARES]
         share = float(_SHARES[np.argmax(errors <= np.min(errors) * (1 + _CLEAR_GAIN))])
-        rehearsal = Rehearsal(context.wanted, inputs.predicted(share * moves), rows, context.simple)
+        plain, drifting = (
+            _drifted(inputs.predicted(share * moves), context, each) for each in (0.0, _DRIFT_SHARE)
+        )
+        before, after = (
+            np.abs(targets - inputs.targets(raw.centres[0])).mean() for raw in (plain, drifting)
+        )
+        drifts = after <= before * (1 + _CLEAR_LOSS)
+        forecaster = cls(share, _DRIFT_SHARE if drifts else 0.0)
+        rehearsal = Rehearsal(context.wanted, drifting if drifts else plain, rows, context.simple)
         factors = gap_errors(
-            lambda sample: cls(share).forecast(early, sample, Compute(jobs=threads)).centres[0],
+            lambda sample: forecaster.forecast(early, sample, Compute(jobs=threads)).centres[0],
             context,
             archive.truth[rows],
             _PAIRS_FOR_GAPS,
         )
-        return Training(learner.name, final, rehearsal, cls(share), factors)
+        return Training(learner.name, final, rehearsal, forecaster, factors)
 
     def forecast(self, models: FoldModels, context: Context, compute: Compute) -> RawPredictions:
         inputs = ModelInputs.of(context)
-        return inputs.predicted(self.share * inputs.moves(models, worker_count(compute.jobs)))
+        raw = inputs.predicted(self.share * inputs.moves(models, worker_count(compute.jobs)))
+        return _drifted(raw, context, self.drift_share)
+
+
+def _drifted(raw: RawPredictions, context: Context, share: float) -> RawPredictions:
+    """Moved as far as a line of each series' mean slope lies from its smoothed forecast."""
+    pasts, season, rows, simple = (
+        context.pasts,
+        context.seasons.long,
+        context.places,
+        context.simple,
+    )
+    changes = pasts[..., season:] - pasts[..., :-season]
+    # Two more changes of zero shrink a slope that rests on few.
+    slopes = np.nansum(changes, axis=2) / (np.sum(~np.isnan(changes), axis=2) + 2) / season
+    lines = simple.level + slopes[rows] * context.wanted.steps[:, None]
+    shares = share / (1 + (np.sum(~np.isnan(pasts), axis=2) / _SHORT_PAST) ** 2)
+    return replace(raw, centres=raw.centres + shares[rows] * (lines - simple.smoothed))
 
 
 def _fit(archive: Archive, learner: Learner, last: int, notes: Notes) -> FoldModels:

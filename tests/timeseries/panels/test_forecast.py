@@ -2,13 +2,16 @@
 
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import cvcrc_cli as cv
+from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.timeseries.forecasters import built_in
+from cvcrc_cli.timeseries.series.seasons import Seasons
 from tests.support import SERIAL
 from tests.timeseries.panels.panels import OWN, calibrated, not_above_alpha, panel, replayed
 
@@ -330,3 +333,18 @@ def test_hourly_counts_get_narrow_sets_while_they_are_zero():
     table = pd.DataFrame({"shop": "a", "day": hours, "y": counts})
     sizes = cv.forecast(calibrated(table, horizon=12), table, compute=SERIAL)[0].y_size
     assert sizes[:6].max() < sizes[6:].min() / 4
+
+
+def test_only_a_short_series_moves_far_towards_its_straight_line():
+    pasts = np.tile(3.0 * np.arange(120), (2, 1, 1))
+    pasts[0, 0, :80] = np.nan
+    context = SimpleNamespace(
+        pasts=pasts,
+        places=np.arange(2),
+        seasons=Seasons.one(1),
+        wanted=SimpleNamespace(steps=np.array([2, 2])),
+        simple=SimpleNamespace(level=np.ones((2, 1)), smoothed=np.ones((2, 1))),
+    )
+    raw = RawPredictions(np.zeros((1, 2, 1)), np.ones((1, 1, 1)))
+    moved = built_in._drifted(raw, context, 0.4).centres.ravel()
+    assert moved == pytest.approx([0.2 * 6 * 39 / 41, 0.04 * 6 * 119 / 121])
