@@ -35,7 +35,8 @@ def inspection_text(report: Report) -> str:
         f"  {quoted(name, 200)}" + (f" ({types[name]})" if name in types else "")
         for name in report["required_columns"]
     ]
-    return _paragraphs(calibration_text(report), "\n".join(["predict needs:", *needed]))
+    command = "forecast" if report.get("horizon") and "spacing" in report else "predict"
+    return _paragraphs(calibration_text(report), "\n".join([f"{command} needs:", *needed]))
 
 
 def prediction_text(report: Report) -> str:
