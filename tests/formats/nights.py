@@ -4,16 +4,20 @@ Each has run for many nights, and has a record, a stretch, corrections and sets 
 What its release gave on the following nights is recorded beside it.
 """
 
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
 import cvcrc_cli as cv
 from cvcrc_cli.basics.strict_json import json_report
+from cvcrc_cli.timeseries.forecasters.weights import Weights
 from tests.formats.record import record_missing
 from tests.formats.tracked import wobble
 from tests.support import calibrate, in_time
+from tests.timeseries.forecasters.test_chronos import LatestValue
 
 FIRST_DAYS, SAVED_DAYS, LAST_DAYS, STEPS = 70, 85, 89, 3
 STORES = ["kiosk", "market", "mall"]
@@ -49,7 +53,7 @@ def given_forecasts():
         )
         for step in range(1, STEPS + 1)
     ]
-    return pd.concat(parts, ignore_index=True)
+    return pd.concat(parts, ignore_index=True).eval("low = 0.95 * guess\nhigh = 1.1 * guess")
 
 
 def last_day(days):
@@ -58,6 +62,22 @@ def last_day(days):
 
 def own_night(artifact, days):
     return cv.forecast(artifact, known_after(days))
+
+
+def in_hours(days):
+    """With a period of six hours for each day, so that it has a daily and a weekly cycle."""
+    table = known_after(days)
+    return table.assign(day=table.day[0] + (table.day - table.day[0]) / 4)
+
+
+@contextmanager
+def without_pytorch():
+    """A stand-in takes the place of the pretrained model."""
+    with (
+        patch.object(Weights, "named", lambda name: Weights(name, "abc123")),
+        patch.object(Weights, "pipeline", lambda _: nullcontext(LatestValue())),
+    ):
+        yield
 
 
 def given_night(artifact, days):
@@ -73,6 +93,21 @@ CASES = {
         lambda: known_after(FIRST_DAYS),
         {"horizon": STEPS, "model": "ridge", "segment": "town", "also_alpha": 0.5, "range": "0:"},
     ),
+    "two-cycles-nights": (
+        lambda artifact, days: cv.forecast(artifact, in_hours(days)),
+        lambda: in_hours(FIRST_DAYS),
+        {"horizon": STEPS, "model": "ridge"},
+    ),
+    "chronos-nights": (
+        own_night,
+        lambda: known_after(FIRST_DAYS),
+        {"horizon": STEPS, "model": "chronos"},
+    ),
+    "ends-nights": (
+        given_night,
+        lambda: given_forecasts().query(f"day <= '{last_day(FIRST_DAYS)}'"),
+        {"origin": "made", "model": "given", "lower": ["low"], "upper": ["high"]},
+    ),
     "origins-nights": (
         given_night,
         lambda: given_forecasts().query(f"day <= '{last_day(FIRST_DAYS)}'"),
@@ -82,6 +117,7 @@ CASES = {
 """What one night does, the table to calibrate on, and the options."""
 
 
+@without_pytorch()
 def later_nights(artifact, night):
     """The sets of each night after the artifact was saved, and the record after the last."""
     sets = []
@@ -92,8 +128,14 @@ def later_nights(artifact, night):
     return {"sets": sets, "record": record, "waiting_rows": artifact.report["waiting_rows"]}
 
 
+@without_pytorch()
+def calibrated(table, options):
+    return calibrate(table(), targets=["y"], time="day", series=["store"], alpha=0.2, **options)
+
+
+@without_pytorch()
 def record(night, table, options):
-    artifact = calibrate(table(), targets=["y"], time="day", series=["store"], alpha=0.2, **options)
+    artifact = calibrated(table, options)
     for days in range(FIRST_DAYS, SAVED_DAYS + 1):
         artifact = night(artifact, days)[1]
     cv.save(artifact, "artifact")

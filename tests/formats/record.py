@@ -7,6 +7,7 @@ from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import cvcrc_cli as cv
 from cvcrc_cli.basics.strict_json import json_report
@@ -42,6 +43,17 @@ def with_units(rows, seed=0):
 
 def with_ends(rows, seed=0):
     return linear_table(rows, seed).assign(low=lambda t: t.a - 2, high=lambda t: t.a + 2)
+
+
+def with_new_gaps(rows, seed=0):
+    """Only the new rows, which have another seed, lack a feature."""
+    table = linear_table(rows, seed)
+    return table.assign(a=table.a.mask((table.index % 2 == 0) & bool(seed)))
+
+
+def replicated(rows, seed=0):
+    table = linear_table(rows, seed)
+    return pd.concat([table, table.assign(y=table.y + 0.1)], ignore_index=True)
 
 
 def stamped(sequences, seed=0):
@@ -116,6 +128,10 @@ CASES = {
         lambda rows, seed=0: in_time(class_table(rows, seed), 2),
         {"model": "logistic", "time": "day", **TWO_FOLDS},
     ),
+    "intervals-bags": (linear_table, {"model": "forest", "params": {"n_estimators": 1}}),
+    "classes-bags": (class_table, {"model": "logistic"}),
+    "intervals-new-gaps": (with_new_gaps, {"model": "ridge", **TWO_FOLDS}),
+    "intervals-replicates": (replicated, {"model": "ridge", "replicates": True, **TWO_FOLDS}),
     "events-rnn": (event_table, {"model": "rnn", **EVENTS, **TWO_FOLDS}),
     "events-ridge": (stamped, {"model": "ridge", **EVENTS, **TWO_FOLDS}),
 }

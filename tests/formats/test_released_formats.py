@@ -114,6 +114,8 @@ def test_a_recorded_tight_bound_keeps_its_level_at_other_alphas(case):
 def test_every_kind_of_part_is_recorded_or_will_be_at_the_next_release(cvcrc):
     for name in record.CASES.keys() - {case.name for case in CASES}:
         cv.save(record.calibrated(*record.CASES[name]), name)
+    for name in nights.CASES.keys() - {case.name for case in Path(__file__).parent.glob("*/*")}:
+        cv.save(nights.calibrated(*nights.CASES[name][1:]), name)
     for number, folder in enumerate(Path(__file__).parent.glob("*/*/artifact")):
         cv.save(cv.load(folder, trust=True), str(number))
     text = "".join(path.read_text() for path in Path().glob("*/[ms]*.json"))

@@ -98,6 +98,11 @@ CASES = {
         "thousands beside units": case([f"{n / 10}K" if n > 9 else n * 99 for n in COUNT]),
         "one value in two cases": case(cycle("Oslo", "OSLO", "Bergen"), ["oslo"]),
     },
+    "0.4.0": {
+        "a later gap": case(COUNT % 17, [None, 3]),
+        "a later value far out": case(COUNT % 17, [1e6]),
+        "a recoded class": case(cycle("a", "b", "b"), options=CLASSES, target=YES_OR_NO),
+    },
 }
 NUMBERS_SINCE_0_2_0 = ("a later known unit", "a later unknown unit", "a later word among amounts")
 

@@ -31,6 +31,7 @@ SCENARIOS = {
     ),
     "classes": (class_table(60), CHOICES),
     "labels": (label_table(60), f"{CHOICES} -t y*"),
+    "bags": (class_table(60), "--model logistic -j 1"),
     "default": (linear_table(70), "--range -99: --side upper"),
     "tracked": (in_time(linear_table(60), 5), f"{QUICK} -t y --time day"),
     "events": (event_table(60), f"{NUMBERS} --task events --history 6 --horizon 2"),
@@ -57,6 +58,7 @@ STATUSES = [
     "inspect absent.cvcrc",
     "predict data.cvcrc moved.csv --fail-on-drift",
     "evaluate data.cvcrc moved.csv --fail-on-risk",
+    "select data.cvcrc data.csv --above 0",
 ]
 
 
@@ -161,6 +163,19 @@ def of_forecasts():
             yield f"{name} columns: {Path('next.csv').read_text().splitlines()[0]}"
 
 
+def of_decisions():
+    for name, table, options, claim in (
+        ("number", linear_table(90), QUICK, "--above 0"),
+        ("class", class_table(90), "--model logistic -j 1", "--class low"),
+    ):
+        table.to_csv("one.csv", index=False)
+        run(f"calibrate one.csv {options} --method split")
+        select = f"select one.cvcrc one.csv {claim} --alpha 0.3"
+        yield from _keys(json.loads(run(f"{select} -o o.csv --json").stdout), f"{name} select ")
+        for line in (f"{select} --keep a", "predict one.cvcrc one.csv --p-values --unusual"):
+            yield f"{name} {line} columns: {run(line).stdout.splitlines()[0]}"
+
+
 def other_outputs_and_statuses():
     table = linear_table(60)
     table.to_csv("data.csv", index=False)
@@ -180,6 +195,7 @@ def other_outputs_and_statuses():
     for line in ("update history.cvcrc stream.csv", f"backtest stream.csv {QUICK} -t y --time day"):
         yield from _keys(json.loads(run(f"{line} --json").stdout), f"{line.split()[0]} ")
     yield from of_forecasts()
+    yield from of_decisions()
     several = run("predict data.cvcrc data.csv --alpha 0.1 --alpha 0.2").stdout.splitlines()[0]
     yield f"predict with several alphas, columns: {several}"
     for source in ("vector", "hawkes"):
