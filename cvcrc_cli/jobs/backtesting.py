@@ -88,10 +88,12 @@ def run_backtest(
 
     def calibrated(rows: int) -> TrackedArtifact:
         earlier = prepare_in_time(history.take(slice(rows)), roles, settings)
-        made: Calibration[TrackedArtifact] = calibrate_tracked(rehearse, earlier, settings, compute)
+        # A refit shows no bar of its own beside the replay's.
+        own = replace(compute, progress=compute.progress and rows == edges[0])
+        made: Calibration[TrackedArtifact] = calibrate_tracked(rehearse, earlier, settings, own)
         return made.artifact
 
-    replay = kind(Schedule(history, times, are_dates, edges), options, calibrated, compute.jobs)
+    replay = kind(Schedule(history, times, are_dates, edges), options, calibrated, compute)
     first, copied = replay.first, replay.copied_columns(roles, kept)
     suffixes = ["", *(f"_{alpha}" for alpha in several(settings.method.also_alpha))]
     as_written = _with_one_class_type(first, history, options)

@@ -127,12 +127,8 @@ class BuiltInForecaster(Forecaster):
 
 def _drifted(raw: RawPredictions, context: Context, share: float) -> RawPredictions:
     """Moved as far as a line of each series' mean slope lies from its smoothed forecast."""
-    pasts, season, rows, simple = (
-        context.pasts,
-        context.seasons.long,
-        context.places,
-        context.simple,
-    )
+    pasts, rows, simple = context.pasts, context.places, context.simple
+    season = context.seasons.long
     changes = pasts[..., season:] - pasts[..., :-season]
     # Two more changes of zero shrink a slope that rests on few.
     slopes = np.nansum(changes, axis=2) / (np.sum(~np.isnan(changes), axis=2) + 2) / season

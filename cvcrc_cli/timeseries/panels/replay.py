@@ -11,7 +11,7 @@ from cvcrc_cli.basics.arrays import rows_by_value
 from cvcrc_cli.basics.errors import OptionError
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Compute, OutputOptions
-from cvcrc_cli.calibration.prediction.chunks import chunk_of
+from cvcrc_cli.calibration.prediction.chunks import chunk_of, prediction_threads
 from cvcrc_cli.conformal.tasks.base import Rows
 from cvcrc_cli.tables.roles import Roles
 from cvcrc_cli.timeseries.panels.artifact import TrackedPanel
@@ -87,7 +87,8 @@ class PanelReplay(Replay[TrackedPanel]):
             chunk = chunk_of(artifact, self._rows.rows.take(run.rows))
             return artifact.forecast_rows(artifact.placed(chunk))
         near = np.searchsorted(self._rows.periods, periods_read(artifact.panel))
-        if not (found := next_steps(artifact, self._rows.take(slice(*near)), Compute(jobs=1))):
+        compute = Compute(jobs=prediction_threads(artifact, self.jobs))
+        if not (found := next_steps(artifact, self._rows.take(slice(*near)), compute)):
             return None
         predicted, lacking = found
         # A forecast whose value never comes is not judged, so it needs no features.

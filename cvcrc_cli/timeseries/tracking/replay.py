@@ -10,7 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from cvcrc_cli.basics.arrays import Ints
-from cvcrc_cli.basics.options import BacktestOptions
+from cvcrc_cli.basics.options import BacktestOptions, Compute
+from cvcrc_cli.basics.parallel import with_bar
 from cvcrc_cli.tables.roles import Roles
 from cvcrc_cli.timeseries.tracking.artifact import Tracked
 from cvcrc_cli.timeseries.tracking.resume import resumed
@@ -36,10 +37,11 @@ class Replay(ABC, Generic[Tracked]):
         history: Schedule,
         options: BacktestOptions,
         calibrated: Callable[[int], Tracked],
-        jobs: int | None,
+        compute: Compute,
     ) -> None:
         """`calibrated` gives a new artifact from so many of the history's first rows."""
-        self.history, self.options, self.jobs, self._calibrated = history, options, jobs, calibrated
+        self.history, self.options, self._calibrated = history, options, calibrated
+        self.jobs, self._progress = compute.jobs, compute.progress
         self.first = calibrated(history.edges[0])
         self.timeline = Timeline(self.first, history.are_dates)
 
@@ -47,7 +49,8 @@ class Replay(ABC, Generic[Tracked]):
         """Returns the last artifact. `emit` gets each run's sets."""
         artifact, known, refit = self.first, self.history.edges[0], self.options.refit
         *runs, last = self.runs()
-        for number, run in enumerate(runs):
+        shown = with_bar(runs, len(runs), "Replaying") if self._progress else runs
+        for number, run in enumerate(shown):
             if number and not self.has_news(known, run):
                 continue
             artifact = self.update(artifact, known, run.known)

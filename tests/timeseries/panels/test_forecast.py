@@ -12,8 +12,9 @@ import cvcrc_cli as cv
 from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.timeseries.forecasters import built_in
 from cvcrc_cli.timeseries.series.seasons import Seasons
+from cvcrc_cli.timeseries.tracking import replay
 from tests.support import SERIAL
-from tests.timeseries.panels.panels import OWN, calibrated, not_above_alpha, panel, replayed
+from tests.timeseries.panels.panels import OWN, calibrated, chosen, not_above_alpha, panel, replayed
 
 HISTORY = panel(70)
 
@@ -348,3 +349,11 @@ def test_only_a_short_series_moves_far_towards_its_straight_line():
     raw = RawPredictions(np.zeros((1, 2, 1)), np.ones((1, 1, 1)))
     moved = built_in._drifted(raw, context, 0.4).centres.ravel()
     assert moved == pytest.approx([0.2 * 6 * 39 / 41, 0.04 * 6 * 119 / 121])
+
+
+def test_a_backtest_shows_one_bar_of_its_runs_and_threads_change_nothing(monkeypatch):
+    bars = []
+    monkeypatch.setattr(replay, "with_bar", lambda runs, total, _: bars.append(total) or runs)
+    options = chosen(horizon=2), cv.BacktestOptions(from_time="2024-03-06")
+    shown = cv.backtest(HISTORY, *options, compute=cv.Compute(jobs=2, progress=True))
+    assert shown == cv.backtest(HISTORY, *options, compute=SERIAL) and bars == [4]
