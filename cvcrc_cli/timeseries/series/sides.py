@@ -32,7 +32,9 @@ def sides_of(
     if ends is None:
         return sides
     spreads = np.abs(np.stack(np.hsplit(ends, 2), axis=-1)) / _ERRORS_IN_A_SPREAD
-    return np.asarray(sides * _bounded(spreads / scales[..., None] / sides) ** _SPREAD_SHARE)
+    # A series that is too new to have a unit has only a guess for a scale.
+    shares = np.where(np.isnan(borrowed), 1.0, _SPREAD_SHARE)[..., None]
+    return np.asarray(sides * _bounded(spreads / scales[..., None] / sides) ** shares)
 
 
 def _bounded(ratios: Floats) -> Floats:

@@ -16,6 +16,7 @@ from cvcrc_cli.timeseries.series.sides import sides_of
         (2, 1, True, None, [0.5, 1.25]),
         (2, -1, True, None, [0.1, 1.45]),
         (2, 1, False, [-1, 16], [0.5, 2]),
+        (np.nan, 1, False, [-1, 16], [0.25, 4]),
         (2, 1, False, [0, 1e9], [8**-0.5, 8**0.5]),
         (2, 1, False, [np.nan, 4], [1, 1]),
     ],
