@@ -51,7 +51,7 @@ def slid(window: Window, cells: Ints, issued: Forecasts, truth: Floats, recipe: 
     telling = np.flatnonzero(((issued.units != 0) | (truth != issued.centres)).any(axis=1))
     order = telling[np.lexsort([issued.wanted.keys[telling], issued.wanted.times[telling]])]
     alike = value_keys(cells[order].astype(np.uint64), issued.wanted.times[order])
-    rows = order[occurrence_numbers(alike) < window.truth.shape[1] // recipe.window_periods]
+    rows = order[occurrence_numbers(alike) < max(window.truth.shape[1] // recipe.window_periods, 1)]
     truth, predicted = truth[rows], issued.take(rows).predicted
     scales = np.where(truth < predicted.centres, predicted.scales_below, predicted.scales)
     return window.slid(cells[rows], truth, replace(predicted, scales=scales))

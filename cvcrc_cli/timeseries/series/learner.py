@@ -147,7 +147,7 @@ class SeriesLearner:
         """One that has learned nothing yet."""
         targets = past.values.shape[1]
         parts = Blend.start(steps, targets), Scales.start(steps, targets)
-        return cls(seasons, from_the_past, past, *parts, Recipe())
+        return cls(seasons, from_the_past, past, *parts, Recipe.of(seasons))
 
     @property
     def steps(self) -> int:
@@ -197,9 +197,7 @@ class SeriesLearner:
         base = raw + shifts
 
         levels = np.fmax(np.abs(base), recent.levels)
-        scales = self.scales.of(
-            recent.error_sizes, self.seasons.short, rows, steps, recent.units, levels
-        )
+        scales = self.scales.of(recent.error_sizes, self.seasons, rows, steps, recent.units, levels)
         scales *= doubt_of(base, simple, scales, freshness)
         fresh_scales = scales
         scales = scales * ageing_of(recent.staleness, freshness) * np.exp(past.nudges[rows, None])

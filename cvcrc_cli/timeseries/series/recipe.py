@@ -5,6 +5,11 @@ An artifact keeps those that it was calibrated with, since what it has learned r
 
 from dataclasses import dataclass
 
+from cvcrc_cli.timeseries.series.seasons import Seasons
+
+_WEEKS = 3
+"""With two seasons, a window spans at least this many of the longer."""
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -16,3 +21,10 @@ class Recipe:
     """A step's window spans this many periods."""
     fewest_misses: int = 200
     """A step whose window would hold fewer misses than this adds the rows of its neighbours."""
+
+    @classmethod
+    def of(cls, seasons: Seasons) -> "Recipe":
+        """Today's settings. The periods of one day err together, so they are less evidence."""
+        periods = max(cls.window_periods, _WEEKS * seasons.long * seasons.are_two)
+        more = periods / cls.window_periods
+        return cls(window_periods=periods, fewest_misses=round(more * cls.fewest_misses))

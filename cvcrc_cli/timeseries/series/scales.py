@@ -6,10 +6,14 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.timeseries.series.forecasts import Forecasts
+from cvcrc_cli.timeseries.series.seasons import Seasons
 from cvcrc_cli.timeseries.series.smoothing import by_phase, fading_mean
 
 _MEMORIES = (6.0, 20.0, 80.0)
 """A series' own error is the mean of three running means, over about this many periods."""
+_PERIODS_IN_A_DAY = 2.0
+"""With two seasons those memories stretch until a day counts as this many periods, or a quiet
+night would narrow the sets of the next day."""
 _OWN_SHARE = 0.8
 """A series' own errors make at most this share of its scale. It borrows the rest."""
 _BORROWED_PERIODS = 3.0
@@ -53,14 +57,22 @@ class Scales:
         return cls(ones * growth / growth.mean(), np.zeros(steps), ones, ones / 10, ones)
 
     def of(
-        self, sizes: Floats, season: int, rows: Ints, steps: Ints, units: Floats, levels: Floats
+        self,
+        sizes: Floats,
+        seasons: Seasons,
+        rows: Ints,
+        steps: Ints,
+        units: Floats,
+        levels: Floats,
     ) -> Floats:
         """Each forecast's base scale, from its series' own errors and what it borrows.
 
         `sizes` are the series' past errors, and `rows` each forecast's series among them. `steps`
         count from 0.
         """
-        means = [fading_mean(sizes, memory)[rows] for memory in _MEMORIES]
+        season = seasons.short
+        pace = max(season / _PERIODS_IN_A_DAY, 1.0) if seasons.are_two else 1.0
+        means = [fading_mean(sizes, pace * memory)[rows] for memory in _MEMORIES]
         seen = np.sum(~np.isnan(sizes), axis=2)[rows]
         own = _OWN_SHARE * seen / (seen + _BORROWED_PERIODS)
         when_new = _NEW_SERIES * np.where(levels > 0, levels * self.by_level, self.usual)

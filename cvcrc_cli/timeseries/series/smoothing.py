@@ -10,6 +10,7 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints, in_blocks, join_rows, take_rows
 from cvcrc_cli.models.learners.base import soft_weights
+from cvcrc_cli.timeseries.series.autoregression import autoregression
 from cvcrc_cli.timeseries.series.seasons import Seasons
 
 _TRENDS = ((0.0, 0.0), (0.04, 0.995), (0.3, 0.92))
@@ -124,12 +125,13 @@ def _of_a_block(past: Floats, seasons: Seasons, steps: int) -> SimplePaths:
         return np.select([factors, roots], undone, with_season)
 
     if seasons.are_two:
-        adjusted = adjusted[:, -max(_SMOOTHED_PERIODS, 4 * steps) :]
+        smoothed, error = _smoothed(adjusted[:, -max(_SMOOTHED_PERIODS, 4 * steps) :], steps)
+        smoothed = (smoothed + autoregression(adjusted, seasons.short, steps)) / 2
         last_day = latest_values(by_phase(adjusted, seasons.short))
         seasonal = restored(last_day[:, phases % seasons.short])
     else:
+        smoothed, error = _smoothed(adjusted, steps)
         seasonal = latest_values(by_phase(past, season))[:, phases]
-    smoothed, error = _smoothed(adjusted, steps)
     smoothed, level = restored(smoothed), restored(latest_values(adjusted)[:, None])
     slopes = smoothed, 2 * np.sqrt(smoothed) + error[:, None]
     unit = np.select([factors, roots], slopes, 1.0) * error[:, None]

@@ -94,14 +94,18 @@ def test_a_scale_mixes_its_own_errors_with_what_it_borrows():
     sizes = np.full((3, 1, 20), NAN)
     sizes[0, 0, -9:] = 5.0
     units, levels = column(2, 2, NAN), column(50, 50, 50)
-    found = Scales.start(1, 1).of(sizes, 1, np.arange(3), np.zeros(3, dtype=int), units, levels)
+    found = Scales.start(1, 1).of(
+        sizes, Seasons.one(1), np.arange(3), np.zeros(3, dtype=int), units, levels
+    )
     assert found.ravel() == pytest.approx([0.6 * 5 + 0.4 * 2, 2, 1.5 * 50 * 0.1])
 
 
 def test_a_scale_follows_half_of_a_phases_excess_after_eight_seasons():
     sizes = np.tile([3.0, 1.0], 8)[None, None]
     shared = replace(Scales.start(2, 1), by_step=np.ones((2, 1)))
-    hard, easy = shared.of(sizes, 2, np.zeros(2, int), np.arange(2), column(2, 2), column(9, 9))
+    hard, easy = shared.of(
+        sizes, Seasons.one(2), np.zeros(2, int), np.arange(2), column(2, 2), column(9, 9)
+    )
     assert (hard / easy).item() == pytest.approx(1.25 / 0.75, rel=0.01)
 
 
@@ -153,3 +157,13 @@ def test_keys_are_found_among_few_and_among_many(count):
     known, wanted = 2 * np.arange(count, dtype=np.uint64), np.array([8, 10**6, 3, 0, 8], np.uint64)
     places, there = places_among(known, wanted)
     assert (places[there].tolist(), there.tolist()) == ([4, 0, 4], [True, False, False, True, True])
+
+
+def test_with_two_seasons_a_quiet_night_hardly_narrows_the_next_day():
+    sizes, zero = np.tile(np.repeat([4.0, 0.0], 12), 20)[None, None], np.zeros(1, int)
+    after_night, after_day = (
+        Scales.start(24, 1).of(past, Seasons(168, 24), zero, zero + step, column(2), column(9))
+        for past, step in ((sizes, 0), (sizes[..., :-12], 12))
+    )
+    growth = 13**0.25
+    assert (after_night * growth / after_day).item() == pytest.approx(1, abs=0.1)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from cvcrc_cli.timeseries.series.autoregression import autoregression
 from cvcrc_cli.timeseries.series.seasons import Seasons
 from cvcrc_cli.timeseries.series.smoothing import simple_forecasts
 
@@ -40,3 +41,21 @@ def test_one_mistyped_value_hardly_widens_the_unit():
         forecasts(np.where(TIMES[:120] == 90, 1e9, past)).unit.max()
         < 3 * forecasts(past).unit.max()
     )
+
+
+def test_with_two_seasons_an_hour_that_has_been_unusual_stays_so():
+    random = np.random.default_rng(0)
+    shocks = random.normal(size=(36, 50, 24))
+    for day in range(1, 36):
+        shocks[day] += 0.8 * shocks[day - 1]
+    values = shocks.swapaxes(0, 1).reshape(50, -1)
+    found = autoregression(values[:, :840], 24, 24)
+    assert np.std(found - 0.8 * values[:, 816:840]) < 0.25
+
+
+def test_with_two_seasons_short_constant_and_empty_series_are_no_trouble():
+    past = np.full((4, 1, 840), np.nan)
+    past[0], past[1, 0, -3:], past[2, 0, :-30] = 0.0, [4, 5, 6], -7.0
+    found = simple_forecasts(past, Seasons(168, 24), 5).smoothed[:, 0]
+    assert (found[0] == 0).all() and (np.abs(found[1] - 5) < 2).all()
+    assert found[2] == pytest.approx(-7) and np.isnan(found[3]).all()
