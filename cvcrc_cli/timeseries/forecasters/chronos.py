@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Bools, Floats, Ints, in_blocks, rows_by_value
+from cvcrc_cli.basics.arrays import Bools, Floats, Ints, rows_by_value
 from cvcrc_cli.basics.errors import OptionError, listed
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Compute, ModelOptions, Settings
@@ -53,7 +53,8 @@ _ORIGINS = 70
 _PATCH = 16
 """The model reads this many periods at a time. Each pass costs two such patches more."""
 _PERIODS_IN_A_BATCH = 8_192
-"""One thread reads about this many periods of pasts at once."""
+"""One thread reads about this many periods of pasts at once. So the shorter the pasts, the more
+series inform each other."""
 
 
 @dataclass(frozen=True)
@@ -149,9 +150,14 @@ def quantiles_of(pipeline: Any, context: Context, compute: Compute) -> Floats:
             _input(pasts[p, :, -lengths[p] :], columns, features[p, telling[p]], context.steps)
             for p in pairs
         ]
-        return np.stack(pipeline.predict_quantiles(inputs, context.steps, _LEVELS)[0])
+        options = {"cross_learning": bool(together[pairs[0]]), "batch_size": _PERIODS_IN_A_BATCH}
+        return np.stack(pipeline.predict_quantiles(inputs, context.steps, _LEVELS, **options)[0])
 
-    batches = list(_batches(lengths, telling, pasts.shape[1]))
+    # Plain series of one origin inform each other. A later origin would give their future away.
+    together = ~telling.any(axis=1) & (pasts.shape[1] == 1)
+    origins = np.zeros(len(pasts), dtype=np.int64)
+    origins[context.places] = context.wanted.origins
+    batches = list(_batches(origins * together, lengths, telling, pasts.shape[1]))
     paths = np.zeros((*pasts.shape[:2], context.steps, len(_LEVELS)))
     found = map_in_order(forecast, batches, worker_count(compute.jobs))
     shown = with_bar(found, len(batches), "Chronos-2") if compute.progress else found
@@ -179,10 +185,10 @@ def _input(past: Floats, columns: list[Column], features: Floats, steps: int) ->
     }
 
 
-def _batches(lengths: Ints, telling: Bools, targets: int) -> Iterator[Ints]:
-    """Pairs with the same features and as many patches, so that none is padded for another."""
-    shapes = np.column_stack([-(-lengths // _PATCH), telling])
-    distinct, which = np.unique(shapes, axis=0, return_inverse=True)
-    for shape, pairs in rows_by_value(which.ravel()):
-        periods = (distinct[shape, 0] + 2) * _PATCH * (targets + distinct[shape, 1:].sum())
-        yield from in_blocks(pairs, max(_PERIODS_IN_A_BATCH // periods, 1))
+def _batches(origins: Ints, lengths: Ints, telling: Bools, targets: int) -> Iterator[Ints]:
+    """Pairs of one origin, with the same features and as many patches, in batches of even size."""
+    periods = (-(-lengths // _PATCH) + 2) * _PATCH * (targets + telling.sum(axis=1))
+    kinds = np.unique(np.column_stack([origins, periods, telling]), axis=0, return_inverse=True)[1]
+    for _, pairs in rows_by_value(kinds.ravel()):
+        count = -(-int(periods[pairs].sum()) // _PERIODS_IN_A_BATCH)
+        yield from np.array_split(pairs, min(count, len(pairs)))

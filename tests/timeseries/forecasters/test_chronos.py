@@ -22,10 +22,11 @@ class LatestValue:
     """Forecasts the latest value, with ends that reach nine times as far above it as below."""
 
     def __init__(self):
-        self.inputs = []
+        self.inputs, self.groups = [], []
 
-    def predict_quantiles(self, inputs, steps, levels):
+    def predict_quantiles(self, inputs, steps, levels, cross_learning, batch_size):
         self.inputs += inputs
+        self.groups += [inputs] * cross_learning
         latest = [pd.DataFrame(each["target"].T).ffill().to_numpy()[-1] for each in inputs]
         ends = np.tile([-0.2, 0, 1.8], (steps, 1))
         return [values[:, None, None] + ends for values in latest], None
@@ -58,6 +59,12 @@ def test_nothing_after_an_origin_reaches_its_sets(model):
     assert before[early].equals(after[early]) and not before.equals(after)
 
 
+def test_series_inform_each_other_only_at_one_origin(model):
+    calibrated(HISTORY, horizon=2, model="chronos")
+    lengths = [[each["target"].size for each in group] for group in model.groups]
+    assert lengths == [[length] * 3 for length in range(21, 40)]
+
+
 def test_the_model_gets_the_features_that_change_with_their_coming_values(model):
     days = HISTORY.day.dt.day_of_year
     table = HISTORY.assign(
@@ -71,6 +78,7 @@ def test_the_model_gets_the_features_that_change_with_their_coming_values(model)
     cv.forecast(artifact, table[days > 36], compute=SERIAL)
     past, coming = (model.inputs[-1][f"{when}_covariates"] for when in ("past", "future"))
     assert model.inputs[-1]["target"].shape == (1, 37) and sorted(coming) == ["price", "sky"]
+    assert not any(each["past_covariates"] for group in model.groups for each in group)
     assert np.diff([*past["price"], *coming["price"]]) == pytest.approx([0.1] * 39)
     assert list(coming["sky"]) == list(past["sky"][-2:]) + list(past["sky"][-2:-1])
 
