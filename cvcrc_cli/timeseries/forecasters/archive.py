@@ -90,7 +90,7 @@ class Archive:
         """The series and the period of each value."""
         return np.nonzero(self._rows[:, : last + 1] >= 0)
 
-    def rehearsal(self, most: int, most_origins: int = _MOST_PERIODS) -> tuple[Context, Ints]:
+    def rehearsal(self, most: int, most_origins: int) -> tuple[Context, Ints]:
         """Every step from the first origin on, for series enough to give about `most` forecasts.
 
         Origins are skipped to leave about `most_origins`, in strides that meet every phase.

@@ -51,6 +51,10 @@ _FEWEST_TRAINING_ROWS = 100
 """With fewer than this there is no model, and the smoothed forecasts stand."""
 _MOST_REHEARSED_ROWS = 150_000
 """The rehearsal makes about this many forecasts at the most."""
+_MOST_PERIODS = 20_000_000
+"""Their pasts, like those of the training rows, hold about this many periods at the most."""
+_MOST_ORIGINS = 400
+"""The rehearsal has about this many origins at the most."""
 _SHARES = np.linspace(0.1, 1, 10)
 """These shares of the model's move are tried in the rehearsal."""
 _CLEAR_GAIN = 0.002
@@ -80,7 +84,9 @@ class BuiltInForecaster(Forecaster):
     def train(
         cls, archive: Archive, settings: Settings, notes: Notes, compute: Compute
     ) -> Training:
-        rehearsed = archive.rehearsal(_MOST_REHEARSED_ROWS)
+        pasts = _MOST_PERIODS // periods_kept(archive.seasons)
+        most = min(_MOST_REHEARSED_ROWS, pasts * archive.steps)
+        rehearsed = archive.rehearsal(most, _MOST_ORIGINS)
         return cls.train_for(rehearsed, archive, settings, notes, compute)
 
     @classmethod
@@ -140,9 +146,10 @@ def _drifted(raw: RawPredictions, context: Context, share: float) -> RawPredicti
 def _fit(archive: Archive, learner: Learner, last: int, notes: Notes) -> FoldModels:
     """The model of a random sample of the values up to this period, each at some of the steps."""
     (series, times), count = archive.values_up_to(last), archive.steps
-    copies = min(count, -(-_TRAINING_ROWS // max(len(times), 1)))
+    most = min(_TRAINING_ROWS, _MOST_PERIODS // periods_kept(archive.seasons))
+    copies = min(count, -(-most // max(len(times), 1)))
     random = np.random.default_rng(learner.seed)
-    chosen = np.repeat(random.permutation(len(times))[: _TRAINING_ROWS // copies], copies)
+    chosen = np.repeat(random.permutation(len(times))[: most // copies], copies)
     # A value's copies are spread evenly over the steps, from a random one.
     starts = np.repeat(random.integers(count, size=len(chosen) // copies), copies)
     origins = times[chosen] - ((starts + np.arange(len(chosen)) * count // copies) % count + 1)

@@ -143,6 +143,8 @@ def quantiles_of(pipeline: Any, context: Context, compute: Compute) -> Floats:
     pasts, means, deviations = _standardised(context.pasts)
     numbers = [column.kind is not Kind.CATEGORY for column in context.known.columns]
     features[:, numbers] = _standardised(features[:, numbers])[0]
+    # Plain series of one origin inform each other. A later origin would give their future away.
+    together = ~telling.any(axis=1) & (pasts.shape[1] == 1)
 
     def forecast(pairs: Ints) -> Floats:
         columns = [c for c, t in zip(context.known.columns, telling[pairs[0]], strict=True) if t]
@@ -153,8 +155,6 @@ def quantiles_of(pipeline: Any, context: Context, compute: Compute) -> Floats:
         options = {"cross_learning": bool(together[pairs[0]]), "batch_size": _PERIODS_IN_A_BATCH}
         return np.stack(pipeline.predict_quantiles(inputs, context.steps, _LEVELS, **options)[0])
 
-    # Plain series of one origin inform each other. A later origin would give their future away.
-    together = ~telling.any(axis=1) & (pasts.shape[1] == 1)
     origins = np.zeros(len(pasts), dtype=np.int64)
     origins[context.places] = context.wanted.origins
     batches = list(_batches(origins * together, lengths, telling, pasts.shape[1]))
