@@ -40,8 +40,8 @@ width: $(VENV)/.bench
 
 own-model: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.own_model $(ARGS)
-	$(BIN)/python -m benchmarks.own_model 200 1000 --named-folds --estimators LightGBM linear
-	$(BIN)/python -m benchmarks.own_model 200 --classes
+	$(BIN)/python -m benchmarks.own_model 200 1000 --named-folds --estimators LightGBM
+	$(BIN)/python -m benchmarks.own_model 200 1000 --classes
 
 tracking: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.tracking $(ARGS)

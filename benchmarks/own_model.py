@@ -69,7 +69,7 @@ def interval_figures(ends: np.ndarray, truth: np.ndarray) -> dict[str, float]:
 
 def set_figures(sets: np.ndarray, classes: np.ndarray, truth: np.ndarray) -> dict[str, float]:
     covered = (sets & (classes == truth[:, None])).any(axis=1)
-    return {"score": np.nan, "size": sets.sum(axis=1).mean(), "risk": 1 - covered.mean()}
+    return {"size": sets.sum(axis=1).mean(), "risk": 1 - covered.mean()}
 
 
 def timed(fit, *data):
@@ -129,7 +129,7 @@ def lines(tables: dict, name: str, rows: int, ways: dict, arguments: argparse.Na
             name,
             way,
             *(
-                f"{geometric_mean(ratios[k]):.3f} / {ratios[k].max():.2f}"
+                f"{geometric_mean(ratios[k]):.3f} / {ratios[k].max():.2f}" if k in ratios else ""
                 for k in ("score", "size")
             ),
             f"{geometric_mean(ratios.time):.1f} / {ratios.time.max():.1f}",
