@@ -292,11 +292,13 @@ def as_scikit_learn_raises() -> Iterator[None]:
 
 
 def _in_parameters(text: str) -> str:
+    """The message with the estimator's names, and where to give an option that it lacks."""
     text = _NAMES(text)
-    beyond = "Options(" in text or "Options." in text or "Settings(" in text
-    return (
-        text + " (That is for cvcrc_cli.calibrate(), whose result from_artifact() takes.)" * beyond
-    )
+    if "OutputOptions" in text:
+        return f"{text} (That is for cvcrc_cli.predict(), which takes artifact_.)"
+    if "Options(" in text or "Options." in text or "Settings(" in text:
+        return f"{text} (That is for cvcrc_cli.calibrate(), whose result from_artifact() takes.)"
+    return text
 
 
 def _warn(texts: list[str], stacklevel: int) -> None:

@@ -20,6 +20,7 @@ from sklearn.preprocessing import FunctionTransformer, OneHotEncoder
 from xgboost import XGBRegressor
 
 import cvcrc_cli as cv
+from tests.support import linear_table
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 RANDOM = np.random.default_rng(0)
@@ -254,3 +255,14 @@ def test_a_column_of_a_file_means_the_same_to_every_model(tmp_path):
         settings = cv.Settings(model=model, method=cv.MethodOptions(method="split"))
         report = cv.calibrate(tmp_path / "t.csv", settings, compute=cv.Compute(jobs=1)).report
         assert report["types"] == {"dose": "number"} and report["held_out_error"] < 1.5
+
+
+def test_the_advice_on_unusual_rows_works_for_an_estimator():
+    table = linear_table(40)
+    X = table.drop(columns="y")
+    model = cv.RiskControlRegressor("ridge").fit(X, table.y)
+    new = X[:3].assign(a=np.nan)
+    with pytest.warns(UserWarning, match=r"unusual=True.*cvcrc_cli\.predict\(\).*artifact_"):
+        model.predict_interval(new)
+    marked = cv.predict(model.artifact_, new, cv.OutputOptions(unusual=True))
+    assert list(marked.unusual[0]) == ["a"]
