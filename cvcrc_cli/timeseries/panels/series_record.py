@@ -28,10 +28,10 @@ class SeriesRecord:
 
     def enrolled(self, series: Hashes, named: Callable[[Ints], list[str]]) -> "SeriesRecord":
         """With the series of these rows. `named` gives the names of the series of some of them."""
+        if places_among(self.series, series)[1].all():
+            return self
         distinct, firsts = np.unique(series, return_index=True)
         places, known = places_among(self.series, distinct)
-        if known.all():
-            return self
         names = np.insert(np.array(self.names, dtype=object), places[~known], named(firsts[~known]))
         return SeriesRecord(
             np.insert(self.series, places[~known], distinct[~known]),

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pyarrow as pa
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Hashes, Ints
 from cvcrc_cli.timeseries.series.seasons import Seasons
@@ -18,7 +19,7 @@ _SPARE_SHARE = 0.1
 _LARGE_REVISION = 2.0
 """A value that changes by this many of its series' mean errors makes its own error void."""
 _MANY_KEYS = 50_000
-"""This many keys outgrow the processor's cache, so it pays to look them up in order."""
+"""From this many keys on, it pays to look up each distinct one once, or all of them in order."""
 
 
 def periods_kept(seasons: Seasons) -> int:
@@ -29,8 +30,11 @@ def periods_kept(seasons: Seasons) -> int:
 
 def places_among(known: Hashes, wanted: Hashes) -> tuple[Ints, Bools]:
     """The places of some keys in a sorted array, and whether each is there."""
-    if len(known) < _MANY_KEYS:
+    if len(wanted) < _MANY_KEYS:
         places = np.searchsorted(known, wanted)
+    elif len(known) < _MANY_KEYS:
+        encoded = pa.array(wanted).dictionary_encode()
+        places = np.searchsorted(known, encoded.dictionary.to_numpy())[encoded.indices.to_numpy()]
     else:
         order, places = np.argsort(wanted), np.empty(len(wanted), dtype=np.intp)
         places[order] = np.searchsorted(known, wanted[order])
@@ -103,9 +107,9 @@ class Past:
     def with_values(self, series: Hashes, periods: Ints, values: Floats) -> "Past":
         """A value replaces an earlier one. A series with none in the periods kept is forgotten."""
         end = int(periods.max(initial=self.end))
-        past = self.of(np.union1d(self.series, series), end)
+        past = self.of(np.union1d(self.series, series[~places_among(self.series, series)[1]]), end)
         kept = periods >= past.start
-        places, columns = np.searchsorted(past.series, series[kept]), periods[kept] - past.start
+        places, columns = places_among(past.series, series[kept])[0], periods[kept] - past.start
         changes = np.abs(values[kept] - past.values[places, :, columns])
         past.values[places, :, columns] = values[kept]
         if len(revised := np.flatnonzero((changes > 0).any(axis=1))):

@@ -153,10 +153,12 @@ def test_a_miss_nudges_only_its_own_series_and_a_wild_error_counts_as_ten_scales
 
 
 @pytest.mark.parametrize("count", [10, 60_000])
-def test_keys_are_found_among_few_and_among_many(count):
-    known, wanted = 2 * np.arange(count, dtype=np.uint64), np.array([8, 10**6, 3, 0, 8], np.uint64)
-    places, there = places_among(known, wanted)
-    assert (places[there].tolist(), there.tolist()) == ([4, 0, 4], [True, False, False, True, True])
+@pytest.mark.parametrize("copies", [1, 12_000])
+def test_keys_are_found_among_few_and_among_many(count, copies):
+    known, wanted = 2 * np.arange(count, dtype=np.uint64), np.array([8, 2**63, 3, 0, 8], np.uint64)
+    places, there = places_among(known, np.tile(wanted, copies))
+    assert places.tolist() == [4, count, 2, 0, 4] * copies
+    assert there.tolist() == [True, False, False, True, True] * copies
 
 
 def test_with_two_seasons_a_quiet_night_hardly_narrows_the_next_day():
