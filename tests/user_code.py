@@ -50,14 +50,19 @@ class Broken(Mean):
 
 
 class Slow(Mean):
-    """Leaves its process id in a folder, for tests that then kill something."""
+    """Leaves its process id in a folder, for tests that then kill something.
+
+    The first fit of a calibration runs alone, so it is quick and leaves no id.
+    """
 
     def __init__(self, folder, seconds):
         self.folder, self.seconds = folder, seconds
 
     def fit(self, frame, y):
-        Path(self.folder, str(os.getpid())).touch()
-        time.sleep(self.seconds)
+        if (begun := Path(self.folder).with_suffix(".begun")).exists():
+            Path(self.folder, str(os.getpid())).touch()
+            time.sleep(self.seconds)
+        begun.touch()
         super().fit(frame, y)
 
 

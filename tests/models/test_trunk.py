@@ -112,8 +112,10 @@ def test_the_summary_says_how_the_rows_were_used_and_shares_can_be_automatic(
     cvcrc, any_table_is_large
 ):
     linear_table(100).to_csv("data.csv", index=False)
-    assert "cv, 29 folds of 29 rows in all; the other 71 train" in cvcrc("calibrate data.csv").out
-    assert "with 29 rows" in cvcrc("calibrate data.csv --method split --validation-share auto").out
+    summary = cvcrc("calibrate data.csv").out
+    assert "29 folds, which hold 29 rows in all; the other 71 train" in summary
+    summary = cvcrc("calibrate data.csv --method split --validation-share auto").out
+    assert "split: 29 rows that the model never saw" in summary
 
     def split_size(more):
         line = f"compare data.csv --model ridge --score residual --repeats 1 --json {more}"
