@@ -120,6 +120,12 @@ def police_stops() -> pd.DataFrame:
     return hourly_counts(table.date, table.problem)
 
 
+def bank_calls() -> pd.DataFrame:
+    table = public_table("fpp3", "bank_calls")
+    calls = table.Calls.set_axis(pd.to_datetime(table.DateTime)).resample("h").sum()
+    return calls[14 * WEEK : 25 * WEEK].to_frame()
+
+
 def temperatures() -> pd.DataFrame:
     table = public_table("nycflights13", "weather")
     table["time"] = pd.to_datetime(table.time_hour)
@@ -154,13 +160,14 @@ TUNING_BESIDE_CHRONOS = {
     "taylor": hourly(british_demand),
     "departures": hourly(departures),
     "weather": hourly(temperatures),
+    "elecdemand": hourly(victorian_demand, every=5),
+    "bank_calls": hourly(bank_calls, every=5),
 }
 UNTUNED_BESIDE_CHRONOS = {
     "prisonLF": UNTUNED["prisonLF"],
     "pizzaplace": UNTUNED["pizzaplace"].cut(10, 240, 130),
     "Birthdays": Panel(births, "D", 7, 7, 0).cut(10, 240, 130),
     "Tourism-monthly": Panel(visitors, "MS", 12, 12, 0).cut(12, 150, 84),
-    "elecdemand": hourly(victorian_demand, every=5),
     "MplsStops": hourly(police_stops, every=5),
 }
 """No setting was chosen on these either."""

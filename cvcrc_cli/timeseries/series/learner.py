@@ -249,7 +249,7 @@ class SeriesLearner:
             column = past.errors[:, :, period - past.start]
             _note_errors(column, places[rows], theirs, errors, scales.by_step)
             blend = blend.learned(theirs, truth[rows])
-            scales = scales.learned(theirs, np.abs(errors))
+            scales = scales.learned(theirs, np.abs(errors), self.seasons)
         moves = _NUDGE / self.steps * np.bincount(places[usable], excess[usable], len(past.series))
         nudges = np.clip(past.nudges + moves, -_LARGEST_NUDGE, _LARGEST_NUDGE)
         return replace(self, past=replace(past, nudges=nudges), blend=blend, scales=scales)

@@ -11,7 +11,7 @@ from cvcrc_cli.timeseries.series.smoothing import by_phase, fading_mean
 
 _MEMORIES = (6.0, 20.0, 80.0)
 """A series' own error is the mean of three running means, over about this many periods."""
-_PERIODS_IN_A_DAY = 2.0
+_PERIODS_IN_A_DAY = 0.5
 """With two seasons those memories stretch until a day counts as this many periods, or a quiet
 night would narrow the sets of the next day."""
 _OWN_SHARE = 0.8
@@ -28,6 +28,10 @@ _SHARED_MEMORY = 40.0
 """What all series share is learned over about this many periods."""
 _LARGEST_RATIO = 5.0
 """One error counts there as at most this many times the size that was expected."""
+_USUAL_RATIO = 0.85
+"""An error is about this share of its scale, which is widened by doubt."""
+_MEMORY_WITHIN_DAYS = 100.0
+"""With two seasons, each step's growth is learned over about this many of its errors."""
 
 
 def means_by(groups: Ints, values: Floats, count: int) -> Floats:
@@ -87,13 +91,25 @@ class Scales:
             np.maximum(scales * self.by_step[steps], 1e-9 * np.maximum(levels, 1e-20))
         )
 
-    def learned(self, issued: Forecasts, sizes: Floats) -> "Scales":
+    def _by_step(self, ratios: Floats, usual: Floats, periods: Floats, seasons: Seasons) -> Floats:
+        """Each step's factor, moved by its mean ratio of error to scale in one period.
+
+        That ratio is compared with the `usual` one of the period's other steps. Data finer than a
+        day is not forecast from every period, so a period may have no other steps.
+        """
+        memory = _MEMORY_WITHIN_DAYS if seasons.are_two else _SHARED_MEMORY
+        spans = np.minimum(periods + 4, memory)[:, None]
+        if seasons.are_two:
+            return np.asarray(self.by_step * np.exp(np.nan_to_num(ratios - _USUAL_RATIO) / spans))
+        return np.asarray(self.by_step * (1 + np.nan_to_num(ratios / usual - 1) / spans))
+
+    def learned(self, issued: Forecasts, sizes: Floats, seasons: Seasons) -> "Scales":
         """What the series have in common, after the sizes of one period's errors."""
         steps, count = issued.wanted.steps - 1, len(self.periods)
         periods = self.periods + (np.bincount(steps, minlength=count) > 0)
         relative = np.minimum(sizes / issued.scales, _LARGEST_RATIO)
-        beyond = np.nan_to_num(means_by(steps, relative, count) / relative.mean(axis=0) - 1)
-        by_step = self.by_step * (1 + beyond / np.minimum(periods + 4, _SHARED_MEMORY)[:, None])
+        of_steps = means_by(steps, relative, count)
+        by_step = self._by_step(of_steps, relative.mean(axis=0), periods, seasons)
         gain, steady = 1 / min(periods.max() + 1, _SHARED_MEMORY / 2), issued.units > 0
         ratios = np.minimum(
             sizes / self.by_step[steps] / issued.units / self.by_unit, _LARGEST_RATIO

@@ -109,6 +109,15 @@ def test_a_scale_follows_half_of_a_phases_excess_after_eight_seasons():
     assert (hard / easy).item() == pytest.approx(1.25 / 0.75, rel=0.01)
 
 
+def test_errors_grow_with_the_step_though_each_hour_is_forecast_only_once():
+    learner, shared, sizes = learner_of(wandering(1), 3), Scales.start(3, 1), [1.0, 4.0, 9.0]
+    issued = [forecast(learner, [100], 59, step) for step in (1, 2, 3)]
+    for step in [0, 1, 2] * 300:
+        scaled = replace(issued[step], scales=np.mean(sizes) / 0.85 * shared.by_step[[step]])
+        shared = shared.learned(scaled, column(sizes[step]), Seasons(168, 24))
+    assert shared.by_step.ravel() == pytest.approx(sizes / np.mean(sizes), rel=0.05)
+
+
 def test_a_correction_is_a_ridge_regression_in_scales():
     issued = forecast(learner_of(wandering(4)), [100] * 4, 59)
     regressors = np.zeros((4, 1, REGRESSORS))
