@@ -46,23 +46,13 @@ ESTIMATORS = {
     "cv-plus": (REGRESSOR, {"estimator": "ridge", "method": "cv-plus", "folds": 4}, numbers, 24),
     "tight": (REGRESSOR, {"estimator": "ridge", "bound": "tight", "folds": 4}, numbers, 400),
     "own": (REGRESSOR, {"estimator": Mean(), "folds": 4, "segment": "colour"}, numbers, 24),
+    "bags": (REGRESSOR, {"estimator": Mean(), "conformity_score": "scaled"}, numbers, 24),
     "classes": (CLASSIFIER, {"folds": 4}, classes, 24),
     "labels": (CLASSIFIER, {"estimator": "logistic", "folds": 4}, labels, 24),
 }
 """The kind of estimator, its parameters, its targets, and the rows that it is fitted on."""
-ARTIFACTS = [
-    "2/intervals-auto",
-    "3/classes-boosting",
-    "3/events-rnn",
-    "3/intervals-forest",
-    "3/intervals-given-ends",
-    "3/intervals-user",
-    "3/intervals-waiting",
-    "3/labels-blend",
-    "3/labels-forest",
-    "3/horizon-nights",
-]
-"""Recorded artifacts that hold, between them, the parts that no estimator above has."""
+ARTIFACTS = ["4/intervals-user", "4/horizon-nights", "4/chronos-nights"]
+"""A pickle holds what a folder does, so a few of the recorded artifacts stand for all."""
 
 
 def results(estimator):

@@ -12,7 +12,7 @@ import pytest
 import cvcrc_cli as cv
 from cvcrc_cli.jobs.storage import migrations
 from cvcrc_cli.jobs.storage.kinds import KINDS
-from tests.formats import nights, other_alphas, record, tracked, waiting
+from tests.formats import decisions, nights, other_alphas, record, tracked, waiting
 from tests.formats.record import AS_JSON
 from tests.support import calibrate, linear_table
 
@@ -109,6 +109,15 @@ def test_a_recorded_tight_bound_keeps_its_level_at_other_alphas(case):
     found = other_alphas.at_each_alpha(cv.load(case / "artifact"))
     expected = json.loads((case / "alphas.json").read_text())
     assert found == {alpha: ends and pytest.approx(ends) for alpha, ends in expected.items()}
+
+
+@recorded("*/*-decisions")
+def test_a_recorded_artifact_gives_the_p_values_and_the_picks_that_it_gave(case):
+    claim, artifact = decisions.CASES[case.name][2], cv.load(case / "artifact")
+    found = decisions.decisions(artifact, claim, case / "new.csv")
+    expected = json.loads((case / "decisions.json").read_text())
+    assert found == {key: pytest.approx(values) for key, values in expected.items()}
+    assert any(found["selected"])
 
 
 def test_every_kind_of_part_is_recorded_or_will_be_at_the_next_release(cvcrc):
