@@ -54,10 +54,9 @@ class Printer:
         elif not self.quiet:
             for note in () if "conditions" in figures else figures.get("notes", ()):
                 _print(f"Note: {note}", sys.stderr)  # A calibration's are part of its summary.
-            stream = sys.stderr if aside else sys.stdout
-            _print(terminal_text(self.command, figures), stream)
+            _print(terminal_text(self.command, figures), sys.stderr if aside else sys.stdout)
             if self.report:
-                _print(f"Wrote the report to {self.report}.", stream)
+                _print(f"Wrote the report to {self.report}.", sys.stderr)
 
     def _save(self, path: Path, figures: Report, data: str, model: str) -> None:
         if path.suffix.lower() == ".json":

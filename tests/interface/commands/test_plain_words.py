@@ -96,5 +96,5 @@ def test_evaluate_gives_the_error_and_what_no_features_would_give(calibrated):
     assert figures["no_features"] == calibrated("inspect data.cvcrc --json").json["no_features"]
     done = calibrated("evaluate data.cvcrc new.csv --report page.html")
     assert Path("page.html").read_text().count("with no features") == 2
-    assert done.out.endswith("Wrote the report to page.html.\n") and not done.err
+    assert done.err == "Wrote the report to page.html.\n"
     assert not calibrated("evaluate data.cvcrc new.csv --report page.html --quiet").err

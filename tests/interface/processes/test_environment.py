@@ -28,7 +28,7 @@ def test_an_empty_environment_with_nowhere_to_cache_works(cvcrc):
     bare = {"PYTHONPATH": str(ROOT), "LC_ALL": "C", "PYTHONUTF8": "0", "HOME": os.devnull}
     line = "calibrate data.csv --model ridge --score scaled --method cv-plus --report r.html"
     code, out, error = finish(start(line, env=bare))
-    assert (code, error) == (0, "")
+    assert (code, error) == (0, "Wrote the report to r.html.\n")
     assert "\x1b" not in out
     code, out, _ = finish(start("predict data.cvcrc data.csv", no_cache, env=bare))
     assert (code, out[:10]) == (0, "größe_pred")
