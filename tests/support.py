@@ -25,7 +25,9 @@ def settings(model="least-squares", score=None, task=None, loss=None, params=Non
         task=task,
         columns=build(cv.ColumnOptions),
         method=build(cv.MethodOptions),
-        model=cv.ModelOptions(name=model, score=score, params=params or {}),
+        model=cv.ModelOptions(
+            name=model, score=score, params=params or {}, prefit=flat.pop("prefit", False)
+        ),
         loss=build(cv.LossOptions, name=loss),
         events=build(cv.EventOptions),
         intervals=build(cv.IntervalOptions),

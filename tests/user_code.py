@@ -17,6 +17,12 @@ class Mean:
         return np.full(len(frame), self.mean)
 
 
+def trained_mean():
+    estimator = Mean()
+    estimator.fit(None, [0.5])
+    return estimator
+
+
 class Spy(Mean):
     """Records each frame that it is trained on, and each that it then predicts."""
 

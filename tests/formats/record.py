@@ -97,6 +97,14 @@ CASES = {
             **SPLIT,
         },
     ),
+    "intervals-prefit-user": (
+        mixed_table,
+        {"model": "tests.user_code:trained_mean", "prefit": True},
+    ),
+    "intervals-bags-user": (
+        regions,
+        {"model": "tests.user_code:Mean", "side": "each", "ids": ["key"]},
+    ),
     "classes-auto": (class_table, {"model": "auto", "score": "cumulative", **SPLIT}),
     "classes-logistic": (class_table, {"model": "logistic", "segment": "y", **TWO_FOLDS}),
     "classes-boosting": (class_table, {"method": "cv-plus", **BOOSTING}),
