@@ -10,7 +10,7 @@ import pandas as pd
 
 import cvcrc_cli as cv
 from cvcrc_cli.basics.notes import Notes
-from cvcrc_cli.calibration.fitting.fold_models import solve, train
+from cvcrc_cli.calibration.core import solve
 from cvcrc_cli.calibration.fitting.plan import make_plan
 from cvcrc_cli.calibration.prediction.tally import LOSS, SIZE, measure
 from cvcrc_cli.jobs.calibration import open_prepared
@@ -48,7 +48,7 @@ def run_methods(
         name: make_plan(prepared, replace(settings.method, **own)) for name, own in methods.items()
     }
     trained, task = (
-        train(prepared, next(iter(plans.values())), SERIAL),
+        prepared.train(next(iter(plans.values())), SERIAL),
         prepared.task,
     )
     with open_table(new, cv.ReadOptions(), Notes()) as table:

@@ -98,7 +98,7 @@ def ours(name: str, classes: bool, way: dict, x, y, new_x, new_y) -> dict[str, f
     with ExitStack() as forced:
         if folds := way.pop("bags", None):
             forced.enter_context(patch("cvcrc_cli.models.learners.base.FOLDS_OF_BAGS", folds))
-            forced.enter_context(patch("cvcrc_cli.conformal.methods.cv.UNITS_FOR_FEW_FOLDS", 1e9))
+            forced.enter_context(patch("cvcrc_cli.models.designs.refits.UNITS_FOR_FEW_FOLDS", 1e9))
         model, seconds = timed(kind(ESTIMATORS[name][classes], n_jobs=1, **way).fit, x, y)
     if classes:
         return {**set_figures(model.predict_set(new_x), model.classes_, new_y), "time": seconds}

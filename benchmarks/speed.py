@@ -25,7 +25,7 @@ import cvcrc_cli as cv
 from benchmarks.common import print_table, public_table, split_rows
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.threads import map_in_order, worker_count
-from cvcrc_cli.calibration.fitting.fold_models import solve, train
+from cvcrc_cli.calibration.core import solve
 from cvcrc_cli.calibration.fitting.plan import make_plan
 from cvcrc_cli.calibration.fitting.prepared_data import prepare_table, put_in_order
 from cvcrc_cli.models.learners.tree_export import export_boosting
@@ -135,7 +135,7 @@ def fit_ridge(data: pa.Table, folds: int | str, score: str, repeats: int) -> Cos
     def fit() -> None:
         prepared = put_in_order(unordered, worker_count(None))
         plan = make_plan(prepared, settings.method)
-        solve(train(prepared, plan, cv.Compute()), plan)
+        solve(prepared.train(plan, cv.Compute()), plan)
 
     return timed(fit, repeats)
 

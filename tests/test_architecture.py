@@ -1,4 +1,6 @@
 import ast
+import subprocess
+import sys
 
 import pytest
 
@@ -12,13 +14,19 @@ LAYERS = {
         "jobs",
         "timeseries",
         "calibration",
-        "conformal",
         "models",
-        "tables",
+        "tables conformal",
     ],
     "interface": ["commands api", "reports"],
-    "calibration": ["fitting", "prediction", "monitoring", "artifact", "rule chunk donors"],
-    "conformal": ["methods", "losses", "tasks"],
+    "calibration": [
+        "fitting",
+        "prediction",
+        "monitoring",
+        "artifact core",
+        "chunk donors losses",
+        "tasks",
+    ],
+    "conformal": ["rule", "methods", "losses", "spaces", "scores"],
     "timeseries": ["labels reach", "rows panels", "tracking forecasters", "series"],
 }
 """For a folder, its parts from the top down. Those on one floor do not import each other, and
@@ -91,11 +99,22 @@ def test_there_are_few_layers_and_every_top_folder_has_its_place():
     assert {path.name for path in (ROOT / "tests").iterdir()} >= rooms - {"__main__"}
 
 
-def test_the_mathematics_knows_nothing_of_tables_or_learners():
-    mathematics = [m for m in MODULES if m.startswith("conformal.") and m.count(".") == 1]
-    used = {name for module in mathematics for name in imports(MODULES[module])}
+def test_the_mathematics_needs_only_numpy():
+    modules = [f"cvcrc_cli.{m}" for m in MODULES if m.startswith("conformal.") and "__" not in m]
+    code = f"import sys, {', '.join(modules)}; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT).split()
     others = ("pandas", "pyarrow", "sklearn", "cvcrc_cli.tables", "cvcrc_cli.models")
-    assert mathematics and not [name for name in used if name.startswith(others)]
+    assert len(modules) > 10 and not [name for name in loaded if name.startswith(others)]
+
+
+def test_the_core_runs_its_example_without_reading_a_table():
+    code = (
+        "import doctest, sys; from cvcrc_cli.calibration import core;"
+        "print(*doctest.testmod(core), *sys.modules)"
+    )
+    said = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT).split()
+    assert said[0] == "0" and int(said[1]) > 10
+    assert not [name for name in said if name.startswith(("pandas", "pyarrow", "cvcrc_cli.tables"))]
 
 
 def test_the_core_reads_nothing_that_only_a_tracked_artifact_has():

@@ -13,7 +13,8 @@ from cvcrc_cli.basics.limits import MOST_EVENTS, MOST_FOLDS, MOST_STEPS
 Number = float | str | Fraction
 """A number, or text such as `"1/6"`. A float counts as the decimal that it prints as."""
 
-BoundName = Literal["paper", "tight"]
+BoundName = Literal["auto", "paper", "tight"]
+"""With "auto" it is the paper's where the folds are named, and otherwise the better one."""
 Side = Literal["both", "upper", "lower", "each"]
 ONE_SIDED = ("upper", "lower")
 
@@ -23,8 +24,6 @@ class _Default(str):
 
 
 USUAL_SHARE = _Default("0.5")
-USUAL_BOUND: Any = _Default("paper")
-"""It is the paper's where the folds are named, and otherwise whichever gives the higher level."""
 
 
 def exact(value: Number, option: str) -> Fraction:
@@ -130,7 +129,7 @@ class MethodOptions:
 
     alpha: Number = "0.1"
     method: str = "cv"
-    bound: BoundName = USUAL_BOUND
+    bound: BoundName = "auto"
     folds: int | Literal["auto", "loo"] = "auto"
     validation_share: Number = USUAL_SHARE
     seed: int = 0
@@ -160,10 +159,6 @@ class MethodOptions:
                 f"--bound tight is proved for --method cv only, not for {self.method}.",
                 "Drop --bound tight, or use --method cv.",
             )
-
-    @property
-    def names_a_bound(self) -> bool:
-        return not isinstance(self.bound, _Default)
 
 
 @checked_options

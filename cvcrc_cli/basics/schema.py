@@ -66,6 +66,12 @@ class Features:
     original: Original | None = None
     """The same rows as a Python caller gave them. Rows that are altered here have none."""
 
+    @classmethod
+    def of(cls, numbers: Floats) -> "Features":
+        """A matrix of plain numbers, whose columns are named by their places."""
+        names = (f"x{place}" for place in range(numbers.shape[1]))
+        return cls(numbers, tuple(Column(name, Kind.NUMBER) for name in names))
+
     def __len__(self) -> int:
         return len(self.values)
 

@@ -9,14 +9,14 @@ import numpy as np
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.basics.errors import counted, listed, quoted
 from cvcrc_cli.basics.options import Number, exact
-from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.basics.schema import Column, Features
 from cvcrc_cli.calibration.chunk import Chunk, Predicted
 from cvcrc_cli.calibration.donors import Donors
-from cvcrc_cli.calibration.rule import Rule
+from cvcrc_cli.calibration.tasks.base import Task
 from cvcrc_cli.conformal.levels import Budget
-from cvcrc_cli.conformal.losses.base import Loss
-from cvcrc_cli.conformal.tasks.base import Task
+from cvcrc_cli.conformal.losses import Loss
+from cvcrc_cli.conformal.predictions import RawPredictions
+from cvcrc_cli.conformal.rule import Rule
 from cvcrc_cli.models.fitted.ensemble import FoldModels
 from cvcrc_cli.tables.cells.keys import BETWEEN_PARTS, Keys
 from cvcrc_cli.tables.table import Conventions, Table

@@ -6,9 +6,9 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Bools, Ints
 from cvcrc_cli.basics.errors import DataError
-from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.basics.schema import Features
-from cvcrc_cli.conformal.tasks.base import Rows
+from cvcrc_cli.calibration.tasks.base import Rows
+from cvcrc_cli.conformal.predictions import RawPredictions
 from cvcrc_cli.tables.table import Batch
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints, rows_by_value
 from cvcrc_cli.basics.schema import Column, Features, Kind
 from cvcrc_cli.basics.threads import one_thread_each
-from cvcrc_cli.conformal.tasks.base import Task
+from cvcrc_cli.calibration.tasks.base import Task
 from cvcrc_cli.models.fitted.preprocessing import MOST_LEVELS
 
 FILLINGS = 8

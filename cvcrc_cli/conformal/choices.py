@@ -1,46 +1,21 @@
-"""Scores for classes and labels, and the sets chosen by them."""
+"""Sets of classes or labels, which are chosen by their scores."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Bools, Floats, take_rows
+from cvcrc_cli.conformal.threshold import is_shared
 
 LARGEST_SCORE = 1.0
 """The score of probability 0 and of nothing else, and so that of a class never seen."""
 
-_NEXT_LARGEST = np.nextafter(LARGEST_SCORE, 0.0)
 _ROUNDING = 1e-10
-
-
-def probability_scores(probabilities: Floats) -> Floats:
-    return _reserving_largest(1 - probabilities, probabilities)
-
-
-def cumulative_scores(probabilities: Floats) -> Floats:
-    """The probability of all likelier classes, plus half of the class's own.
-
-    Adaptive prediction sets count a random share of the class's own probability. Half is the mean
-    of that share, and keeps predictions repeatable.
-    """
-    order = np.argsort(-probabilities, axis=-1, kind="stable")
-    descending = np.take_along_axis(probabilities, order, axis=-1)
-    before = np.cumsum(descending, axis=-1) - descending
-    # Equally likely classes get equal scores, whatever their names.
-    before[..., 1:][descending[..., 1:] == descending[..., :-1]] = 0.0
-    scores = np.empty_like(probabilities)
-    ranked = np.maximum.accumulate(before, axis=-1) + descending / 2
-    np.put_along_axis(scores, order, ranked, axis=-1)
-    return _reserving_largest(scores, probabilities)
 
 
 def leniently(scores: Floats) -> Floats:
     """A probability's last bits depend on the size of its batch, and must not break a tie."""
     return np.where(scores < LARGEST_SCORE, scores - _ROUNDING, scores)
-
-
-def _reserving_largest(scores: Floats, probabilities: Floats) -> Floats:
-    return np.where(probabilities > 0, np.clip(scores, 0.0, _NEXT_LARGEST), LARGEST_SCORE)
 
 
 @dataclass(frozen=True)
@@ -54,8 +29,10 @@ class ChoiceSets:
     @classmethod
     def below(cls, scores: Floats, thresholds: Floats) -> "ChoiceSets":
         """The union over models. `scores` is models by rows by classes."""
-        members = leniently(scores.min(axis=0)) <= thresholds
-        anything = np.broadcast_to(thresholds >= LARGEST_SCORE, members.shape).all(axis=1)
+        scores = scores.min(axis=0, keepdims=True) if is_shared(thresholds) else scores
+        members = np.asarray((leniently(scores) <= thresholds).any(axis=0))
+        highest = np.array(thresholds, ndmin=3).max(axis=0)
+        anything = np.broadcast_to(highest >= LARGEST_SCORE, members.shape).all(axis=1)
         return cls(members, np.asarray(anything))
 
     take = take_rows

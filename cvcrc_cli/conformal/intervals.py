@@ -1,4 +1,4 @@
-"""Scores for numbers, and the union of the models' closed intervals."""
+"""Sets of numbers: the union of the models' closed intervals."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,15 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
+from cvcrc_cli.conformal.threshold import is_shared
 
 _ROUNDING = 2.0**-44
 """Ends move out by this share, so that a value that ties with the threshold stays in. It covers a
 score's own rounding, and a prediction's, which depends on the size of the batch."""
-
-
-def residual_scores(truth: Floats, centres: Floats, scales: Floats) -> Floats:
-    """With a scale of 1, the full width of the interval that just holds the truth."""
-    return np.asarray(2 * np.abs(truth - centres) / scales)
 
 
 def interval_scores(
@@ -70,7 +66,7 @@ class Unions:
         With `whole`, each interval reaches the first whole number that would enter it. Where the
         sides' scales differ, that may not be the nearest, which a larger set could then lose.
         """
-        if len(above) == 1 and len(centres) > 2:
+        if len(above) == 1 and is_shared(thresholds) and len(centres) > 2:
             # Intervals of one width leave no gap if the outermost two meet, and those then suffice.
             outermost = np.stack([centres.min(axis=0), centres.max(axis=0)])
             meet = np.ptp(outermost, axis=0) <= (below + above) / 2 * thresholds

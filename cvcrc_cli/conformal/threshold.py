@@ -70,6 +70,11 @@ def _first(indices: range, passes: Callable[[int], bool]) -> int:
     return low
 
 
+def is_shared(thresholds: Floats) -> bool:
+    """Whether thresholds, which broadcast to models by rows by outputs, are one for all models."""
+    return thresholds.ndim < 3 or len(thresholds) == 1
+
+
 def exact_mean(denominators: Ints, units: int) -> Callable[[Floats | Ints], Fraction]:
     """A function for the sum of numerators[i] / denominators[i] over rows, per unit."""
     distinct, which = denominators[:1], np.arange(0)

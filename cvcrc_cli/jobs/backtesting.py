@@ -24,7 +24,7 @@ from cvcrc_cli.calibration.artifact import Artifact
 from cvcrc_cli.calibration.fitting.prepared_data import read_targets, roles_in
 from cvcrc_cli.calibration.fitting.summary import Calibration
 from cvcrc_cli.calibration.prediction.output_rows import OutputRows
-from cvcrc_cli.conformal.tasks.classes import Classes, class_type_of
+from cvcrc_cli.calibration.tasks.classes import Classes, class_type_of
 from cvcrc_cli.tables.cells.ordering import read_local_times
 from cvcrc_cli.tables.cells.words import read_words
 from cvcrc_cli.tables.roles import Roles

@@ -8,10 +8,7 @@ from typing import Any
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Compute, ReadOptions, Settings
 from cvcrc_cli.basics.threads import worker_count
-from cvcrc_cli.calibration.artifact import Artifact, DriftSummary
-from cvcrc_cli.calibration.fitting.examples import Examples
-from cvcrc_cli.calibration.fitting.fold_models import solve, train
-from cvcrc_cli.calibration.fitting.plan import make_plan
+from cvcrc_cli.calibration.artifact import Artifact
 from cvcrc_cli.calibration.fitting.prepared_data import (
     Prepared,
     PreparedData,
@@ -19,15 +16,12 @@ from cvcrc_cli.calibration.fitting.prepared_data import (
     put_in_order,
     roles_in,
 )
-from cvcrc_cli.calibration.fitting.repeats import check_copies
-from cvcrc_cli.calibration.fitting.replicates import warn_of_replicates
 from cvcrc_cli.calibration.fitting.segment_as_target import (
     Result,
     doubtful_segment,
     with_either_target,
 )
-from cvcrc_cli.calibration.fitting.summary import Calibration, unreported
-from cvcrc_cli.calibration.monitoring import drift
+from cvcrc_cli.calibration.fitting.summary import Calibration, calibrate_prepared
 from cvcrc_cli.jobs.storage.folder import locked
 from cvcrc_cli.jobs.storage.saving import load, save, save_locked
 from cvcrc_cli.tables.roles import Roles
@@ -74,7 +68,7 @@ def calibrate(
     if settings.columns.time:
         return reported(_calibrate_in_time(data, settings, read, compute)[0])
     return run_on_table(
-        data, settings, read, compute, lambda rows: calibrate_prepared(rows, settings, compute)
+        data, settings, read, compute, lambda rows: calibrate_prepared(rows, compute)
     )
 
 
@@ -94,20 +88,6 @@ def recalibrate(
         before = resumable(load(folder, trust=True))
         save_locked(artifact := _resumed(calibration, history, before, compute, False), folder)
     return artifact
-
-
-def calibrate_prepared(prepared: PreparedData, settings: Settings, compute: Compute) -> Artifact:
-    """Plan the folds of rows that have no order in time, train their models, and solve."""
-    rows_per_copy = check_copies(prepared.examples, prepared.table.notes)
-    warn_of_replicates(prepared, has_copies=rows_per_copy > 1)
-    plan = make_plan(prepared, settings.method)
-    trained = train(prepared, plan, compute)
-    rule, summary = (
-        solve(trained, plan),
-        _drift_summary(prepared.examples, plan.seed, rows_per_copy),
-    )
-    artifact = replace(unreported(prepared, trained, rule, summary), donors=prepared.donors())
-    return Calibration.of(artifact, prepared, plan, trained, rule).reported()
 
 
 def _calibrate_in_time(
@@ -168,14 +148,3 @@ def open_prepared(
     data: Data, settings: Settings, read: ReadOptions, compute: Compute
 ) -> PreparedData:
     return run_on_table(data, settings, read, compute, lambda prepared: prepared)
-
-
-def _drift_summary(examples: Examples, seed: int, rows_per_copy: float) -> DriftSummary:
-    if examples.groups is None:
-        return drift.summarise(examples.features, rows_per_copy, None)
-    sizes = examples.unit_sizes
-    one_of_each = examples.features.take(
-        examples.unit_starts + examples.random(seed).integers(sizes)
-    )
-    # A later table that does not name its groups is taken to have only the largest.
-    return drift.summarise(examples.features, float(sizes.max()), one_of_each, examples.groups)

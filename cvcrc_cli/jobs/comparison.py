@@ -9,9 +9,7 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.errors import OptionError
-from cvcrc_cli.basics.folds import TRAIN_ONLY
 from cvcrc_cli.basics.options import (
-    USUAL_BOUND,
     USUAL_SHARE,
     CompareOptions,
     Compute,
@@ -21,17 +19,17 @@ from cvcrc_cli.basics.options import (
     exact,
 )
 from cvcrc_cli.basics.threads import one_thread_each
-from cvcrc_cli.calibration.fitting.examples import Examples
-from cvcrc_cli.calibration.fitting.fold_models import Trained, solve, train
-from cvcrc_cli.calibration.fitting.plan import Plan, make_plan
+from cvcrc_cli.calibration.core import Plan, Trained, solve
+from cvcrc_cli.calibration.examples import Examples
+from cvcrc_cli.calibration.fitting.plan import make_plan
 from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
 from cvcrc_cli.calibration.fitting.repeats import check_copies
 from cvcrc_cli.calibration.fitting.replicates import warn_of_replicates
 from cvcrc_cli.calibration.prediction.interval_measures import INTERVAL_KEYS, measure_intervals
 from cvcrc_cli.calibration.prediction.means import Means
 from cvcrc_cli.calibration.prediction.tally import measure
-from cvcrc_cli.calibration.rule import Rule
-from cvcrc_cli.conformal.folds import draw_folds
+from cvcrc_cli.conformal.folds import TRAIN_ONLY, draw_folds
+from cvcrc_cli.conformal.rule import Rule
 from cvcrc_cli.jobs.calibration import run_on_table
 from cvcrc_cli.tables.cells.words import Categorical
 from cvcrc_cli.tables.sources.opening import Data
@@ -39,7 +37,7 @@ from cvcrc_cli.timeseries.combinations import checked_with_time
 
 CANDIDATES: dict[str, dict[str, Any]] = {
     "split": {"method": "split", "bound": "paper"},
-    "cv": {"method": "cv", "bound": USUAL_BOUND},
+    "cv": {"method": "cv", "bound": "auto"},
     "cv-tight": {"method": "cv", "bound": "tight"},
     "cv-plus": {"method": "cv-plus", "bound": "paper"},
 }
@@ -141,9 +139,9 @@ def try_methods(
         except OptionError as error:
             results[name] = error
         else:  # Methods that draw the same folds share their models and predictions.
-            alike[plan.method.design][name] = plan
+            alike[plan.method.has_folds, plan.method.folds, plan.method.design][name] = plan
     for plans in alike.values():
-        trained = train(prepared, next(iter(plans.values())), compute)
+        trained = prepared.train(next(iter(plans.values())), compute)
         tests = _test(prepared, trained, [solve(trained, plan) for plan in plans.values()], test)
         for (name, plan), means in zip(plans.items(), tests, strict=True):
             bound, is_tight = (

@@ -14,7 +14,7 @@ from cvcrc_cli.calibration.prediction.interval_measures import interval_figures
 from cvcrc_cli.calibration.prediction.predictor import Predictor
 from cvcrc_cli.calibration.prediction.tally import LOSS, Tally
 from cvcrc_cli.conformal.confidence import fewest_for_confidence
-from cvcrc_cli.conformal.losses.base import count_units
+from cvcrc_cli.conformal.losses import count_units
 from cvcrc_cli.tables.sources.opening import Data
 
 _ROWS_TO_JUDGE_SIZE = 20

@@ -20,7 +20,7 @@ from cvcrc_cli.calibration.prediction.output_rows import OutputRows, asked_suffi
 from cvcrc_cli.calibration.prediction.p_values import PValues
 from cvcrc_cli.calibration.prediction.predictor import Predictor
 from cvcrc_cli.calibration.prediction.tally import Tally
-from cvcrc_cli.calibration.rule import Rule
+from cvcrc_cli.conformal.rule import Rule
 from cvcrc_cli.jobs.storage.folder import locked
 from cvcrc_cli.jobs.storage.saving import load, save_locked
 from cvcrc_cli.tables.output.writing import Write, holds_types, table_writer

@@ -57,8 +57,8 @@ def _command(artifact: Artifact) -> str:
     ]
     if artifact.loss.counts_misses:
         words.append(f"--alpha {float(artifact.rule.alpha):.6g}")
-    trained_nothing = artifact.rule.method.folds == 1 and report["held_out_rows"] == artifact.rows
-    words.append("--prefit" if trained_nothing and not inputs.given else "--method split")
+    is_trained = artifact.rule.method.design == "prefit" and not inputs.given
+    words.append("--prefit" if is_trained else "--method split")
     return " ".join(["cvcrc calibrate DATA", *words])
 
 

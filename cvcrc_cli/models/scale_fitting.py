@@ -1,11 +1,12 @@
 """Fitting a score's scale to a training set's own out-of-sample residuals."""
 
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
-from cvcrc_cli.basics.predictions import RawPredictions
+from cvcrc_cli.conformal.predictions import RawPredictions
+from cvcrc_cli.conformal.scores.base import Score
 from cvcrc_cli.models.adaptive_scale import fit_smooth_scale
 from cvcrc_cli.models.fitted.ensemble import FoldModels
 from cvcrc_cli.models.fitted.scales import Scale, TargetScale
@@ -33,22 +34,22 @@ def fit_row_scale(training: TrainingSet, out_of_sample: Floats) -> Fitted:
     return scale, RawPredictions(out_of_sample[None], above[None], lower_scales=below[None])
 
 
-SCALES: dict[str, Callable[[TrainingSet, Floats], Fitted]] = {
-    "scaled": fit_target_scale,
-    "adaptive": fit_row_scale,
-}
+def fit_scale(score: Score[Any] | None, training: TrainingSet, out_of_sample: Floats) -> Fitted:
+    """The scale that this score asks for."""
+    fit = fit_row_scale if score and score.scale == "by row" else fit_target_scale
+    return fit(training, out_of_sample)
 
 
 def with_scale(
-    learner: Learner, fit: Fit, score: str, data: TrainingSet, rows: Ints
+    learner: Learner, fit: Fit, score: Score[Any] | None, data: TrainingSet, rows: Ints
 ) -> tuple[FoldModels, RawPredictions]:
     """A model of these rows beside its scale, and out-of-sample predictions for the first rows."""
-    centres = fit.out_of_sample
+    centres, is_scaled = fit.out_of_sample, score and score.scale
     if centres is None:
         learner = fit.successor or learner
-        centres = learner.cross_predict(data.take(rows)) if score in SCALES else data.targets[:0]
+        centres = learner.cross_predict(data.take(rows)) if is_scaled else data.targets[:0]
     centres = centres[:SCALE_ROWS]
-    if score not in SCALES:
+    if not is_scaled:
         return FoldModels((fit.model,), ()), RawPredictions(centres[None], np.ones((1, 1, 1)))
-    scale, predicted = SCALES[score](data.take(rows[: len(centres)]), centres)
+    scale, predicted = fit_scale(score, data.take(rows[: len(centres)]), centres)
     return FoldModels((fit.model,), (scale,)), predicted

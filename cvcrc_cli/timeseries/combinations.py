@@ -20,7 +20,7 @@ def _conflicts_with_time(settings: Settings) -> Conflicts:
     for_exchangeable_rows = given_flags(
         {
             "--method": method.method != usual.method,
-            "--bound": method.bound != usual.bound,
+            "--bound": method.bound == "tight",
             "--confidence": method.confidence is not None,
             "--validation-share": method.validation_share != usual.validation_share,
         }

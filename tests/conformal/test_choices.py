@@ -1,16 +1,17 @@
 import numpy as np
 import pytest
 
-from cvcrc_cli.conformal.choices import ChoiceSets, cumulative_scores, probability_scores
+from cvcrc_cli.conformal.choices import ChoiceSets
+from cvcrc_cli.conformal.scores.probability import Cumulative, Probability
 
 
-@pytest.mark.parametrize("score", [probability_scores, cumulative_scores])
+@pytest.mark.parametrize("score", [Probability().of, Cumulative().of])
 def test_only_probability_zero_has_the_largest_score(score):
     assert (score(np.array([1.0, 1e-30, 0.0])) == 1).tolist() == [False, False, True]
 
 
 def test_cumulative_scores_count_likelier_classes_and_treat_ties_alike():
-    scores = cumulative_scores(np.array([[0.2, 0.5, 0.1, 0.2]]))
+    scores = Cumulative().of(np.array([[0.2, 0.5, 0.1, 0.2]]))
     assert scores[0] == pytest.approx([0.6, 0.25, 0.95, 0.6])
 
 
@@ -22,7 +23,7 @@ def test_a_set_is_the_union_over_models_and_any_class_at_the_largest_score():
 
 
 def test_a_probabilitys_score_is_one_less_it():
-    assert probability_scores(np.array([0.75, 0.25])).tolist() == [0.25, 0.75]
+    assert Probability().of(np.array([0.75, 0.25])).tolist() == [0.25, 0.75]
 
 
 def test_a_tie_survives_rounding_but_probability_zero_gets_no_leeway():

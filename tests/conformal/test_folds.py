@@ -5,9 +5,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cvcrc_cli.basics.folds import TRAIN_ONLY, rows_by_fold
-from cvcrc_cli.conformal.folds import automatic_folds, draw_folds, shared_folds, validation_units
+from cvcrc_cli.conformal.folds import (
+    TRAIN_ONLY,
+    draw_folds,
+    rows_by_fold,
+    validation_units,
+)
 from cvcrc_cli.conformal.levels import Budget
+from cvcrc_cli.models.designs.refits import automatic_folds
+from cvcrc_cli.models.designs.trunk import shared_folds
 from tests.conformal.test_levels import TENTH, alphas
 
 

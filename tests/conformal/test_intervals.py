@@ -6,7 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cvcrc_cli.conformal.intervals import Unions, interval_scores, residual_scores, rounded
+from cvcrc_cli.conformal.intervals import Unions, interval_scores, rounded
+from cvcrc_cli.conformal.predictions import RawPredictions
+from cvcrc_cli.conformal.scores.residual import Residual
 
 
 @given(st.lists(st.tuples(st.integers(0, 30), st.integers(0, 6)), min_size=1, max_size=8))
@@ -32,7 +34,7 @@ numbers = st.floats(-1e12, 1e12).filter(lambda value: value == 0 or abs(value) >
 @given(numbers, numbers, st.floats(1e-6, 1e6))
 def test_rounding_never_pushes_out_a_value_whose_score_is_the_threshold(truth, centre, scale):
     centres, scales = np.full((1, 1, 1), centre), np.full((1, 1, 1), scale)
-    threshold = residual_scores(np.array(truth), centres, scales)
+    threshold = Residual().scores(RawPredictions(centres, scales), np.array(truth))
     union = Unions.around(centres, scales, scales, threshold[0])
     assert union.holds(np.array([[truth]])).item()
     assert union.sizes.item() == pytest.approx(2 * abs(truth - centre), 1e-12, 1e-12 * abs(centre))

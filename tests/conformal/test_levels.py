@@ -7,8 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cvcrc_cli.conformal.levels import Budget
-from cvcrc_cli.conformal.worst_fold import chances_of_reaching, worst_fold_charge
+from cvcrc_cli.conformal.levels import Budget, chances_of_reaching, worst_fold_charge
 
 TENTH = Budget(Fraction(1, 10))
 alphas = st.fractions(Fraction(1, 200), Fraction(9, 10), max_denominator=200)

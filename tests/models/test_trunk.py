@@ -8,13 +8,15 @@ import pytest
 from sklearn.linear_model import Ridge
 
 import cvcrc_cli as cv
-from cvcrc_cli.basics.folds import TRAIN_ONLY
-from cvcrc_cli.conformal.folds import shared_folds
+from cvcrc_cli.basics.notes import Notes
+from cvcrc_cli.conformal.folds import TRAIN_ONLY
 from cvcrc_cli.conformal.intervals import Unions
 from cvcrc_cli.conformal.levels import Budget
+from cvcrc_cli.conformal.scores import SCORES
 from cvcrc_cli.jobs.calibration import open_prepared
+from cvcrc_cli.models.designs.base import Work
+from cvcrc_cli.models.designs.trunk import Trunk, shared_folds, without_each_fold
 from cvcrc_cli.models.learners.auto.learner import Auto
-from cvcrc_cli.models.trunk import train_with_trunk, without_each_fold
 from tests.support import SERIAL, calibrate, class_table, label_table, linear_table, settings
 from tests.validity.simulating import simulate
 
@@ -45,7 +47,7 @@ def test_a_folds_model_ignores_what_its_fold_holds_and_learns_from_the_others(ta
     chosen = settings(targets=["y*"], **({"group": "pair"} if groups else {"ignore": ["pair"]}))
     prepared = open_prepared(rows, chosen, cv.ReadOptions(), SERIAL)
     examples, task = prepared.examples, prepared.task
-    data = examples.training_set(task.learning_targets(examples.truth), task.target_type)
+    data = examples.training_set(task)
     folds = np.where(np.arange(90) % 6 < 2, np.arange(90) // 6, TRAIN_ONLY)
     own, values = (folds == 3)[:, None], data.features.values
     changed = replace(
@@ -53,7 +55,9 @@ def test_a_folds_model_ignores_what_its_fold_holds_and_learns_from_the_others(ta
         features=replace(data.features, values=np.where(own, 1e15, values)),
         targets=np.where(own, 1e15 if score else 1 - data.targets, data.targets),
     )
-    fits = [train_with_trunk(Auto("auto", {}, 0), score, rows, folds) for rows in (data, changed)]
+    scorer = SCORES[score or "probability"]()
+    works = (Work(Auto("auto", {}, 0), scorer, rows, folds) for rows in (data, changed))
+    fits = [Trunk().fit(work, SERIAL, Notes()) for work in works]
     before, after = (fit.models.predict(data.features) for fit in fits)
     np.testing.assert_array_equal(after.centres[3], before.centres[3])
     np.testing.assert_array_equal(after.scales, before.scales)

@@ -13,10 +13,9 @@ from sklearn.tree import DecisionTreeRegressor
 
 import cvcrc_cli as cv
 from cvcrc_cli.calibration.fitting.combinations import checked_settings
-from cvcrc_cli.calibration.fitting.fold_models import train
 from cvcrc_cli.calibration.fitting.plan import make_plan
-from cvcrc_cli.conformal.folds import draw_bags
 from cvcrc_cli.jobs.calibration import open_prepared
+from cvcrc_cli.models.designs.bags import Bags
 from cvcrc_cli.models.learners import LEARNERS
 from tests import user_code
 from tests.support import SERIAL, calibrate, class_table, label_table, linear_table, settings
@@ -50,12 +49,12 @@ def planned(table, **options):
 def test_the_design_follows_from_the_sizes(rows, options, expected):
     table = linear_table(rows).assign(rare=np.arange(rows) < 100)
     method = planned(table, targets=["y"], **options)[1].method
-    assert (method.folds, method.bagged, method.bound) == expected
+    assert (method.folds, method.design == "bags", method.bound) == expected
 
 
 @pytest.mark.parametrize("units", [200, 1_000])
 def test_the_number_of_bags_is_binomial_as_the_proof_needs(units):
-    bags = [draw_bags(30, units, np.random.default_rng(seed)) for seed in range(2_000)]
+    bags = [Bags.drawn(30, units, np.random.default_rng(seed)).lacking for seed in range(2_000)]
     counts, lacking = np.array(list(map(len, bags))), np.vstack(bags).mean()
     assert counts.mean() == pytest.approx(60, abs=0.5) and counts.max() <= 90
     assert counts.var() == pytest.approx(60 * (1 - lacking), rel=0.1)
@@ -92,8 +91,8 @@ def test_a_folds_model_and_its_scale_ignore_whatever_the_fold_holds(kind, struct
         options |= {"group": "pair", "segment": "region"}
     model = GaussianNB() if kind in ("classes", "labels") else Ridge()
     prepared, plan = planned(table, model=model, **options)
-    plan, examples = replace(plan, bags=plan.bags[:24]), prepared.examples
-    fold = int(plan.bags.sum(axis=0).argmax())
+    plan, examples = replace(plan, design=Bags(plan.design.lacking[:24])), prepared.examples
+    fold = int(plan.design.lacking.sum(axis=0).argmax())
     own = (plan.assignment == fold)[:, None]
     features = replace(examples.features, original=None)
     changed = replace(
@@ -109,10 +108,10 @@ def test_a_folds_model_and_its_scale_ignore_whatever_the_fold_holds(kind, struct
             copy_numbers=np.where(twins, 0, examples.copy_numbers),
         )
     before, after = (
-        train(replace(prepared, examples=rows), plan, SERIAL).models.predict(features)
+        replace(prepared, examples=rows).train(plan, SERIAL).models.predict(features)
         for rows in (replace(examples, features=features), changed)
     )
-    assert plan.method.bagged and not np.allclose(before.centres, after.centres)
+    assert plan.method.design == "bags" and not np.allclose(before.centres, after.centres)
     np.testing.assert_allclose(after.centres[fold], before.centres[fold], rtol=1e-6)
     if kind in ("intervals", "copies"):
         np.testing.assert_allclose(after.scales[fold], before.scales[fold], rtol=1e-4)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cvcrc_cli.conformal.methods import split
+from cvcrc_cli.conformal import methods
 from tests.support import QUICK, calibrate, linear_table
 
 
@@ -39,7 +39,7 @@ def share_above_alpha(case, runs):
 def test_few_calibrations_exceed_alpha_and_many_would_without_the_correction(case, monkeypatch):
     runs = 100
     assert np.all(share_above_alpha(case, runs) <= 0.1 + 2 * (0.1 * 0.9 / runs) ** 0.5)
-    monkeypatch.setattr(split, "highest_safe_mean", lambda risk, *_: Fraction(risk))
+    monkeypatch.setattr(methods, "highest_safe_mean", lambda risk, *_: Fraction(risk))
     # A threshold that aims at alpha itself is too low about half of the time.
     assert np.all(share_above_alpha(case, 40) > 0.5 - 2 * (0.5 * 0.5 / 40) ** 0.5)
 

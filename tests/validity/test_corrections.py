@@ -10,8 +10,8 @@ import pytest
 import cvcrc_cli as cv
 from cvcrc_cli.conformal.cv_plus import ScorePool
 from cvcrc_cli.conformal.levels import Budget
-from cvcrc_cli.conformal.losses.missed import MissedShare
-from cvcrc_cli.conformal.methods.split import Split
+from cvcrc_cli.conformal.losses import MissedShare
+from cvcrc_cli.conformal.methods import Split
 from tests.support import SERIAL, calibrate
 from tests.validity.simulating import simulate
 

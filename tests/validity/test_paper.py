@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cvcrc_cli.calibration.fitting.examples import Examples
+from cvcrc_cli.calibration.examples import Examples
 from cvcrc_cli.conformal.levels import Budget
 from tests.support import calibrate, linear_table
 from tests.validity.simulating import simulate

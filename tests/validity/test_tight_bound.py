@@ -10,7 +10,7 @@ from itertools import combinations
 import pytest
 
 from cvcrc_cli.conformal.levels import Budget
-from cvcrc_cli.conformal.methods.cv import CrossValidation
+from cvcrc_cli.conformal.methods import CrossValidation
 
 
 def deals(rows, size):

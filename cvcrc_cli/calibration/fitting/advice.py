@@ -6,11 +6,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from cvcrc_cli.calibration.fitting.fold_models import Trained
+from cvcrc_cli.basics.errors import OptionError
+from cvcrc_cli.calibration.core import Plan, Trained
 from cvcrc_cli.calibration.fitting.held_out import mean_size, sample_of, segment_sample
-from cvcrc_cli.calibration.fitting.plan import Plan
+from cvcrc_cli.calibration.fitting.plan import planned, sizes_of
 from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
-from cvcrc_cli.calibration.rule import Rule
+from cvcrc_cli.conformal.rule import Rule
 from cvcrc_cli.conformal.threshold import smallest_threshold
 
 _LEAST_GAIN = 0.01
@@ -42,7 +43,7 @@ def _advise_on_the_bound(
     prepared: PreparedData, plan: Plan, trained: Trained, thresholds: Sequence[float]
 ) -> None:
     """Say how much smaller the held-out rows' sets would be with the tight bound."""
-    floors = trained.with_trunk_rows.curves if trained.with_trunk_rows else ()
+    floors = trained.floor.curves if trained.floor else ()
     tight = replace(plan.method, bound="tight").solve(trained.curves, plan.budget, floors)
     if tight is None or tight == thresholds:
         return
@@ -57,7 +58,7 @@ def _advise_on_the_bound(
         return
     gain, smaller = 1 - then / now, "narrower" if task.target_type.numeric else "smaller"
     change = f"about {gain:.0%} {smaller}" if 0 < gain < 1 else smaller
-    is_large = gain >= _LARGE_GAIN and not plan.bound_is_named
+    is_large = gain >= _LARGE_GAIN and prepared.settings.method.bound == "auto"
     (prepared.table.notes.warn if is_large else prepared.table.notes.assume)(
         f"With {plan.method.folds:,} folds the paper's bound leaves some of alpha unused. "
         f"--bound tight keeps the same guarantee, and would make these sets {change}."
@@ -66,8 +67,12 @@ def _advise_on_the_bound(
 
 def _advise_on_folds(prepared: PreparedData, plan: Plan, trained: Trained, segment: int) -> None:
     """Few folds leave much of alpha unspent."""
-    method, other, budget = plan.method, plan.without_folds, plan.budget
-    if not other:
+    method, options, budget = plan.method, prepared.settings.method, plan.budget
+    if prepared.roles.fold or not isinstance(options.folds, int):
+        return
+    try:
+        other = planned(prepared, sizes_of(prepared), replace(options, folds="auto"))
+    except OptionError:
         return
     level, higher = method.level(budget, segment), other.level(budget, segment)
     if higher - level < _NOTICEABLE_SHARE_OF_ALPHA * (budget.side_alpha - budget.least):

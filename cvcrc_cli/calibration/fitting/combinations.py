@@ -6,11 +6,11 @@ from dataclasses import replace
 from cvcrc_cli.basics.errors import OptionError
 from cvcrc_cli.basics.options import Settings, require_choice
 from cvcrc_cli.basics.usercode import names_code
+from cvcrc_cli.calibration.tasks import TASKS
 from cvcrc_cli.conformal.methods import METHODS
-from cvcrc_cli.conformal.tasks import TASKS
+from cvcrc_cli.conformal.scores import SCORES
 from cvcrc_cli.models.learners import GIVEN, check_model_name
 from cvcrc_cli.models.learners.estimators import loaded
-from cvcrc_cli.models.scale_fitting import SCALES
 
 Conflicts = Sequence[tuple[object, str, str]]
 """For each conflict: whether it arises, its cause, and a fix."""
@@ -113,7 +113,7 @@ def checked_settings(settings: Settings, first: Conflicts = (), last: Conflicts 
             f"Drop {for_folds}.",
         ),
         (
-            ready_made and settings.model.score in SCALES,
+            ready_made and (score := SCORES.get(settings.model.score or "")) and score.scale,
             f"{source} has no training set on which to fit --score {settings.model.score}.",
             "Drop --score.",
         ),

@@ -6,7 +6,7 @@ from typing import Any
 
 from cvcrc_cli.basics.errors import DataError, listed, quoted, with_reasons
 from cvcrc_cli.basics.schema import Column, Features, Kind
-from cvcrc_cli.conformal.tasks.base import Rows, Task
+from cvcrc_cli.calibration.tasks.base import Rows, Task
 from cvcrc_cli.tables.cells import screening
 from cvcrc_cli.tables.cells.adoption import adopt_notation
 from cvcrc_cli.tables.cells.features import read_predictions, side_by_side

@@ -8,21 +8,19 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints, rows_by_value
 from cvcrc_cli.basics.errors import quoted
-from cvcrc_cli.basics.folds import TRAIN_ONLY
-from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.basics.schema import TargetType
 from cvcrc_cli.calibration.artifact import Baseline
-from cvcrc_cli.calibration.fitting.fold_models import Trained
+from cvcrc_cli.calibration.core import Plan, Trained
 from cvcrc_cli.calibration.fitting.own_risk import risk_range
-from cvcrc_cli.calibration.fitting.plan import Plan
 from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
 from cvcrc_cli.calibration.monitoring.dates import warn_of_correlated_errors
 from cvcrc_cli.calibration.monitoring.leakage import warn_of_leakage, warn_of_recoding
 from cvcrc_cli.calibration.monitoring.shortfalls import Subset, SubsetCheck, warn_if_featureless
 from cvcrc_cli.calibration.prediction.tally import LOSS, SIZE, measure
-from cvcrc_cli.conformal.losses.base import HeldOutRows
+from cvcrc_cli.conformal.folds import TRAIN_ONLY
+from cvcrc_cli.conformal.losses import HeldOutRows
+from cvcrc_cli.conformal.predictions import RawPredictions
 from cvcrc_cli.conformal.threshold import smallest_threshold
-from cvcrc_cli.models.scale_fitting import SCALES
 
 _SAMPLED_ROWS = 20_000
 _SAMPLED_ROWS_OF_A_SMOOTH_LOSS = 1_000
@@ -45,7 +43,7 @@ def segment_sample(trained: Trained, segment: int) -> HeldOutRows:
 
 
 def mean_size(rows: HeldOutRows, threshold: float) -> float:
-    return float(rows.task.sizes(rows.sets(threshold))[0].mean())
+    return float(rows.space.sizes(rows.sets(threshold))[0].mean())
 
 
 def held_out_figures(
@@ -104,17 +102,13 @@ def own_risk(
 ) -> dict[str, float]:
     """An estimate of the range in which this one artifact's risk lies."""
     task, is_union = prepared.task, bool(thresholds) and len(trained.models.models) > 1
-    trained = trained.with_trunk_rows or trained
-    sample, features = sample_of(trained, trained.held_out), None
-    if is_union:
-        rows = np.flatnonzero(plan.assignment != TRAIN_ONLY)[sample]
-        features = prepared.examples.features.take(rows)
+    trained = trained.floor or trained
     solved = thresholds or _thresholds(prepared, plan, trained.held_out, trained.segments)
 
     def sets_of(predicted: RawPredictions, segments: Ints) -> Any:
         return task.sets_at(predicted, solved, prepared.inputs.segment_grid(task, segments))
 
-    return risk_range(trained, sample, features, sets_of)
+    return risk_range(trained, sample_of(trained, trained.held_out), is_union, sets_of)
 
 
 def _suggest_range(prepared: PreparedData, lower_ends: Floats) -> None:
@@ -138,15 +132,15 @@ def _thresholds(
     thresholds = np.full((len(plan.method.fold_sizes), plan.budget.sides), np.inf)
     for segment, members in rows_by_value(segments):
         level, theirs = plan.method.level(plan.budget, segment), rows.take(members)
-        curves = (prepared.loss.curve(replace(theirs, task=side)) for side in rows.task.sides)
+        curves = (prepared.loss.curve(replace(theirs, space=side)) for side in rows.space.sides)
         thresholds[segment] = [smallest_threshold(curve, level) for curve in curves]
     return list(thresholds.T.ravel())
 
 
 def _without_features(rows: HeldOutRows) -> HeldOutRows:
     """The same prediction for every row: each target's median, or each class's share."""
-    targets = rows.task.learning_targets(rows.truth)
-    if not rows.task.target_type.numeric:
+    targets = rows.space.learning_targets(rows.truth)
+    if not rows.space.target_type.numeric:
         # Noise breaks ties, as a useless model's would. A set would else take all or none of them.
         noise = 1 - 1e-6 * np.random.default_rng(0).random((1, *targets.shape))
         return replace(
@@ -154,19 +148,19 @@ def _without_features(rows: HeldOutRows) -> HeldOutRows:
         )
     centres = np.broadcast_to(np.median(targets, axis=0), (1, *targets.shape))
     scales = np.abs(targets - centres).mean(axis=1, keepdims=True)
-    scaled = (scales > 0) & (rows.task.score in SCALES)
+    scaled = (scales > 0) & bool(rows.space.scorer.scale)
     return replace(rows, predicted=RawPredictions(centres, np.where(scaled, scales, 1.0)))
 
 
 def _residuals(rows: HeldOutRows) -> Floats:
-    return np.asarray(rows.task.learning_targets(rows.truth) - rows.predicted.centres[0])
+    return np.asarray(rows.space.learning_targets(rows.truth) - rows.predicted.centres[0])
 
 
 def _error(rows: HeldOutRows) -> float:
     """The mean absolute error of numbers, or the Brier score of probabilities."""
     errors = _residuals(rows)
     by_row = (
-        np.abs(errors).mean(axis=1) if rows.task.target_type.numeric else (errors**2).sum(axis=1)
+        np.abs(errors).mean(axis=1) if rows.space.target_type.numeric else (errors**2).sum(axis=1)
     )
     return float(_mean(rows, by_row))
 
@@ -185,13 +179,13 @@ def _by_target(
         "no_features_size": _mean(rows, featureless_sizes),
         "no_features_error": _mean(rows, np.abs(_residuals(featureless))),
     }
-    entries = enumerate(rows.task.entries)
+    entries = enumerate(rows.space.entries)
     return {"targets": {name: {k: float(v[i]) for k, v in figures.items()} for i, name in entries}}
 
 
 def _accuracy(rows: HeldOutRows) -> float:
     probabilities = rows.predicted.centres[0]
-    if rows.task.target_type is TargetType.CLASSES:
+    if rows.space.target_type is TargetType.CLASSES:
         return float(_mean(rows, probabilities.argmax(axis=1) == rows.truth[:, 0]))
     return float(_mean(rows, np.mean((probabilities > 0.5) == rows.truth, axis=1)))
 
@@ -202,7 +196,7 @@ def _unit_starts(rows: HeldOutRows) -> Ints:
 
 
 def _subsets(check: SubsetCheck, rows: HeldOutRows, measures: Floats) -> list[Subset]:
-    task, starts = rows.task, _unit_starts(rows)
+    task, starts = rows.space, _unit_starts(rows)
     losses = measures[:, 2 : 2 + len(task.entries)]
     if task.target_type is TargetType.CLASSES:
         losses = np.where(task.learning_targets(rows.truth) > 0, measures[:, [LOSS]], np.nan)
@@ -219,7 +213,9 @@ def _subsets(check: SubsetCheck, rows: HeldOutRows, measures: Floats) -> list[Su
 def _signed_errors_and_scores(rows: HeldOutRows) -> Floats:
     first = slice(_ENTRIES_CHECKED_FOR_TIME)
     errors = _residuals(rows)
-    scores = rows.task.entry_scores(rows.truth, rows.predicted)
-    if rows.task.target_type is TargetType.LABELS:  # A label's score is no error where it is false.
+    scores = rows.space.entry_scores(rows.truth, rows.predicted)
+    if (
+        rows.space.target_type is TargetType.LABELS
+    ):  # A label's score is no error where it is false.
         scores = np.abs(errors)
     return np.hstack([errors[:, first], scores[:, first]])

@@ -1,38 +1,22 @@
-"""Which rows each model holds out, and the level to reach. All of it is settled before training."""
+"""Choosing the folds for a table, and refusing those that cannot reach alpha."""
 
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Bools, Ints
+from cvcrc_cli.basics.arrays import Ints
 from cvcrc_cli.basics.errors import DataError, OptionError, counted, quoted
-from cvcrc_cli.basics.folds import TRAIN_ONLY
 from cvcrc_cli.basics.limits import MOST_FOLDS
 from cvcrc_cli.basics.options import MethodOptions, exact
+from cvcrc_cli.calibration.core import Plan, draw
 from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
 from cvcrc_cli.calibration.fitting.remedies import remedy
-from cvcrc_cli.conformal.folds import draw_bags, draw_folds
-from cvcrc_cli.conformal.levels import Budget
-from cvcrc_cli.conformal.methods import METHODS
-from cvcrc_cli.conformal.methods.base import Method, Sizes
-from cvcrc_cli.models.learners import design_for
+from cvcrc_cli.conformal.folds import TRAIN_ONLY
+from cvcrc_cli.conformal.methods import METHODS, Method, Sizes
+from cvcrc_cli.models.designs import planned_method
+from cvcrc_cli.models.learners import learner_class
 from cvcrc_cli.models.learners.base import TableShape
-
-
-@dataclass(frozen=True)
-class Plan:
-    method: Method
-    budget: Budget
-    assignment: Ints
-    """Each row's fold."""
-    seed: int
-    without_folds: Method | None = None
-    """What leaving out `--folds` would have planned."""
-    bound_is_named: bool = False
-    bags: Bools | None = None
-    """Where the folds share bags: whether each bag lacks each fold."""
 
 
 def make_plan(prepared: PreparedData, options: MethodOptions) -> Plan:
@@ -40,32 +24,25 @@ def make_plan(prepared: PreparedData, options: MethodOptions) -> Plan:
     examples, budget = prepared.examples, prepared.budget(options.alpha)
     kind, sizes = METHODS[options.method], sizes_of(prepared)
     kind.require_proved(prepared.task, prepared.loss, grouped=prepared.inputs.has_groups)
-    segments, random = examples.segments[examples.unit_starts], examples.random(options.seed)
     if examples.folds is None:
         try:
-            method = _planned(prepared, sizes, options)
+            method = planned(prepared, sizes, options)
         except OptionError as error:
-            fix = remedy(options, sizes, budget, partial(_planned, prepared, sizes))
+            fix = remedy(options, sizes, budget, partial(planned, prepared, sizes))
             raise OptionError(error.cause, fix) from None
-        folds = draw_folds(segments, method.folds, method.fold_sizes, random)
     else:
         folds, name = examples.folds[examples.unit_starts], quoted(prepared.roles.fold)
         folds = folds if kind.has_folds else np.minimum(folds, 0)
+        segments = examples.segments[examples.unit_starts]
         given = _with_given_folds(kind, sizes, options, name, folds, segments)
         fix = f"Mark more {'folds' if kind.has_folds else 'rows'} in {name}. {_drawn_instead(name)}"
         method = _reaching_alpha(given, prepared, sizes, options, fix)
-    without_folds = None
-    if examples.folds is None and isinstance(options.folds, int):
-        with suppress(OptionError):
-            without_folds = _planned(prepared, sizes, replace(options, folds="auto"))
-    assignment = np.repeat(folds, examples.unit_sizes)
-    bags = draw_bags(method.folds, len(folds), random) if method.bagged else None
-    named = options.names_a_bound
-    return Plan(method, budget, assignment, options.seed, without_folds, named, bags)
+    return draw(examples, method, budget, options.seed)
 
 
-def _planned(prepared: PreparedData, sizes: Sizes, options: MethodOptions) -> Method:
-    method = METHODS[options.method].plan(sizes, options, prepared.budget(options.alpha))
+def planned(prepared: PreparedData, sizes: Sizes, options: MethodOptions) -> Method:
+    """The method with the folds that these options give, if it then reaches alpha."""
+    method = planned_method(sizes, options, prepared.budget(options.alpha))
     return _reaching_alpha(method, prepared, sizes, options)
 
 
@@ -74,7 +51,7 @@ def _reaching_alpha(
 ) -> Method:
     method = replace(
         method,
-        bound=method.bound or str(options.bound),
+        bound=method.bound or ("tight" if options.bound == "tight" else "paper"),
         confidence=None
         if options.confidence is None
         else exact(options.confidence, "--confidence"),
@@ -95,8 +72,11 @@ def sizes_of(prepared: PreparedData) -> Sizes:
     shape = TableShape(
         len(examples), sum(units), examples.features.columns, len(task.outputs), task.target_type
     )
-    design, names = design_for(prepared.model, shape), prepared.inputs.segments
-    return Sizes(units, names, prepared.unit_noun, prepared.ready_made, design)
+    named = units, prepared.inputs.segments, prepared.unit_noun
+    if prepared.ready_made:
+        return Sizes(*named, ("prefit",), 1)
+    learner = learner_class(prepared.settings.model, task.target_type)
+    return Sizes(*named, learner.designs(shape), learner.affordable_folds(shape))
 
 
 def _with_given_folds(

@@ -1,28 +1,40 @@
 """From a table to prepared data: the task, the loss, the columns and the examples."""
 
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Hashes, Ints, unlike_the_first
+from cvcrc_cli.basics.arrays import Ints, unlike_the_first
 from cvcrc_cli.basics.errors import DataError, OptionError, counted, listed, quoted
-from cvcrc_cli.basics.hashing import Block, coded_block, feature_hashes, row_hashes
-from cvcrc_cli.basics.options import ModelOptions, Number, Settings
+from cvcrc_cli.basics.hashing import feature_hashes
+from cvcrc_cli.basics.limits import require_memory
+from cvcrc_cli.basics.notes import Notes
+from cvcrc_cli.basics.options import Compute, Number, Settings
 from cvcrc_cli.basics.schema import Features, Kind, TargetType
+from cvcrc_cli.basics.threads import worker_count
 from cvcrc_cli.basics.usercode import names_code
 from cvcrc_cli.calibration.artifact import Inputs
+from cvcrc_cli.calibration.core import Plan, Trained, train
 from cvcrc_cli.calibration.donors import Donors
-from cvcrc_cli.calibration.fitting.examples import Examples
+from cvcrc_cli.calibration.examples import Examples
 from cvcrc_cli.calibration.fitting.features import choose_features
+from cvcrc_cli.calibration.fitting.given import Given
 from cvcrc_cli.calibration.fitting.repeats import without_copies
 from cvcrc_cli.calibration.fitting.user_model import stored_columns, with_its_columns
+from cvcrc_cli.calibration.losses import make_loss
+from cvcrc_cli.calibration.tasks import prepare_task
+from cvcrc_cli.calibration.tasks.base import Rows, Task
 from cvcrc_cli.conformal.levels import Budget
-from cvcrc_cli.conformal.losses import make_loss
-from cvcrc_cli.conformal.losses.base import Locate, Loss
-from cvcrc_cli.conformal.tasks import prepare_task
-from cvcrc_cli.conformal.tasks.base import Rows, Task
+from cvcrc_cli.conformal.losses import Locate, Loss
 from cvcrc_cli.models.fitted.frames import FrameColumn
+from cvcrc_cli.models.fitted.preprocessing import widest_matrix
+from cvcrc_cli.models.learners import make_learner
+from cvcrc_cli.models.learners.base import Learner
+from cvcrc_cli.models.learners.estimators import UserModel
+from cvcrc_cli.models.learners.trained import TrainedEstimator
+from cvcrc_cli.models.learners.user import UserEstimator, UsersTable
 from cvcrc_cli.tables.cells.inference import TypedColumn
 from cvcrc_cli.tables.cells.keys import Keys
 from cvcrc_cli.tables.cells.screening import note_wild_cells
@@ -30,12 +42,22 @@ from cvcrc_cli.tables.cells.words import read_names, read_words
 from cvcrc_cli.tables.roles import Roles, assign_roles
 from cvcrc_cli.tables.table import Batch, Conventions, Table
 
+_COPIES_IN_A_FIT = 3
+
+
+class Source(Protocol):
+    """Where examples came from, which is a table or a caller's arrays."""
+
+    notes: Notes
+
+    def locate(self, place: int) -> str: ...
+
 
 @dataclass(frozen=True)
 class PreparedData:
-    """A table made ready for calibration."""
+    """Rows that are ready for calibration, with all that was settled about their columns."""
 
-    table: Table
+    table: Source
     roles: Roles
     inputs: Inputs
     task: Task[Any]
@@ -44,12 +66,12 @@ class PreparedData:
     dropped_rows: int
     stored: tuple[FrameColumn, ...]
     """For a user's estimator, the features' types as pandas would read them."""
-    model: ModelOptions
+    settings: Settings
 
     @property
     def ready_made(self) -> bool:
         """Whether the model was trained elsewhere, so that every row validates."""
-        return self.inputs.given or self.model.prefit
+        return self.inputs.given or self.settings.model.prefit
 
     @property
     def unit_noun(self) -> str:
@@ -69,6 +91,28 @@ class PreparedData:
         if self.inputs.given or self.task.source_columns or not self.inputs.features:
             return None
         return Donors.of(self.examples.features.take(rows), self.examples.truth[rows], self.task)
+
+    def learner(self, seed: int) -> Learner:
+        model = self.settings.model
+        if self.inputs.given:
+            return Given(self.task, self.roles, self.table.notes)
+        if not isinstance(model, UserModel):
+            return make_learner(model, self.task.target_type, seed)
+        table = UsersTable(self.stored, tuple(self.roles.left_out), self.inputs.has_groups)
+        return (TrainedEstimator if model.prefit else UserEstimator)(model, seed, table)
+
+    def train(self, plan: Plan, compute: Compute) -> Trained:
+        """The core's step of that name, once it is sure to fit in memory."""
+        examples, table, learner = self.examples, self.table, self.learner(plan.seed)
+        fits = min(worker_count(compute.jobs), plan.design.heavy_fits(plan.method.folds))
+        width = widest_matrix(examples.features.columns) + len(self.task.outputs)
+        require_memory(
+            8.0 * len(examples) * width * (1 + _COPIES_IN_A_FIT * fits),
+            "Use fewer --jobs, leave out columns, or calibrate on a random sample of the rows.",
+        )
+        return train(
+            examples, learner, self.task, self.loss, plan, compute, table.notes, table.locate
+        )
 
     def locator(self, places: Ints) -> Locate:
         return lambda row: self.table.locate(int(places[row]))
@@ -161,7 +205,7 @@ def prepare_examples(
     roles = replace(roles, left_out=roles.left_out | left_out)
     dropped = offered - len(rows.truth)
     stored = stored_columns(rows.batch, features, roles) if own_model and not roles.sequence else ()
-    return PreparedData(table, roles, inputs, task, loss, examples, dropped, stored, settings.model)
+    return PreparedData(table, roles, inputs, task, loss, examples, dropped, stored, settings)
 
 
 Prepared = TypeVar("Prepared", bound=PreparedData)
@@ -169,31 +213,10 @@ Prepared = TypeVar("Prepared", bound=PreparedData)
 
 def put_in_order(prepared: Prepared, threads: int, drop_copies: bool = False) -> Prepared:
     """With the examples in an order that depends on their content alone."""
-    examples, task = prepared.examples, prepared.task
-    blocks: list[Block] = [
-        coded_block(examples.features),
-        (examples.truth, {0: task.outputs} if task.target_type is TargetType.CLASSES else {}),
-    ]
-    if examples.times is not None:
-        blocks.append((examples.times[:, None], {}))
-    if prepared.inputs.segment:
-        blocks.append((examples.segments[:, None].astype(float), {0: prepared.inputs.segments}))
-    hashed = replace(examples, hashes=_hashes(blocks, examples.features, threads))
-    if drop_copies:
-        hashed = without_copies(hashed, prepared.table.notes)
-    return replace(prepared, examples=hashed.in_canonical_order(threads))
-
-
-def _hashes(blocks: list[Block], features: Features, threads: int) -> Hashes:
-    """Copies stand in for each other, so rows must differ here if they do for an estimator."""
-    if not (original := features.original):
-        return row_hashes(blocks, threads)
-    hashes = row_hashes([*blocks, (original.fingerprints(), {})], threads)
-    if (distinct := len(np.unique(hashes))) == len(hashes):
-        return hashes
-    # Reading made one of cells such as "a" and "a ", or "NA" and "?".
-    finer = row_hashes([*blocks, (original.fingerprints(original.places_of_words), {})], threads)
-    return finer if len(np.unique(finer)) > distinct else hashes
+    task, inputs, notes = prepared.task, prepared.inputs, prepared.table.notes
+    thinned = partial(without_copies, notes=notes) if drop_copies else None
+    ordered = prepared.examples.in_canonical_order(task, inputs.segments, threads, thinned)
+    return replace(prepared, examples=ordered)
 
 
 def _conventions(table: Table, task: Task[Any], features: Features, roles: Roles) -> Conventions:

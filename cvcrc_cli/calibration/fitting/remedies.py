@@ -9,7 +9,7 @@ from typing import Any
 from cvcrc_cli.basics.errors import OptionError
 from cvcrc_cli.basics.options import MethodOptions
 from cvcrc_cli.conformal.levels import Budget
-from cvcrc_cli.conformal.methods.base import Sizes
+from cvcrc_cli.conformal.methods import Sizes
 
 _ROUND_SHARES = [Decimal(digit).scaleb(power) for power in range(-6, -1) for digit in (1, 2, 5)] + [
     Decimal(share) for share in ("0.1", "0.15", "0.2", "0.25", "0.3", "0.4", "0.5")

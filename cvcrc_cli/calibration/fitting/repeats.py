@@ -6,7 +6,7 @@ from cvcrc_cli.basics.arrays import Floats, Hashes, Ints
 from cvcrc_cli.basics.errors import counted
 from cvcrc_cli.basics.hashing import mixed, occurrence_numbers
 from cvcrc_cli.basics.notes import Notes
-from cvcrc_cli.calibration.fitting.examples import Examples
+from cvcrc_cli.calibration.examples import Examples
 
 _FEWEST_COPIES, _SHARE_OF_COPIES = 4, 0.02
 """Fewer copies than either of these hardly move the risk."""

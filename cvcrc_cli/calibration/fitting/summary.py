@@ -1,4 +1,4 @@
-"""The calibration report: what was assumed, what was found, and what is guaranteed."""
+"""From prepared rows to the artifact and its report: what was assumed, found and guaranteed."""
 
 import platform
 from collections.abc import Iterable
@@ -11,22 +11,27 @@ from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
-from cvcrc_cli.basics.folds import TRAIN_ONLY
 from cvcrc_cli.basics.notes import Notes
+from cvcrc_cli.basics.options import Compute
 from cvcrc_cli.basics.schema import TargetType
 from cvcrc_cli.basics.version import __version__
 from cvcrc_cli.calibration.artifact import Artifact, DriftSummary
+from cvcrc_cli.calibration.core import Plan, Trained, solve
+from cvcrc_cli.calibration.examples import Examples
 from cvcrc_cli.calibration.fitting.advice import advise
-from cvcrc_cli.calibration.fitting.fold_models import Trained
 from cvcrc_cli.calibration.fitting.held_out import (
     held_out_figures,
     mean_size,
     own_risk,
     segment_sample,
 )
-from cvcrc_cli.calibration.fitting.plan import Plan
+from cvcrc_cli.calibration.fitting.plan import make_plan
 from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
-from cvcrc_cli.calibration.rule import Rule
+from cvcrc_cli.calibration.fitting.repeats import check_copies
+from cvcrc_cli.calibration.fitting.replicates import warn_of_replicates
+from cvcrc_cli.calibration.monitoring.drift import summarise
+from cvcrc_cli.conformal.folds import TRAIN_ONLY
+from cvcrc_cli.conformal.rule import Rule
 from cvcrc_cli.conformal.threshold import smallest_threshold
 
 _LIBRARIES = ("numpy", "pandas", "pyarrow", "scikit-learn", "numba", "jax")
@@ -35,6 +40,29 @@ _OTHER_ALPHAS = (Fraction(1, 4), Fraction(1, 2), Fraction(1), Fraction(3, 2), Fr
 
 
 Made = TypeVar("Made", bound=Artifact)
+
+
+def calibrate_prepared(prepared: PreparedData, compute: Compute) -> Artifact:
+    """The artifact of rows that have no order in time, and are in their canonical one."""
+    rows_per_copy = check_copies(prepared.examples, prepared.table.notes)
+    warn_of_replicates(prepared, has_copies=rows_per_copy > 1)
+    plan = make_plan(prepared, prepared.settings.method)
+    trained = prepared.train(plan, compute)
+    rule = solve(trained, plan)
+    summary = _drift_summary(prepared.examples, plan.seed, rows_per_copy)
+    artifact = replace(unreported(prepared, trained, rule, summary), donors=prepared.donors())
+    return Calibration.of(artifact, prepared, plan, trained, rule).reported()
+
+
+def _drift_summary(examples: Examples, seed: int, rows_per_copy: float) -> DriftSummary:
+    if examples.groups is None:
+        return summarise(examples.features, rows_per_copy, None)
+    sizes = examples.unit_sizes
+    one_of_each = examples.features.take(
+        examples.unit_starts + examples.random(seed).integers(sizes)
+    )
+    # A later table that does not name its groups is taken to have only the largest.
+    return summarise(examples.features, float(sizes.max()), one_of_each, examples.groups)
 
 
 def unreported(
@@ -76,7 +104,7 @@ class Calibration(Generic[Made]):
 
     def reported(self, **more: Any) -> Made:
         """The finished artifact. `more` are the figures that only its own kind has."""
-        artifact, params = self.artifact, self.prepared.model.params
+        artifact, params = self.artifact, self.prepared.settings.model.params
         report = {
             **artifact.terms("task method bound loss loss_range weights score model"),
             "params": {key: v if _is_plain(v) else repr(v) for key, v in params.items()},
@@ -107,8 +135,8 @@ class Calibration(Generic[Made]):
             "row_noun": prepared.task.row_noun,
             "groups": sum(prepared.segment_sizes) if inputs.has_groups else None,
             "folds": method.folds,
-            "shared_trunk": method.shared,
-            "bags": len(trained.models.models) if method.bagged else None,
+            "shared_trunk": method.design == "trunk",
+            "bags": len(trained.models.models) if method.design == "bags" else None,
             "level": min(part["level"] for part in segments) if solved else None,
             "lambda": (lambdas or segments[0]["lambda"]) if solved else None,
             "held_out_risk": _overall_risk(plan, trained, rule),
@@ -206,9 +234,9 @@ def _conditions(prepared: PreparedData) -> list[str]:
 def _chart(prepared: PreparedData, plan: Plan, trained: Trained, segment: int) -> dict[str, Any]:
     """Held-out figures for one model's set. The union that `predict` gives is wider."""
     rows = segment_sample(trained, segment)
-    curve, scores = prepared.loss.curve(rows), rows.task.entry_scores(rows.truth, rows.predicted)
+    curve, scores = prepared.loss.curve(rows), rows.space.entry_scores(rows.truth, rows.predicted)
     lowest, highest = np.quantile(scores, [0.02, 0.998], method="lower")
-    thresholds = np.linspace(lowest if rows.task.signed else 0, highest, 60).tolist()
+    thresholds = np.linspace(lowest if rows.space.signed else 0, highest, 60).tolist()
     budget, alphas = plan.budget, []
     for multiple in _OTHER_ALPHAS if plan.method.fixed_threshold else ():
         alpha = budget.least + multiple * (budget.alpha - budget.least)

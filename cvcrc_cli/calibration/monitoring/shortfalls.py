@@ -10,11 +10,10 @@ from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import ONE_SIDED
 from cvcrc_cli.basics.schema import TargetType
 from cvcrc_cli.calibration.artifact import Baseline, Inputs
+from cvcrc_cli.calibration.tasks.base import Task
+from cvcrc_cli.calibration.tasks.classes import UNSEEN_NAME
 from cvcrc_cli.conformal.levels import Budget
-from cvcrc_cli.conformal.losses.base import Loss
-from cvcrc_cli.conformal.losses.missed import AnyMissed
-from cvcrc_cli.conformal.tasks.base import Task
-from cvcrc_cli.conformal.tasks.classes import UNSEEN_NAME
+from cvcrc_cli.conformal.losses import AnyMissed, Loss
 
 _FALSE_ALARM_RATE = 0.01
 """For all the subsets together."""

@@ -15,7 +15,7 @@ from cvcrc_cli.basics.threads import worker_count
 from cvcrc_cli.basics.usercode import holds_user_code
 from cvcrc_cli.calibration.artifact import Artifact
 from cvcrc_cli.calibration.chunk import Chunk
-from cvcrc_cli.conformal.tasks.base import Rows
+from cvcrc_cli.calibration.tasks.base import Rows
 from cvcrc_cli.models.fitted.preprocessing import widest_matrix
 from cvcrc_cli.tables.cells.features import may_be_absent, read_features, read_predictions
 from cvcrc_cli.tables.sources.opening import Data, open_table

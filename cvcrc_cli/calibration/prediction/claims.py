@@ -9,8 +9,8 @@ import numpy as np
 from cvcrc_cli.basics.arrays import Bools, Floats
 from cvcrc_cli.basics.errors import OptionError, listed, quoted
 from cvcrc_cli.basics.options import SelectOptions, exact
-from cvcrc_cli.basics.predictions import RawPredictions
-from cvcrc_cli.conformal.tasks.base import Task
+from cvcrc_cli.calibration.tasks.base import Task
+from cvcrc_cli.conformal.predictions import RawPredictions
 from cvcrc_cli.tables.cells.words import match_words
 
 _ROUNDING = 1e-10

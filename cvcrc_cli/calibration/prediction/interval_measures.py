@@ -7,10 +7,10 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.calibration.prediction.means import Means
+from cvcrc_cli.calibration.tasks.base import Task
+from cvcrc_cli.calibration.tasks.intervals import Intervals
 from cvcrc_cli.conformal.intervals import interval_scores
-from cvcrc_cli.conformal.losses.base import Loss
-from cvcrc_cli.conformal.tasks.base import Task
-from cvcrc_cli.conformal.tasks.intervals import Intervals
+from cvcrc_cli.conformal.losses import Loss
 
 INTERVAL_KEYS = ("interval_score", "below", "above")
 

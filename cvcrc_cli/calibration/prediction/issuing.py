@@ -7,7 +7,7 @@ from typing import Any
 from cvcrc_cli.calibration.artifact import Artifact
 from cvcrc_cli.calibration.chunk import Predicted
 from cvcrc_cli.calibration.prediction.widening import Filled, filled_rows
-from cvcrc_cli.calibration.rule import Rule
+from cvcrc_cli.conformal.rule import Rule
 
 
 @dataclass(frozen=True)

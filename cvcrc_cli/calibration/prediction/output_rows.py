@@ -13,7 +13,7 @@ from cvcrc_cli.calibration.artifact import Artifact
 from cvcrc_cli.calibration.chunk import Chunk
 from cvcrc_cli.calibration.monitoring.unusual import unusual_cells
 from cvcrc_cli.calibration.prediction.issuing import Issued
-from cvcrc_cli.conformal.tasks.base import list_array
+from cvcrc_cli.calibration.tasks.base import list_array
 from cvcrc_cli.tables.cells.words import is_text
 from cvcrc_cli.tables.table import Table
 

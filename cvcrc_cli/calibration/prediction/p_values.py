@@ -13,10 +13,10 @@ from cvcrc_cli.basics.errors import OptionError, quoted
 from cvcrc_cli.basics.schema import TargetType
 from cvcrc_cli.calibration.artifact import Artifact
 from cvcrc_cli.calibration.prediction.issuing import Issued
-from cvcrc_cli.calibration.rule import HeldOutScores
 from cvcrc_cli.conformal.choices import LARGEST_SCORE
 from cvcrc_cli.conformal.intervals import rounded
 from cvcrc_cli.conformal.p_values import Level, smallest_alphas
+from cvcrc_cli.conformal.rule import HeldOutScores
 
 
 @dataclass(frozen=True)

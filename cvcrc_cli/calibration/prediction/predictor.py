@@ -32,8 +32,8 @@ from cvcrc_cli.calibration.prediction.tally import (
     measure,
     sample_rows,
 )
-from cvcrc_cli.calibration.rule import Rule
-from cvcrc_cli.conformal.tasks.classes import UNSEEN_NAME
+from cvcrc_cli.calibration.tasks.classes import UNSEEN_NAME
+from cvcrc_cli.conformal.rule import Rule
 from cvcrc_cli.tables.cells.keys import BETWEEN_PARTS
 from cvcrc_cli.tables.cells.words import Categorical, read_names, read_words
 from cvcrc_cli.tables.table import Batch, Table

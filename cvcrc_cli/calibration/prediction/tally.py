@@ -13,8 +13,8 @@ from cvcrc_cli.basics.limits import MOST_BREAKDOWN_VALUES
 from cvcrc_cli.calibration.monitoring.drift import GroupSample
 from cvcrc_cli.calibration.monitoring.unusual import UnusualRows
 from cvcrc_cli.calibration.prediction.means import Means
-from cvcrc_cli.conformal.losses.base import Locate, Loss
-from cvcrc_cli.conformal.tasks.base import Task
+from cvcrc_cli.calibration.tasks.base import Task
+from cvcrc_cli.conformal.losses import Locate, Loss
 from cvcrc_cli.tables.cells.words import Categorical
 
 LOSS, SIZE = 0, 1

@@ -12,11 +12,11 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints, in_blocks
 from cvcrc_cli.basics.errors import CvcrcError
-from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.calibration.artifact import Artifact
 from cvcrc_cli.calibration.chunk import Chunk
 from cvcrc_cli.calibration.donors import FILLINGS
 from cvcrc_cli.calibration.prediction.chunks import rows_in_a_chunk
+from cvcrc_cli.conformal.predictions import RawPredictions
 
 _QUANTILE, _DEVIATIONS = 0.9, 1.645
 """This share of normal errors lies within so many standard deviations."""

@@ -15,10 +15,10 @@ from cvcrc_cli.basics.arrays import Bools, Floats
 from cvcrc_cli.basics.errors import DataError, quoted
 from cvcrc_cli.basics.options import Number
 from cvcrc_cli.calibration.artifact import Artifact
-from cvcrc_cli.conformal.tasks.choices import ChoiceTask
-from cvcrc_cli.conformal.tasks.classes import Classes
+from cvcrc_cli.calibration.tasks.choices import ChoiceTask
+from cvcrc_cli.calibration.tasks.classes import Classes
 from cvcrc_cli.interface.api.arrays import Columns
-from cvcrc_cli.interface.api.estimator import UNSET_BOUND, RiskControlEstimator
+from cvcrc_cli.interface.api.estimator import RiskControlEstimator
 from cvcrc_cli.tables.cells.spelling import MISSING_TEXT
 
 
@@ -70,7 +70,7 @@ class RiskControlClassifier(ClassifierMixin, RiskControlEstimator):  # type: ign
         alpha: Number = 0.1,
         method: str = "cv",
         folds: int | str = "auto",
-        bound: str | None = UNSET_BOUND,
+        bound: str | None = "auto",
         validation_share: Number = 0.5,
         confidence: Number | None = None,
         prefit: bool = False,

@@ -79,9 +79,6 @@ _IN_REPORTS = {
     "score": "conformity_score",
     "seed": "random_state",
 }
-UNSET_BOUND = "".join(["pa", "per"])
-"""The default of `bound`, which is told from the same word, given, by being this very object.
-scikit-learn allows no subclass of text as a default."""
 
 
 class InvalidOptionError(OptionError, ValueError):
@@ -169,11 +166,6 @@ class RiskControlEstimator(BaseEstimator):  # type: ignore[misc]
         estimator._adopt(artifact, in_file_order, None)
         return estimator
 
-    def __getstate__(self) -> dict[str, Any]:
-        """A pickle would lose which object the default bound is, so it holds None for that."""
-        state = super().__getstate__()
-        return {name: None if value is UNSET_BOUND else value for name, value in state.items()}
-
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         inputs = tags.input_tags
@@ -198,9 +190,7 @@ class RiskControlEstimator(BaseEstimator):  # type: ignore[misc]
     def _options(self, kind: Any, **more: Any) -> Any:
         """The options of this class that the parameters set."""
         given = {field: getattr(self, name, None) for field, name in _PARAMETERS[kind].items()}
-        return kind(
-            **{f: v for f, v in given.items() if v is not None and v is not UNSET_BOUND} | more
-        )
+        return kind(**{f: v for f, v in given.items() if v is not None} | more)
 
     def _drawn_seed(self) -> dict[str, int]:
         state = np.random if self.random_state is None else self.random_state

@@ -11,7 +11,7 @@ from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.options import Number
 from cvcrc_cli.calibration.artifact import Artifact
 from cvcrc_cli.interface.api.arrays import Columns
-from cvcrc_cli.interface.api.estimator import UNSET_BOUND, RiskControlEstimator
+from cvcrc_cli.interface.api.estimator import RiskControlEstimator
 
 
 class RiskControlRegressor(MultiOutputMixin, RegressorMixin, RiskControlEstimator):  # type: ignore[misc]
@@ -28,8 +28,8 @@ class RiskControlRegressor(MultiOutputMixin, RegressorMixin, RiskControlEstimato
         "cv-plus" is narrower, and proves only about twice `alpha`.
     folds : int, "auto" or "loo"
         With the paper's bound, a number must be at least 1 / alpha - 1. A `KFold` gives its number.
-    bound : {"paper", "tight"}
-        "tight" proves the same with narrower sets, and makes five folds enough. Unset, it is
+    bound : {"auto", "paper", "tight"}
+        "tight" proves the same with narrower sets, and makes five folds enough. "auto" is
         "paper" if you name the folds, and otherwise the better of the two.
     validation_share : float or "auto"
         The share of rows that "split" holds out.
@@ -89,7 +89,7 @@ class RiskControlRegressor(MultiOutputMixin, RegressorMixin, RiskControlEstimato
         alpha: Number = 0.1,
         method: str = "cv",
         folds: int | str = "auto",
-        bound: str | None = UNSET_BOUND,
+        bound: str | None = "auto",
         validation_share: Number = 0.5,
         confidence: Number | None = None,
         prefit: bool = False,

@@ -8,7 +8,6 @@ import typer
 
 from cvcrc_cli.basics.errors import OptionError, quoted
 from cvcrc_cli.basics.options import (
-    USUAL_BOUND,
     USUAL_SHARE,
     ColumnOptions,
     EventOptions,
@@ -97,9 +96,8 @@ def _method(
         _GUARANTEE,
         "NAME",
         "The safety margin of cv: paper, as published, or tight, which proves the same with "
-        "narrower sets. [default: paper if you name the folds, else the better]",
-        default="paper",
-        show_default=False,
+        "narrower sets. auto is paper if you name the folds, else the better.",
+        default="auto",
     ),
     validation_share: str = option(
         _GUARANTEE,
@@ -120,7 +118,7 @@ def _method(
     return MethodOptions(
         alpha=alpha,
         method=method,
-        bound=cast(Any, bound if _given(context, "bound") else USUAL_BOUND),
+        bound=cast(Any, bound),
         folds=int(folds) if folds.isdigit() else cast(Any, folds),
         validation_share=validation_share if _given(context, "validation_share") else USUAL_SHARE,
         seed=seed,

@@ -7,8 +7,8 @@ import numpy as np
 from cvcrc_cli.basics.schema import Column, Features, Kind
 from cvcrc_cli.basics.usercode import holds_user_code
 from cvcrc_cli.calibration.artifact import Artifact, DriftSummary
-from cvcrc_cli.calibration.rule import HeldOutScores
-from cvcrc_cli.conformal.tasks.base import Task
+from cvcrc_cli.calibration.tasks.base import Task
+from cvcrc_cli.conformal.rule import HeldOutScores
 from cvcrc_cli.timeseries.panels.artifact import TrackedPanel
 from cvcrc_cli.timeseries.rows.artifact import TrackedRows
 from cvcrc_cli.timeseries.tracking.artifact import TrackedArtifact
@@ -27,7 +27,7 @@ def check_consistent(artifact: Artifact) -> None:
     sound = {
         "segments": len(inputs.segments) == segments * bool(inputs.segment)
         and len(inputs.segmentation.words) == len(inputs.segmentation.columns),
-        "score": task.score in task.scores,
+        "score": task.score in task.score_names(),
         "loss": loss.least < rule.alpha < loss.most and len(loss.weights) == len(task.outputs),
         "weights": min(loss.weights) >= 0
         and 0 < sum(loss.weights) < 2**31
@@ -39,8 +39,6 @@ def check_consistent(artifact: Artifact) -> None:
         ),
         "held-out scores": _scores_fit(held, task, lowest, calibrated)
         and (is_a_panel or np.array_equal(np.unique(held.folds), np.arange(folds))),
-        "bags": models.bags is None
-        or (len(models.bags) == len(models.models) and models.bags.any(axis=0).all()),
         "floor": not rule.floor or _scores_fit(rule.floor, task, lowest, calibrated),
         "drift summary": _fits(artifact.drift, inputs.features),
         "donors": not artifact.donors or artifact.donors.is_sound,

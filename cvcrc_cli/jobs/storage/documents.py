@@ -6,10 +6,10 @@ from typing import Any
 from cvcrc_cli.basics.strict_json import strict_json
 from cvcrc_cli.calibration.artifact import Artifact, Baseline, DriftSummary, Inputs
 from cvcrc_cli.calibration.donors import Donors
-from cvcrc_cli.calibration.rule import HeldOutScores, Rule
-from cvcrc_cli.conformal.losses.base import Loss
-from cvcrc_cli.conformal.methods.base import Method
-from cvcrc_cli.conformal.tasks.base import Task
+from cvcrc_cli.calibration.tasks.base import Task
+from cvcrc_cli.conformal.losses import Loss
+from cvcrc_cli.conformal.methods import Method
+from cvcrc_cli.conformal.rule import HeldOutScores, Rule
 from cvcrc_cli.jobs.storage.codec import Deserializer, Serializer
 from cvcrc_cli.jobs.storage.folder import MANIFEST
 from cvcrc_cli.jobs.storage.migrations import Documents

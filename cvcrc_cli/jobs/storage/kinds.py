@@ -3,14 +3,15 @@
 A change to either needs a step in `migrations`.
 """
 
-from cvcrc_cli.conformal.losses.distance import Distance
-from cvcrc_cli.conformal.losses.missed import AnyMissed, MissedShare
-from cvcrc_cli.conformal.losses.user import UserLoss
+from cvcrc_cli.calibration.tasks import TASKS
+from cvcrc_cli.calibration.user_loss import UserLoss
+from cvcrc_cli.conformal.losses import AnyMissed, Distance, MissedShare
 from cvcrc_cli.conformal.methods import METHODS
-from cvcrc_cli.conformal.tasks import TASKS
+from cvcrc_cli.models.designs import DESIGNS
 from cvcrc_cli.models.fitted import kernels, scales, stages
 from cvcrc_cli.models.fitted.blend import outputs
 from cvcrc_cli.models.fitted.blend.model import SmoothBlend
+from cvcrc_cli.models.fitted.ensemble import FoldModels
 from cvcrc_cli.models.fitted.pickled import Pickled
 from cvcrc_cli.models.fitted.preprocessing import Pipeline
 from cvcrc_cli.models.fitted.recurrent import Recurrent
@@ -24,6 +25,7 @@ KINDS: dict[str, type] = {
     **METHODS,
     Tracking.name: Tracking,
     **FORECASTERS,
+    **{name: each.models for name, each in DESIGNS.items() if each.models is not FoldModels},
     "missed-share": MissedShare,
     "any-missed": AnyMissed,
     "distance": Distance,

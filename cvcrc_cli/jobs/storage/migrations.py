@@ -170,6 +170,17 @@ def _from_format_3(documents: Documents) -> None:
         tracker_from_format_3(documents)
 
 
+def _from_format_4(documents: Documents) -> None:
+    method, models = documents["manifest.json"]["design"], documents["models.json"]
+    report = documents["report.json"]
+    trained_nothing = method["folds"] == 1 and report["held_out_rows"] == report["rows"]
+    designs = {"trunk": method["shared"], "bags": method["bagged"], "prefit": trained_nothing}
+    method["design"] = next((name for name, is_it in designs.items() if is_it), "refits")
+    for kind, part in (("trunk", "heads"), ("bags", "bags"), ("prefit", "offsets")):
+        if models[part] is not None:
+            models["type"] = kind
+
+
 def _objects(node: Any) -> Iterator[dict[str, Any]]:
     """Every JSON object, parents first."""
     if isinstance(node, dict):
@@ -179,5 +190,10 @@ def _objects(node: Any) -> Iterator[dict[str, Any]]:
             yield from _objects(child)
 
 
-STEPS: list[Callable[[Documents], None]] = [_from_format_1, _from_format_2, _from_format_3]
+STEPS: list[Callable[[Documents], None]] = [
+    _from_format_1,
+    _from_format_2,
+    _from_format_3,
+    _from_format_4,
+]
 FORMAT_VERSION = len(STEPS) + 1

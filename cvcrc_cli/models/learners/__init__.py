@@ -5,7 +5,7 @@ from cvcrc_cli.basics.options import ModelOptions, require_choice
 from cvcrc_cli.basics.schema import TargetType
 from cvcrc_cli.basics.usercode import names_code
 from cvcrc_cli.models.learners.auto.learner import Auto
-from cvcrc_cli.models.learners.base import Design, Learner, TableShape
+from cvcrc_cli.models.learners.base import Learner
 from cvcrc_cli.models.learners.estimators import UserModel
 from cvcrc_cli.models.learners.least_squares import LeastSquares
 from cvcrc_cli.models.learners.recurrent import RecurrentNetwork
@@ -46,11 +46,10 @@ def _name_of(options: ModelOptions, target_type: TargetType) -> str:
     return str(LEARNERS[options.name].substitutes.get(target_type, options.name))
 
 
-def design_for(options: ModelOptions, table: TableShape) -> Design:
-    """The folds that suit the chosen model. Given predictions have no use for any."""
-    if isinstance(options, UserModel) or options.name == GIVEN:
-        return UserEstimator.design(table)
-    return LEARNERS[_name_of(options, table.target_type)].design(table)
+def learner_class(options: ModelOptions, target_type: TargetType) -> type[Learner]:
+    """For a model that is trained here."""
+    is_built_in = not isinstance(options, UserModel)
+    return LEARNERS[_name_of(options, target_type)] if is_built_in else UserEstimator
 
 
 def make_learner(options: ModelOptions, target_type: TargetType, seed: int) -> Learner:

@@ -12,7 +12,6 @@ from cvcrc_cli.basics.arrays import Bools, Floats, Hashes, Ints
 from cvcrc_cli.basics.errors import OptionError, listed, quoted
 from cvcrc_cli.basics.schema import Column, Features, TargetType
 from cvcrc_cli.models.fitted.base import Model
-from cvcrc_cli.models.fitted.frames import FrameColumn
 from cvcrc_cli.models.fitted.stages import WithConstants
 
 SCALE_ROWS = 3_000
@@ -52,20 +51,17 @@ class TrainingSet:
     """Only the whole table has these."""
     classes: tuple[object, ...] = ()
     """For classes, what each column of the targets stands for."""
-    stored: tuple[FrameColumn, ...] = ()
-    """For a user's estimator, the features' types as pandas would read them."""
-    left_out: tuple[str, ...] = ()
-    """The table's columns that are no features, which a user's estimator may miss."""
+    times: Floats | None = None
+    """Where the rows have an order in time."""
 
     def __len__(self) -> int:
         return len(self.targets)
 
     def take(self, rows: Ints | Bools | slice) -> "TrainingSet":
         features, targets = self.features.take(rows), self.targets[rows]
-        seeds, groups = self.row_seeds[rows], self.groups[rows]
-        return replace(
-            self, features=features, targets=targets, row_seeds=seeds, groups=groups, copies=None
-        )
+        taken = features, targets, self.row_seeds[rows], self.groups[rows]
+        times = None if self.times is None else self.times[rows]
+        return TrainingSet(*taken, self.target_type, None, self.classes, times)
 
     def rows_outside(self, held_out: Bools) -> Ints:
         """The rows that train the model of a fold.
@@ -88,6 +84,8 @@ class Fit:
     notes: tuple[str, ...] = ()
     successor: "Learner | None" = None
     """The learner for the table's other fits, which need not work out again what this one did."""
+    offsets: Model | None = None
+    """For given intervals: their lower ends and then their upper ends, less the predictions."""
 
 
 @dataclass(frozen=True)
@@ -100,18 +98,6 @@ class TableShape:
     features: tuple[Column, ...]
     outputs: int
     target_type: TargetType
-
-
-@dataclass(frozen=True)
-class Design:
-    """How a learner would have its folds made, where the user names none."""
-
-    folds: int
-    """About as many folds as time and the artifact's size allow."""
-    bags: bool = False
-    """Its fits are dear or unstable, so the folds had better share them, or be very few."""
-    trunk: bool = False
-    """It does better with one fit that all folds share, if there are rows enough for that."""
 
 
 class Learner(ABC):
@@ -137,12 +123,17 @@ class Learner(ABC):
                 self._check_param(key, value, self.defaults)
 
     @classmethod
-    def design(cls, table: TableShape) -> Design:
-        """The folds that suit this learner on such a table."""
+    def designs(cls, table: TableShape) -> tuple[str, ...]:
+        """The names of the fold designs that suit this learner on such a table, the best first."""
+        return ("refits",) if cls.refits_whole else ("few-refits", "bags", "refits")
+
+    @classmethod
+    def affordable_folds(cls, table: TableShape) -> int:
+        """About as many folds as time and the artifact's size allow."""
         if not cls.refits_whole:
-            return Design(FOLDS_OF_BAGS, bags=True)
+            return FOLDS_OF_BAGS
         fitting = (folds for most, folds in _REFITS_BY_ROWS if table.rows <= most)
-        return Design(next(fitting, REFITS_OF_A_LARGE_TABLE))
+        return next(fitting, REFITS_OF_A_LARGE_TABLE)
 
     @abstractmethod
     def learn(self, training: TrainingSet) -> Fit:

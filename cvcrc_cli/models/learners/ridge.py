@@ -9,9 +9,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
-from cvcrc_cli.basics.folds import rows_by_fold
 from cvcrc_cli.basics.schema import Features, Kind, TargetType
 from cvcrc_cli.basics.threads import map_in_order
+from cvcrc_cli.conformal.folds import rows_by_fold
 from cvcrc_cli.models.fitted.preprocessing import (
     MOST_LEVELS,
     Layout,

@@ -33,7 +33,6 @@ from cvcrc_cli.models.learners.estimators import (
     trained_columns,
 )
 from cvcrc_cli.models.learners.frame_recipes import Refusals
-from cvcrc_cli.tables.cells.words import match_words
 
 _CHECKED_ROWS = 3
 """A fit must predict this many of its rows to count as a success."""
@@ -70,6 +69,17 @@ class _WorkedOut:
     libraries: dict[str, str]
 
 
+@dataclass(frozen=True)
+class UsersTable:
+    """What a user's estimator needs to know of the table, besides a training set's rows."""
+
+    stored: tuple[FrameColumn, ...] = ()
+    """The features' types as pandas would read them."""
+    left_out: tuple[str, ...] = ()
+    """The columns that are no features, which the estimator may miss."""
+    has_groups: bool = False
+
+
 class UserEstimator(Learner):
     """Tries the caller's X or the table as it is first, and then ever more preparation."""
 
@@ -77,16 +87,16 @@ class UserEstimator(Learner):
     threaded = False
     has_a_successor = True
 
-    def __init__(self, model: UserModel, seed: int) -> None:
+    def __init__(self, model: UserModel, seed: int, table: UsersTable = UsersTable()) -> None:
         super().__init__(model.name, model.params, seed)
-        self.source = model.source
+        self.source, self.table = model.source, table
         self.known: _WorkedOut | None = None
 
     def learn(self, training: TrainingSet) -> Fit:
         if not self.known:
             self._require_method(self._new_estimator(), training.target_type)
         features, failures = training.features, []
-        read = frame_recipes.as_read(features, training.stored)
+        read = frame_recipes.as_read(features, self.table.stored)
         attempts = _attempts(training, read)
         if known := self.known:  # The others are still there, for a fit whose rows differ in kind.
             attempts = chain(_attempts(training, read, known.way), attempts)
@@ -115,7 +125,7 @@ class UserEstimator(Learner):
         """For `--prefit`. Every row validates, so none may supply a value for a gap."""
         self._require_method(estimator, rows.target_type)
         failures = []
-        for recipe, read, is_a_last_resort in _recipes_for_trained(estimator, rows):
+        for recipe, read, is_a_last_resort in _recipes_for_trained(estimator, rows, self.table):
             try:
                 model = _frozen([estimator], recipe, rows, rows.classes, None)
                 predictions = model.apply(model.estimators, rows.features)
@@ -158,10 +168,10 @@ class UserEstimator(Learner):
             return original.complaint
         first, last = describe(failures[0]), describe(failures[-1])
         fix = "Check its settings, and that it takes these columns. Run with --debug to see more."
-        if rows.left_out:
+        if self.table.left_out:
             fix = (
-                f"If it needs a column that was left out ({listed(rows.left_out)}), name all its "
-                "columns with --feature. Run with --debug to see more."
+                f"If it needs a column that was left out ({listed(self.table.left_out)}), name all "
+                "its columns with --feature. Run with --debug to see more."
             )
         if original and original.params:
             fix = (
@@ -197,11 +207,11 @@ def _attempts(
 
 
 def _recipes_for_trained(
-    estimator: Any, rows: TrainingSet
+    estimator: Any, rows: TrainingSet, table: UsersTable
 ) -> Iterator[tuple[FrameRecipe, list[FrameColumn], bool]]:
     """Each recipe, the columns as they were read, and whether it is a last resort."""
     if original := rows.features.original:
-        read = frame_recipes.as_read(rows.features, rows.stored)
+        read = frame_recipes.as_read(rows.features, table.stored)
         yield frame_recipes.like_the_original(rows.features, original, read), read, False
         if original.complaint:
             return
@@ -209,8 +219,8 @@ def _recipes_for_trained(
     unnamed = hasattr(estimator, "n_features_in_") and not trained_columns(estimator)
     categories = trained_categories(estimator)
     forms = (False,) if categories else (unnamed, not unnamed)
-    for as_array, features in product(forms, _columns_to_try(estimator, rows)):
-        read = frame_recipes.as_read(features, rows.stored)
+    for as_array, features in product(forms, _columns_to_try(estimator, rows, table)):
+        read = frame_recipes.as_read(features, table.stored)
         typed = [
             frame_recipes.with_categories(own, categories[place]) if place in categories else own
             for place, own in enumerate(read)
@@ -220,12 +230,12 @@ def _recipes_for_trained(
                 yield replace(recipe, as_array=as_array), read, as_array != forms[0]
 
 
-def _columns_to_try(estimator: Any, rows: TrainingSet) -> Iterator[Features]:
+def _columns_to_try(estimator: Any, rows: TrainingSet, table: UsersTable) -> Iterator[Features]:
     """Those that it was trained on. If it does not say, the table's own before any made here."""
     features = rows.features
     places = {column.name: place for place, column in enumerate(features.columns)}
     wanted = trained_columns(estimator)
-    written = [typed.name for typed in rows.stored if typed.name in places]
+    written = [typed.name for typed in table.stored if typed.name in places]
     choices = [wanted] if wanted and {*wanted} <= {*places} else [written, list(places)]
     for names in dict.fromkeys(map(tuple, filter(None, choices))):
         chosen = [places[name] for name in names]
@@ -297,6 +307,8 @@ def _class_columns(estimator: Any, classes: list[str]) -> tuple[int, ...]:
     known = trained_classes(estimator)
     if not (classes and known):
         return tuple(range(len(classes)))
+    from cvcrc_cli.tables.cells.words import match_words
+
     places = match_words(classes, known, loosely=True)
     if np.all(places == len(known)):
         raise ValueError(f"Its classes are {listed(known)}, and the table's {listed(classes)}.")

@@ -7,7 +7,7 @@ from typing import Any
 from cvcrc_cli.basics.arrays import Ints
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Compute, Settings
-from cvcrc_cli.basics.predictions import RawPredictions
+from cvcrc_cli.conformal.predictions import RawPredictions
 from cvcrc_cli.models.fitted.ensemble import FoldModels
 from cvcrc_cli.timeseries.forecasters.archive import Archive
 from cvcrc_cli.timeseries.forecasters.context import Context

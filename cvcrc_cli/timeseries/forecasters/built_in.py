@@ -13,9 +13,9 @@ from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.basics.captured_output import captured_output
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Compute, Settings
-from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.basics.schema import Column, Features, Kind, TargetType
 from cvcrc_cli.basics.threads import map_in_order, worker_count
+from cvcrc_cli.conformal.predictions import RawPredictions
 from cvcrc_cli.models.fitted.ensemble import FoldModels
 from cvcrc_cli.models.fitted.stages import Affine, OnRawFeatures
 from cvcrc_cli.models.learners import make_learner

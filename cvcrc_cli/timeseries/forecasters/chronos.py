@@ -15,9 +15,9 @@ from cvcrc_cli.basics.errors import OptionError, listed
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Compute, ModelOptions, Settings
 from cvcrc_cli.basics.parallel import with_bar
-from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.basics.schema import Column, Kind
 from cvcrc_cli.basics.threads import map_in_order, worker_count
+from cvcrc_cli.conformal.predictions import RawPredictions
 from cvcrc_cli.models.fitted.ensemble import FoldModels
 from cvcrc_cli.models.learners import PRETRAINED
 from cvcrc_cli.models.learners.base import soft_weights

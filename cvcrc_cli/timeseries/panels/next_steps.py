@@ -11,7 +11,7 @@ from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Compute
 from cvcrc_cli.basics.schema import Features
 from cvcrc_cli.calibration.chunk import Chunk
-from cvcrc_cli.conformal.tasks.base import Rows
+from cvcrc_cli.calibration.tasks.base import Rows
 from cvcrc_cli.tables.cells.features import read_features
 from cvcrc_cli.tables.table import Batch
 from cvcrc_cli.timeseries.forecasters.built_in import RECENT_PERIODS

@@ -12,7 +12,7 @@ from cvcrc_cli.basics.errors import OptionError
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Compute, OutputOptions
 from cvcrc_cli.calibration.prediction.chunks import chunk_of, prediction_threads
-from cvcrc_cli.conformal.tasks.base import Rows
+from cvcrc_cli.calibration.tasks.base import Rows
 from cvcrc_cli.tables.roles import Roles
 from cvcrc_cli.timeseries.panels.artifact import TrackedPanel
 from cvcrc_cli.timeseries.panels.fans import Fans

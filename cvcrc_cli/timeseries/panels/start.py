@@ -13,11 +13,11 @@ from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Compute, Settings
 from cvcrc_cli.basics.schema import Column, Features, Kind
 from cvcrc_cli.basics.threads import one_thread_each
-from cvcrc_cli.calibration.fitting.fold_models import Trained
-from cvcrc_cli.calibration.fitting.plan import Plan
+from cvcrc_cli.calibration.core import Plan, Trained
 from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
 from cvcrc_cli.conformal.levels import Budget
-from cvcrc_cli.conformal.losses.base import HeldOutRows
+from cvcrc_cli.conformal.losses import HeldOutRows
+from cvcrc_cli.models.designs.refits import Refits
 from cvcrc_cli.models.learners import PRETRAINED
 from cvcrc_cli.tables.cells.ordering import infer_time_column
 from cvcrc_cli.timeseries.forecasters.archive import Archive
@@ -223,4 +223,4 @@ def _as_held_out(
     data.loss.check(held_out)
     method, budget = Tracking(models.count, data.segment_sizes), data.budget(settings.method.alpha)
     trained = Trained(training.model_name, models, data.loss, held_out, fold, examples.segments)
-    return data, Plan(method, budget, fold, settings.method.seed), trained
+    return data, Plan(method, budget, fold, Refits(), settings.method.seed), trained

@@ -9,10 +9,10 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.basics.hashing import occurrence_numbers
-from cvcrc_cli.basics.predictions import RawPredictions
+from cvcrc_cli.calibration.tasks.base import Task
 from cvcrc_cli.conformal.levels import Budget
-from cvcrc_cli.conformal.losses.base import Loss
-from cvcrc_cli.conformal.tasks.base import Task
+from cvcrc_cli.conformal.losses import Loss
+from cvcrc_cli.conformal.predictions import RawPredictions
 from cvcrc_cli.timeseries.series.forecasts import Forecasts, value_keys
 from cvcrc_cli.timeseries.series.learner import SeriesLearner
 from cvcrc_cli.timeseries.series.recipe import Recipe

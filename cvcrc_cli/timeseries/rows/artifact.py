@@ -8,10 +8,10 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints, join_rows, rows_by_value, take_rows
 from cvcrc_cli.basics.hashing import occurrence_numbers
-from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.basics.schema import Features
 from cvcrc_cli.calibration.chunk import Chunk, Predicted
-from cvcrc_cli.conformal.tasks.base import Task
+from cvcrc_cli.calibration.tasks.base import Task
+from cvcrc_cli.conformal.predictions import RawPredictions
 from cvcrc_cli.models.fitted.corrections import Regressors
 from cvcrc_cli.tables.cells.keys import Keys
 from cvcrc_cli.timeseries.rows.corrector import Corrector

@@ -6,7 +6,7 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.calibration.prediction.tally import LOSS
-from cvcrc_cli.conformal.tasks.base import Rows
+from cvcrc_cli.calibration.tasks.base import Rows
 from cvcrc_cli.timeseries.tracking.artifact import TrackedArtifact
 from cvcrc_cli.timeseries.tracking.feedback import judge_waiting, unjudged
 from cvcrc_cli.timeseries.tracking.state.identity import RowKeys

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats
-from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.basics.schema import TargetType
+from cvcrc_cli.conformal.predictions import RawPredictions
 from cvcrc_cli.models.learners.base import soft_weights
 from cvcrc_cli.timeseries.tracking.state.stretch import MOST_WEIGHT
 

@@ -12,7 +12,7 @@ from cvcrc_cli.basics.threads import map_in_order, one_thread_each
 from cvcrc_cli.calibration.chunk import Chunk
 from cvcrc_cli.calibration.prediction.chunks import Request, prediction_threads, read_chunks
 from cvcrc_cli.calibration.prediction.tally import LOSS
-from cvcrc_cli.conformal.tasks.base import Rows
+from cvcrc_cli.calibration.tasks.base import Rows
 from cvcrc_cli.tables.cells.ordering import read_required_times
 from cvcrc_cli.tables.table import Table
 from cvcrc_cli.timeseries.rows.artifact import LabelledRows, TrackedRows

@@ -12,7 +12,7 @@ from cvcrc_cli.basics.threads import map_in_order
 from cvcrc_cli.calibration.chunk import Chunk
 from cvcrc_cli.calibration.prediction.chunks import chunk_of, prediction_threads, rows_in_a_chunk
 from cvcrc_cli.calibration.prediction.tally import LOSS
-from cvcrc_cli.conformal.tasks.base import Rows
+from cvcrc_cli.calibration.tasks.base import Rows
 from cvcrc_cli.tables.roles import Roles
 from cvcrc_cli.tables.table import Batch
 from cvcrc_cli.timeseries.rows.artifact import LabelledRows, TrackedRows

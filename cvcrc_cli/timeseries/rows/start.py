@@ -6,11 +6,11 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, rows_by_value
 from cvcrc_cli.basics.options import Compute, Settings
-from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.basics.schema import DAY, Features, Kind
 from cvcrc_cli.basics.threads import one_thread_each, worker_count
 from cvcrc_cli.calibration.fitting.prepared_data import put_in_order
 from cvcrc_cli.conformal.levels import Budget
+from cvcrc_cli.conformal.predictions import RawPredictions
 from cvcrc_cli.models.fitted.corrections import Regressors
 from cvcrc_cli.timeseries.rows.artifact import (
     Corrections,

@@ -6,7 +6,7 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Hashes, Ints, join_rows, take_rows
 from cvcrc_cli.basics.hashing import mixed
-from cvcrc_cli.basics.predictions import RawPredictions
+from cvcrc_cli.conformal.predictions import RawPredictions
 
 
 def value_keys(series: Hashes, periods: Ints) -> Hashes:

@@ -9,7 +9,7 @@ import numpy as np
 from cvcrc_cli.basics.arrays import Bools, Hashes, Ints, take_rows
 from cvcrc_cli.basics.errors import DataError, counted, quoted
 from cvcrc_cli.basics.schema import DAY
-from cvcrc_cli.conformal.tasks.base import Rows, Task
+from cvcrc_cli.calibration.tasks.base import Rows, Task
 from cvcrc_cli.tables.table import Batch, Table
 from cvcrc_cli.timeseries.series.forecasts import value_keys
 from cvcrc_cli.timeseries.series.layout import PanelLayout

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Hashes, Ints, join_rows, rows_by_value
-from cvcrc_cli.basics.predictions import RawPredictions
+from cvcrc_cli.conformal.predictions import RawPredictions
 from cvcrc_cli.timeseries.series.blend import Blend
 from cvcrc_cli.timeseries.series.forecasts import Forecasts, Wanted
 from cvcrc_cli.timeseries.series.past import Past, places_among

@@ -8,7 +8,7 @@ from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.basics.errors import OptionError
 from cvcrc_cli.basics.options import Number, exact
 from cvcrc_cli.calibration.artifact import Artifact
-from cvcrc_cli.calibration.rule import Rule
+from cvcrc_cli.conformal.rule import Rule
 from cvcrc_cli.timeseries.tracking.state.stretch import FLOOR
 from cvcrc_cli.timeseries.tracking.state.tracker import Tracker
 

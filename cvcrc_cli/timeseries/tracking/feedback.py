@@ -10,8 +10,8 @@ from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.calibration.chunk import Predicted
 from cvcrc_cli.calibration.prediction.issuing import Issued, issue_sets
 from cvcrc_cli.calibration.prediction.tally import LOSS, SIZE
-from cvcrc_cli.conformal.losses.base import Locate, Loss
-from cvcrc_cli.conformal.tasks.base import Task
+from cvcrc_cli.calibration.tasks.base import Task
+from cvcrc_cli.conformal.losses import Locate, Loss
 from cvcrc_cli.timeseries.tracking.artifact import TrackedArtifact
 from cvcrc_cli.timeseries.tracking.state.band import Band
 from cvcrc_cli.timeseries.tracking.state.record import Sums, add_up

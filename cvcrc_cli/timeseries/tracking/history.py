@@ -14,17 +14,18 @@ from cvcrc_cli.calibration.fitting.prepared_data import (
     prepare_examples,
     read_targets,
 )
-from cvcrc_cli.conformal.tasks.base import Rows
+from cvcrc_cli.calibration.tasks.base import Rows
 from cvcrc_cli.tables.cells.inference import TypedColumn
 from cvcrc_cli.tables.cells.numbers import missing_cells
 from cvcrc_cli.tables.cells.ordering import infer_time_column, read_required_times
 from cvcrc_cli.tables.cells.words import plain_column, trimmed
 from cvcrc_cli.tables.roles import Roles
-from cvcrc_cli.tables.table import Batch
+from cvcrc_cli.tables.table import Batch, Table
 
 
 @dataclass(frozen=True)
 class TimedData(PreparedData):
+    table: Table
     time: Column
     history: Rows
     """The labelled rows in the file's order, which the examples may have left."""

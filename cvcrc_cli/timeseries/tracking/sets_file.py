@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.errors import DataError, OptionError, listed
 from cvcrc_cli.basics.options import exact
-from cvcrc_cli.conformal.tasks.base import Rows, Task
+from cvcrc_cli.calibration.tasks.base import Rows, Task
 from cvcrc_cli.tables.cells.words import is_text
 from cvcrc_cli.tables.names import ESCAPED, Names, folded
 from cvcrc_cli.tables.table import Batch, Table

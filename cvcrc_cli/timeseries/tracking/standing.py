@@ -11,7 +11,7 @@ from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.basics.errors import counted, quoted
 from cvcrc_cli.conformal.confidence import TAIL
 from cvcrc_cli.conformal.levels import Budget
-from cvcrc_cli.conformal.losses.base import Loss
+from cvcrc_cli.conformal.losses import Loss
 from cvcrc_cli.timeseries.tracking.artifact import Tracked, TrackedArtifact
 from cvcrc_cli.timeseries.tracking.state.record import RECENT_ROWS, Record
 from cvcrc_cli.timeseries.tracking.state.stretch import MOST_WEIGHT

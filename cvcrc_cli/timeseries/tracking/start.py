@@ -15,8 +15,8 @@ from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.errors import DataError, quoted
 from cvcrc_cli.basics.options import Compute, Settings, several
 from cvcrc_cli.basics.schema import Features
-from cvcrc_cli.calibration.fitting.fold_models import Trained, solve, train
-from cvcrc_cli.calibration.fitting.plan import Plan, sizes_of
+from cvcrc_cli.calibration.core import Plan, Trained, draw, solve
+from cvcrc_cli.calibration.fitting.plan import sizes_of
 from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
 from cvcrc_cli.calibration.fitting.summary import Calibration, unreported
 from cvcrc_cli.calibration.monitoring.drift import summarise
@@ -103,7 +103,7 @@ def train_on_blocks(
     """Fit one model without each block of time, with the dates as their place in the calendar."""
     plan = _plan_blocks(data, settings)
     examples = replace(data.examples, features=calendar.expand(data.examples.features))
-    return plan, train(replace(data, examples=examples), plan, compute)
+    return plan, replace(data, examples=examples).train(plan, compute)
 
 
 def tracked_alphas(prepared: PreparedData, settings: Settings) -> list[Fraction]:
@@ -124,4 +124,5 @@ def _plan_blocks(prepared: TimedData, settings: Settings) -> Plan:
     if method.folds > 1 and not blocks.any():  # One time holds nearly all rows.
         blocks = np.minimum(earlier_rows, 1)
     blocks = np.unique(blocks, return_inverse=True)[1].astype(np.int32)
-    return Plan(replace(method, folds=int(blocks.max()) + 1), budget, blocks, settings.method.seed)
+    method = replace(method, folds=int(blocks.max()) + 1)
+    return draw(replace(prepared.examples, folds=blocks), method, budget, settings.method.seed)

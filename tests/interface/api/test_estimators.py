@@ -1,3 +1,4 @@
+import json
 import pickle
 import subprocess
 import sys
@@ -246,7 +247,9 @@ def test_ten_folds_warn_of_the_papers_bound_and_an_unset_bound_survives_copying(
         cv.RiskControlRegressor("ridge", folds=KFold(10)).fit(x[:300], y[:300])
     unset = cv.RiskControlRegressor("ridge", conformity_score="residual")
     named = clone(unset).set_params(bound="paper")
-    for model, bound in ((unset, "tight"), (named, "paper")):
+    rebuilt = cv.RiskControlRegressor(**json.loads(json.dumps(unset.get_params())))
+    assert rebuilt.get_params() == unset.get_params() != named.get_params()
+    for model, bound in ((unset, "tight"), (rebuilt, "tight"), (named, "paper")):
         for copy in (clone(model), pickle.loads(pickle.dumps(model))):
             assert copy.fit(x, y).artifact_.report["bound"] == bound
 

@@ -13,9 +13,9 @@ from sklearn.linear_model import Ridge
 
 import cvcrc_cli as cv
 from cvcrc_cli.basics.python_names import CHOICES, PythonNames
-from cvcrc_cli.conformal.losses import LOSSES
+from cvcrc_cli.calibration.losses import LOSSES
+from cvcrc_cli.calibration.tasks import TASKS
 from cvcrc_cli.conformal.methods import METHODS
-from cvcrc_cli.conformal.tasks import TASKS
 from cvcrc_cli.interface.commands.app import app
 from cvcrc_cli.models.learners import LEARNERS
 from tests.support import ROOT, SERIAL, calibrate, linear_table
@@ -106,7 +106,7 @@ def test_every_flag_in_a_message_has_a_name_in_python():
                 left |= set(re.findall(r"(?<![\w-])--[a-z-]{2,}", PythonNames()(text)))
     commands = typer.main.get_command(app).commands.values()
     assert not left & {flag for c in commands for option in c.params for flag in option.opts}
-    scores = [score for task in TASKS.values() for score in task.scores]
+    scores = [score for task in TASKS.values() for score in task.score_names()]
     assert {*LEARNERS, *LOSSES, *METHODS, *TASKS, *scores} <= CHOICES
 
 

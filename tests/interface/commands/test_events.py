@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cvcrc_cli.conformal.tasks import sequences
+from cvcrc_cli.calibration.tasks import sequences
 from cvcrc_cli.tables.sources import opening
 from tests.support import event_table
 

@@ -49,7 +49,7 @@ def case(name):
         artifact = replace(artifact, rule=replace(artifact.rule, method=method))
     else:
         artifact = calibrate(table(name, 120, 0), targets="y", **{"alpha": "0.101"} | CASES[name])
-        assert artifact.rule.method.bagged == (name == "bags")
+        assert artifact.rule.method.design.startswith("bags") == (name == "bags")
     new = pd.concat([table(name, 60, 1), table(name, 120, 0)[:20]], ignore_index=True)
     new.loc[:9, "b"], new.loc[10, "side"] = np.nan, "unseen"
     new.loc[11, "y"] = "unseen" if "classes" in name else 50

@@ -9,6 +9,7 @@ import pytest
 import cvcrc_cli as cv
 from cvcrc_cli.basics.schema import Column, Kind, TargetType
 from cvcrc_cli.calibration.fitting.plan import make_plan
+from cvcrc_cli.conformal.scores import SCORES
 from cvcrc_cli.jobs.calibration import open_prepared
 from cvcrc_cli.models.fitted.ensemble import FoldModels
 from cvcrc_cli.models.learners.auto.learner import Auto, cheap_refits
@@ -42,7 +43,7 @@ def test_folds_fitted_and_run_together_equal_separate_refits(quirk, grouped, tar
     folds = np.where(np.arange(60) < 8, np.arange(60) // 2, -1)
     together = AUTO.fit_all_folds(data, folds, True, threads=2)
     alone = (AUTO.fit(data.take(folds != fold)) for fold in range(4))
-    score = "adaptive" if target_type.numeric else "probability"
+    score = SCORES["adaptive" if target_type.numeric else "probability"]()
 
     def predicted(fits):
         parts = [
@@ -97,7 +98,7 @@ def test_many_targets_get_a_trunk_only_where_it_has_enough_rows(rows, folds, sha
     chosen = settings(targets=["y*"], model="auto")
     prepared = open_prepared(table, chosen, cv.ReadOptions(), SERIAL)
     method = make_plan(prepared, chosen.method).method
-    assert (method.folds, method.shared) == (folds, shared)
+    assert (method.folds, method.design == "trunk") == (folds, shared)
 
 
 @pytest.mark.parametrize("unit", [1e-30, 1e30])

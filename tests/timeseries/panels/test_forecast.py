@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import cvcrc_cli as cv
-from cvcrc_cli.basics.predictions import RawPredictions
+from cvcrc_cli.conformal.predictions import RawPredictions
 from cvcrc_cli.timeseries.forecasters import built_in
 from cvcrc_cli.timeseries.series.seasons import Seasons
 from cvcrc_cli.timeseries.tracking import replay

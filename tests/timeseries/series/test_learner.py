@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cvcrc_cli.basics.predictions import RawPredictions
+from cvcrc_cli.conformal.predictions import RawPredictions
 from cvcrc_cli.timeseries.series import learner as steps
 from cvcrc_cli.timeseries.series.blend import REGRESSORS, Blend
 from cvcrc_cli.timeseries.series.forecasts import Wanted

@@ -13,15 +13,14 @@ from typing import ClassVar
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Ints
-from cvcrc_cli.basics.folds import TRAIN_ONLY
 from cvcrc_cli.basics.schema import Column, Kind, TargetType
 from cvcrc_cli.basics.threads import map_in_order
+from cvcrc_cli.conformal.folds import TRAIN_ONLY
 from cvcrc_cli.models.learners.auto.large.blend import fit_large
 from cvcrc_cli.models.learners.auto.small.blend import fit_blend
 from cvcrc_cli.models.learners.auto.small.laplace import LaplaceSolver
 from cvcrc_cli.models.learners.base import (
     REFITS_OF_A_LARGE_TABLE,
-    Design,
     Fit,
     Learner,
     TableShape,
@@ -68,12 +67,16 @@ class Auto(Learner):
     substitutes: ClassVar[Mapping[TargetType, str]] = {TargetType.EVENTS: "rnn"}
 
     @classmethod
-    def design(cls, table: TableShape) -> Design:
+    def designs(cls, table: TableShape) -> tuple[str, ...]:
         """Many cheap refits of a small table, and a trunk where too few of them are cheap."""
         cheap = cheap_refits(table.rows, table.features, table.outputs, table.target_type)
         enough = min(_FOLDS_TO_BEAT_A_TRUNK, _FOLDS_FOR_A_UNIT * table.units)
-        refits = max(cheap, REFITS_OF_A_LARGE_TABLE) if cheap else super().design(table).folds
-        return Design(refits, trunk=table.units >= _UNITS_FOR_A_TRUNK and cheap < enough)
+        return ("trunk",) * (table.units >= _UNITS_FOR_A_TRUNK and cheap < enough) + ("refits",)
+
+    @classmethod
+    def affordable_folds(cls, table: TableShape) -> int:
+        cheap = cheap_refits(table.rows, table.features, table.outputs, table.target_type)
+        return max(cheap, REFITS_OF_A_LARGE_TABLE) if cheap else super().affordable_folds(table)
 
     def fit(self, training: TrainingSet) -> Fit:
         if len(training) > MOST_SMALL_ROWS:

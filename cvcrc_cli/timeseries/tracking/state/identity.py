@@ -10,8 +10,8 @@ from cvcrc_cli.basics.arrays import Floats, Hashes, join_rows, take_rows
 from cvcrc_cli.basics.errors import DataError
 from cvcrc_cli.basics.hashing import Block, coded_block, mixed, row_hashes
 from cvcrc_cli.basics.schema import Column, Features, Kind, TargetType
-from cvcrc_cli.conformal.tasks.base import Rows, Task
-from cvcrc_cli.conformal.tasks.classes import UNSEEN_NAME
+from cvcrc_cli.calibration.tasks.base import Rows, Task
+from cvcrc_cli.calibration.tasks.classes import UNSEEN_NAME
 from cvcrc_cli.tables.cells.features import read_features
 from cvcrc_cli.tables.cells.keys import spelled_names
 from cvcrc_cli.tables.cells.ordering import read_required_times

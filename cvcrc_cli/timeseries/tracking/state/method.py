@@ -6,7 +6,7 @@ from typing import Self
 from cvcrc_cli.basics.errors import OptionError
 from cvcrc_cli.basics.options import MethodOptions
 from cvcrc_cli.conformal.levels import Budget
-from cvcrc_cli.conformal.methods.base import Method, Sizes
+from cvcrc_cli.conformal.methods import Method, Sizes
 
 _BLOCKS = 10
 
@@ -23,7 +23,7 @@ class Tracking(Method):
             empty = sizes.holder(sizes.units.index(0))
             raise OptionError(f"{empty} has no rows.", "Add some, or drop --segment.")
         blocks = options.folds if isinstance(options.folds, int) else _BLOCKS
-        return cls(1 if sizes.ready_made else blocks, sizes.units)
+        return cls(1, sizes.units, "prefit") if sizes.ready_made else cls(blocks, sizes.units)
 
     def level(self, budget: Budget, segment: int) -> Fraction:
         return budget.side_alpha

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats
-from cvcrc_cli.conformal.losses.base import Loss
-from cvcrc_cli.conformal.tasks.base import Task
+from cvcrc_cli.calibration.tasks.base import Task
+from cvcrc_cli.conformal.losses import Loss
 from cvcrc_cli.timeseries.series.calendar import Calendar
 from cvcrc_cli.timeseries.tracking.state.band import Band, nested
 from cvcrc_cli.timeseries.tracking.state.ledger import Ledger

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Hashes, Ints, join_rows, take_rows
-from cvcrc_cli.conformal.losses.base import Loss
-from cvcrc_cli.conformal.tasks.base import Task
+from cvcrc_cli.calibration.tasks.base import Task
+from cvcrc_cli.conformal.losses import Loss
 from cvcrc_cli.timeseries.series.forecasts import Forecasts
 from cvcrc_cli.timeseries.tracking.state.identity import Identity, RowKeys
 from cvcrc_cli.timeseries.tracking.state.matching import Matcher

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints, rows_by_value
-from cvcrc_cli.basics.predictions import RawPredictions
+from cvcrc_cli.calibration.tasks.base import Task
 from cvcrc_cli.conformal.levels import Budget
-from cvcrc_cli.conformal.losses.base import HeldOutRows, Loss
-from cvcrc_cli.conformal.tasks.base import Task
+from cvcrc_cli.conformal.losses import HeldOutRows, Loss
+from cvcrc_cli.conformal.predictions import RawPredictions
 from cvcrc_cli.conformal.threshold import smallest_threshold
 
 NO_SEGMENT = -1

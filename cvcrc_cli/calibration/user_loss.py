@@ -10,8 +10,7 @@ from cvcrc_cli.basics.arrays import Bools, Floats
 from cvcrc_cli.basics.captured_output import printing_aside
 from cvcrc_cli.basics.errors import OptionError, quoted
 from cvcrc_cli.basics.usercode import UserCode, describe, import_named
-from cvcrc_cli.conformal.losses.base import HeldOutRows, Locate, Loss
-from cvcrc_cli.conformal.tasks.base import Task
+from cvcrc_cli.conformal.losses import HeldOutRows, Locate, Loss
 
 _CHECKED_THRESHOLDS = 40
 
@@ -22,10 +21,10 @@ class UserLoss(Loss, UserCode):
 
     applies_by_entry = False
 
-    def of(self, task: Task[Any], truth: Floats, sets: Any, locate: Locate) -> Floats:
+    def of(self, space: Any, truth: Floats, sets: Any, locate: Locate) -> Floats:
         function, losses = import_named(self.name), np.empty(len(truth))
         with printing_aside():
-            for row, arguments in enumerate(task.as_arguments(truth, sets)):
+            for row, arguments in enumerate(space.as_arguments(truth, sets)):
                 try:
                     losses[row] = float(function(*arguments))
                 except Exception as error:
@@ -46,13 +45,13 @@ class UserLoss(Loss, UserCode):
         )
         return losses
 
-    def meaning(self, task: Task[Any]) -> str:
+    def meaning(self, space: Any) -> str:
         return f"loss {self.name}"
 
     def check(self, held_out: HeldOutRows) -> None:
         """Try growing sets, unions of unlike sets, and the whole range. This is no proof."""
-        task, truth, locate = held_out.task, held_out.truth, held_out.locate
-        scores = task.entry_scores(truth, held_out.predicted)
+        space, truth, locate = held_out.space, held_out.truth, held_out.locate
+        scores = space.entry_scores(truth, held_out.predicted)
         quantiles = np.quantile(scores, np.linspace(0, 1, _CHECKED_THRESHOLDS), method="lower")
         # Each row's set joined with another row's, as it will be joined with other models'.
         single = held_out.predicted
@@ -66,7 +65,7 @@ class UserLoss(Loss, UserCode):
             losses = self.at(held_out, threshold)
             self._refuse(losses > previous + slack, losses, locate, "more than for a subset", fix)
             if single.offsets is None:  # Given intervals are never joined with others.
-                united = self.of(task, truth, task.sets(joined, np.array(threshold)), locate)
+                united = self.of(space, truth, space.sets(joined, np.array(threshold)), locate)
                 problem = "more for a union than for its part"
                 self._refuse(united > losses + slack, united, locate, problem, fix)
             previous = losses

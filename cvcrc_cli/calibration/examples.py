@@ -1,15 +1,18 @@
 """Labelled rows as arrays, in an order that depends on their content alone."""
 
 import hashlib
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Hashes, Ints, take_rows
-from cvcrc_cli.basics.hashing import mixed, occurrence_numbers
+from cvcrc_cli.basics.hashing import Block, coded_block, mixed, occurrence_numbers, row_hashes
 from cvcrc_cli.basics.schema import Features, TargetType
 from cvcrc_cli.basics.threads import map_in_order
+from cvcrc_cli.conformal.spaces import Space
 from cvcrc_cli.models.learners.base import Copies, TrainingSet
 
 _ROWS_IN_A_COPY = 2**15
@@ -29,6 +32,12 @@ class Examples:
     times: Floats | None
     copy_numbers: Ints | None = None
     """Counts from 0 among identical units. None if there are none."""
+
+    @classmethod
+    def of(cls, features: Features, truth: Floats, groups: Ints | None = None) -> "Examples":
+        """Rows of one segment, in the order in which they were given."""
+        zeros, places = np.zeros(len(truth), dtype=np.int64), 1 + np.arange(len(truth))
+        return cls(features, truth, zeros.view(np.uint64), groups, zeros, None, places, None)
 
     def __len__(self) -> int:
         return len(self.truth)
@@ -72,8 +81,25 @@ class Examples:
         renamed = mixed(self.hashes + self.copy_numbers.astype(np.uint64))
         return np.where(self.copy_numbers == 0, self.hashes, renamed)
 
-    def in_canonical_order(self, threads: int) -> "Examples":
-        """`hashes` must still be the rows' own."""
+    def in_canonical_order(
+        self,
+        space: Space[Any],
+        segment_names: Sequence[str] = (),
+        threads: int = 1,
+        thinned: "Callable[[Examples], Examples] | None" = None,
+    ) -> "Examples":
+        """Sorted by hashes of their content. `thinned` may drop rows once each has its own hash."""
+        words = {0: space.outputs} if space.target_type is TargetType.CLASSES else {}
+        blocks: list[Block] = [coded_block(self.features), (self.truth, dict(words))]
+        if self.times is not None:
+            blocks.append((self.times[:, None], {}))
+        if segment_names:
+            blocks.append((self.segments[:, None].astype(float), {0: segment_names}))
+        hashed = replace(self, hashes=_hashes(blocks, self.features, threads))
+        return (thinned(hashed) if thinned else hashed)._sorted(threads)
+
+    def _sorted(self, threads: int) -> "Examples":
+        """By the hashes of their units, given those of the rows."""
         hashes, ties = self.hashes, [] if self.folds is None else [self.folds]
         if self.groups is not None:
             sums = np.zeros(self.groups.max() + 1, dtype=np.uint64)
@@ -90,11 +116,24 @@ class Examples:
         numbered = replace(self, copy_numbers=np.repeat(occurrence_numbers(units), self.unit_sizes))
         return numbered.take(np.argsort(numbered.seeds, kind="stable"), threads)
 
-    def training_set(self, targets: Floats, target_type: TargetType) -> TrainingSet:
+    def training_set(self, space: Space[Any]) -> TrainingSet:
         groups, copies = np.arange(len(self)) if self.groups is None else self.groups, None
         if self.copy_numbers is not None:
             sizes = np.repeat(self.unit_sizes, self.unit_sizes)
             copies = Copies(
                 np.unique(self.hashes, return_inverse=True)[1], self.copy_numbers * sizes
             )
-        return TrainingSet(self.features, targets, self.seeds, groups, target_type, copies)
+        rows = self.features, space.learning_targets(self.truth), self.seeds, groups
+        return TrainingSet(*rows, space.target_type, copies, space.labels, self.times)
+
+
+def _hashes(blocks: list[Block], features: Features, threads: int) -> Hashes:
+    """Copies stand in for each other, so rows must differ here if they do for an estimator."""
+    if not (original := features.original):
+        return row_hashes(blocks, threads)
+    hashes = row_hashes([*blocks, (original.fingerprints(), {})], threads)
+    if (distinct := len(np.unique(hashes))) == len(hashes):
+        return hashes
+    # Reading made one of cells such as "a" and "a ", or "NA" and "?".
+    finer = row_hashes([*blocks, (original.fingerprints(original.places_of_words), {})], threads)
+    return finer if len(np.unique(finer)) > distinct else hashes

@@ -2,70 +2,29 @@
 
 import json
 from abc import abstractmethod
-from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
 
-from cvcrc_cli.basics.arrays import Bools, Floats, Ints
+from cvcrc_cli.basics.arrays import Bools, Ints
 from cvcrc_cli.basics.options import OutputOptions
-from cvcrc_cli.basics.predictions import RawPredictions
+from cvcrc_cli.calibration.tasks.base import Task, list_array
 from cvcrc_cli.conformal.choices import (
-    LARGEST_SCORE,
     ChoiceSets,
-    cumulative_scores,
-    leniently,
-    probability_scores,
 )
-from cvcrc_cli.conformal.cv_plus import ScorePool
-from cvcrc_cli.conformal.tasks.base import Task, list_array
+from cvcrc_cli.conformal.predictions import RawPredictions
+from cvcrc_cli.conformal.spaces import ChoiceSpace
 from cvcrc_cli.tables.cells.floats import to_arrow
 from cvcrc_cli.tables.cells.words import match_words
 from cvcrc_cli.tables.table import Batch
 
-_SCORES = {"probability": probability_scores, "cumulative": cumulative_scores}
 
-
-class ChoiceTask(Task[ChoiceSets]):
+class ChoiceTask(ChoiceSpace, Task[ChoiceSets]):
     @property
     @abstractmethod
     def written(self) -> pa.Array:
         """The outputs as they appear in a set."""
-
-    def output_scores(self, predicted: RawPredictions) -> Floats:
-        return _SCORES[self.score](predicted.centres)
-
-    def sets(self, predicted: RawPredictions, thresholds: Floats) -> ChoiceSets:
-        if self.score == "probability":  # The union needs only each one's highest.
-            predicted = RawPredictions(
-                predicted.centres.max(axis=0, keepdims=True), predicted.scales
-            )
-        return ChoiceSets.below(self.output_scores(predicted), thresholds)
-
-    def cv_plus_sets(
-        self, predicted: RawPredictions, pools: Sequence[ScorePool], segments: Ints
-    ) -> ChoiceSets:
-        scores = self.output_scores(predicted)
-        members, unseen = np.ones((2, *scores.shape[1:]), dtype=bool)
-        for segment in np.unique(segments[segments < len(pools)]):
-            cells = np.broadcast_to(segments == segment, members.shape)
-            members[cells] = pools[segment].admits(leniently(scores[:, cells]))
-            unseen[cells] = pools[segment].admits(np.full((len(scores), 1), LARGEST_SCORE))
-        return ChoiceSets(members, np.asarray(unseen.all(axis=1)))
-
-    def enlarged(
-        self, sets: ChoiceSets, predicted: RawPredictions, rows: Ints, others: Sequence[ChoiceSets]
-    ) -> ChoiceSets:
-        members = sets.members.copy()
-        members[rows] |= np.any([other.members for other in others], axis=0)
-        return ChoiceSets(members, sets.anything)
-
-    def never_empty(self, sets: ChoiceSets, predicted: RawPredictions) -> ChoiceSets:
-        return sets.with_top_where_empty(predicted.centres.mean(axis=0))
-
-    def flags(self, sets: ChoiceSets) -> dict[str, Bools]:
-        return {"empty_share": np.asarray(~sets.members.any(axis=1))}
 
     def member_columns(self, name: str, sets: ChoiceSets) -> dict[str, pa.Array]:
         sizes = sets.members.sum(axis=1)

@@ -8,11 +8,9 @@ from typing import Any
 from cvcrc_cli.basics.errors import OptionError, listed, quoted
 from cvcrc_cli.basics.options import LossOptions, Number, exact, require_choice
 from cvcrc_cli.basics.usercode import import_named, names_code
-from cvcrc_cli.conformal.losses.base import Loss
-from cvcrc_cli.conformal.losses.distance import Distance
-from cvcrc_cli.conformal.losses.missed import AnyMissed, MissedShare
-from cvcrc_cli.conformal.losses.user import UserLoss
-from cvcrc_cli.conformal.tasks.base import Task
+from cvcrc_cli.calibration.tasks.base import Task
+from cvcrc_cli.calibration.user_loss import UserLoss
+from cvcrc_cli.conformal.losses import AnyMissed, Distance, Loss, MissedShare
 from cvcrc_cli.tables.cells.words import match_words
 from cvcrc_cli.tables.names import Names
 

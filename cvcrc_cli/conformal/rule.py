@@ -11,13 +11,12 @@ import numpy as np
 from cvcrc_cli.basics.arrays import Floats, Ints, rows_by_value
 from cvcrc_cli.basics.errors import OptionError
 from cvcrc_cli.basics.options import Number, exact
-from cvcrc_cli.basics.predictions import RawPredictions
 from cvcrc_cli.conformal.cv_plus import ScorePool
 from cvcrc_cli.conformal.levels import Budget
-from cvcrc_cli.conformal.losses.base import HeldOutRows, Loss
-from cvcrc_cli.conformal.losses.missed import CountingLoss
-from cvcrc_cli.conformal.methods.base import Method
-from cvcrc_cli.conformal.tasks.base import Task
+from cvcrc_cli.conformal.losses import CountingLoss, HeldOutRows, Loss
+from cvcrc_cli.conformal.methods import Method
+from cvcrc_cli.conformal.predictions import RawPredictions
+from cvcrc_cli.conformal.spaces import Space
 from cvcrc_cli.conformal.threshold import LossWeights, RiskCurve
 
 
@@ -50,21 +49,21 @@ class HeldOutScores:
     def scores_by_side(self) -> list[Floats]:
         return np.hsplit(self.scores, self.scores.shape[1] // self.shares.shape[1])
 
-    def curves(self, task: Task[Any], loss: Loss) -> list[RiskCurve]:
+    def curves(self, space: Space[Any], loss: Loss) -> list[RiskCurve]:
         """The mean loss as the threshold grows, by side and then by segment."""
         segments = [rows for _, rows in rows_by_value(self.segments)]
-        sides = zip(task.sides, self.scores_by_side, strict=True)
+        sides = zip(space.sides, self.scores_by_side, strict=True)
         return [
             self._curve(side, loss, scores, rows) for side, scores in sides for rows in segments
         ]
 
-    def _curve(self, task: Task[Any], loss: Loss, scores: Floats, rows: Ints) -> RiskCurve:
+    def _curve(self, space: Space[Any], loss: Loss, scores: Floats, rows: Ints) -> RiskCurve:
         sizes = np.ones(len(scores), dtype=np.int64) if self.unit_sizes is None else self.unit_sizes
         if isinstance(loss, CountingLoss):
             weights = LossWeights(self.shares[rows], self.totals[rows])
-            return loss.curve_of_scores(scores[rows], weights, sizes[rows], task.signed)
+            return loss.curve_of_scores(scores[rows], weights, sizes[rows], space.signed)
         assert self.truth is not None
-        every = HeldOutRows(task, self.truth, self.predicted, sizes, lambda _: "a held-out row")
+        every = HeldOutRows(space, self.truth, self.predicted, sizes, lambda _: "a held-out row")
         return loss.curve(every.take(rows))
 
 
@@ -83,9 +82,9 @@ class Rule:
         """The risk above which a check fails."""
         return self.alpha if max_risk is None else exact(max_risk, "--max-risk")
 
-    def at(self, alpha: Number, task: Task[Any], loss: Loss) -> "Rule":
+    def at(self, alpha: Number, space: Space[Any], loss: Loss) -> "Rule":
         """What calibrating at this alpha would have given, on the same folds."""
-        budget, method = loss.budget(alpha, task), self.method
+        budget, method = loss.budget(alpha, space), self.method
         if not (method.fold_sizes and (loss.counts_misses or self.held_out.truth is not None)):
             needs = "groups" if loss.counts_misses else f"the loss {loss.name}"
             raise OptionError(
@@ -98,16 +97,16 @@ class Rule:
                 f"The smallest that they can is {_smallest_alpha(method, budget)}.",
                 f"Use that, or calibrate again with --alpha {alpha}.",
             )
-        floors = self.floor.curves(task, loss) if self.floor else []
-        thresholds = method.solve(self.held_out.curves(task, loss), budget, floors)
+        floors = self.floor.curves(space, loss) if self.floor else []
+        thresholds = method.solve(self.held_out.curves(space, loss), budget, floors)
         return replace(self, alpha=budget.alpha, thresholds=thresholds)
 
-    def sets(self, task: Task[Any], predicted: RawPredictions, segments: Ints) -> Any:
+    def sets(self, space: Space[Any], predicted: RawPredictions, segments: Ints) -> Any:
         """`segments` is a column for rows' segments, or a row for classes as segments."""
         if self.thresholds is not None:
-            return task.sets_at(predicted, self.thresholds, segments)
-        sides = zip(task.sides, self._pools, strict=True)
-        return task.between([side.cv_plus_sets(predicted, p, segments) for side, p in sides])
+            return space.sets_at(predicted, self.thresholds, segments)
+        sides = zip(space.sides, self._pools, strict=True)
+        return space.between([side.cv_plus_sets(predicted, p, segments) for side, p in sides])
 
     @cached_property
     def _pools(self) -> list[list[ScorePool]]:

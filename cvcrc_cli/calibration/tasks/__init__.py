@@ -7,11 +7,11 @@ import numpy as np
 from cvcrc_cli.basics.errors import DataError, OptionError, listed, quoted
 from cvcrc_cli.basics.options import Settings, require_choice
 from cvcrc_cli.basics.schema import Kind
-from cvcrc_cli.conformal.tasks.base import Task
-from cvcrc_cli.conformal.tasks.classes import Classes
-from cvcrc_cli.conformal.tasks.events import Events
-from cvcrc_cli.conformal.tasks.intervals import Intervals
-from cvcrc_cli.conformal.tasks.labels import Labels
+from cvcrc_cli.calibration.tasks.base import Task
+from cvcrc_cli.calibration.tasks.classes import Classes
+from cvcrc_cli.calibration.tasks.events import Events
+from cvcrc_cli.calibration.tasks.intervals import Intervals
+from cvcrc_cli.calibration.tasks.labels import Labels
 from cvcrc_cli.models.learners import GIVEN
 from cvcrc_cli.models.learners.estimators import estimator_of, is_classifier
 from cvcrc_cli.tables.cells.adoption import adopt_notation
@@ -50,9 +50,9 @@ def prepare_task(batch: Batch, roles: Roles, settings: Settings) -> Task[Any]:
     # Given predictions come with no training set to fit a scale on.
     unfitted = (settings.model.name == GIVEN or settings.model.prefit) and task.target_type.numeric
     score = settings.model.score or (
-        "residual" if unfitted or settings.is_a_panel else task.scores[0]
+        "residual" if unfitted or settings.is_a_panel else task.default_score
     )
-    require_choice(score, task.scores, f"For {name}, --score")
+    require_choice(score, task.score_names(), f"For {name}, --score")
     return task.prepare(batch, roles.targets, score, settings)
 
 
@@ -100,7 +100,7 @@ def _asks_for_classes(settings: Settings, roles: Roles) -> bool:
     return (
         settings.model.name == "logistic"
         or is_classifier(estimator_of(settings.model))
-        or settings.model.score in Classes.scores
+        or settings.model.score in Classes.score_names()
         or bool({*roles.segments} & {*roles.targets})
         or any(
             name and name not in roles.targets for name, _ in roles.given.get("--prediction", ())

@@ -9,16 +9,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cvcrc_cli.basics.arrays import Bools, Floats, Ints
+from cvcrc_cli.basics.arrays import Bools, Floats
 from cvcrc_cli.basics.errors import DataError, OptionError, listed, quoted
 from cvcrc_cli.basics.limits import MOST_CLASSES
 from cvcrc_cli.basics.options import OutputOptions, Settings
-from cvcrc_cli.basics.predictions import RawPredictions
-from cvcrc_cli.basics.schema import TargetType
-from cvcrc_cli.conformal.choices import LARGEST_SCORE, ChoiceSets
-from cvcrc_cli.conformal.tasks.base import Rows
-from cvcrc_cli.conformal.tasks.choices import ChoiceTask
-from cvcrc_cli.conformal.threshold import LossWeights
+from cvcrc_cli.calibration.tasks.base import Rows
+from cvcrc_cli.calibration.tasks.choices import ChoiceTask
+from cvcrc_cli.conformal.choices import ChoiceSets
+from cvcrc_cli.conformal.predictions import RawPredictions
+from cvcrc_cli.conformal.spaces import ClassSpace
 from cvcrc_cli.models.learners.estimators import estimator_of, trained_classes
 from cvcrc_cli.tables.cells.twins import warn_of_near_twins
 from cvcrc_cli.tables.cells.words import (
@@ -39,14 +38,9 @@ _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
 @dataclass(frozen=True)
-class Classes(ChoiceTask):
-    """The truth is a class's index."""
-
-    target_type = TargetType.CLASSES
-    scores = ("probability", "cumulative")
+class Classes(ClassSpace, ChoiceTask):
     losses = ("miscoverage", "missed-fraction", "false-negative-rate")
 
-    classes: tuple[str, ...]
     class_type: ClassType
 
     @classmethod
@@ -80,15 +74,6 @@ class Classes(ChoiceTask):
         return cls(targets, score, tuple(classes), class_type)
 
     @property
-    def outputs(self) -> tuple[str, ...]:
-        return self.classes
-
-    @property
-    def unseen_class(self) -> int:
-        """The index of any class that calibration never saw."""
-        return len(self.classes)
-
-    @property
     def written(self) -> pa.Array:
         return pa.array(self.classes, pa.string()).cast(self.class_type)
 
@@ -112,28 +97,6 @@ class Classes(ChoiceTask):
                 'It counts as missed unless the set is "any class".'
             )
         return words.lookup(codes, np.nan)[:, None]
-
-    def learning_targets(self, truth: Floats) -> Floats:
-        return np.asarray(truth == np.arange(len(self.classes)), dtype=float)
-
-    def entry_scores(self, truth: Floats, predicted: RawPredictions) -> Floats:
-        for_unseen = np.full(len(truth), LARGEST_SCORE)
-        scores = np.column_stack([self.output_scores(predicted)[0], for_unseen])
-        return np.take_along_axis(scores, truth.astype(int), axis=1)
-
-    def loss_weights(self, truth: Floats, weights: Ints, unseen_weight: int) -> LossWeights:
-        shares = np.append(weights, unseen_weight)[truth.astype(int)]
-        return LossWeights(shares, np.full(len(truth), weights.max()))
-
-    def missed(self, truth: Floats, sets: ChoiceSets) -> Floats:
-        held = np.column_stack([sets.members, sets.anything])
-        return 1.0 - np.take_along_axis(held, truth.astype(int), axis=1)
-
-    def sizes(self, sets: ChoiceSets) -> tuple[Floats, Floats]:
-        return sets.sizes[:, 0], sets.sizes
-
-    def flags(self, sets: ChoiceSets) -> dict[str, Bools]:
-        return {**super().flags(sets), "any_share": sets.anything}
 
     def as_arguments(self, truth: Floats, sets: ChoiceSets) -> Iterable[tuple[Any, Any]]:
         names = [*self.written.to_pylist(), UNSEEN_NAME]

@@ -10,12 +10,11 @@ import pyarrow as pa
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.basics.errors import OptionError, listed
 from cvcrc_cli.basics.options import EventOptions, Settings, several
-from cvcrc_cli.basics.predictions import RawPredictions
-from cvcrc_cli.basics.schema import MICROSECONDS, Column, Features, Kind, TargetType
-from cvcrc_cli.conformal.intervals import Unions
-from cvcrc_cli.conformal.tasks.base import Rows
-from cvcrc_cli.conformal.tasks.intervals import Intervals
-from cvcrc_cli.conformal.tasks.sequences import last_events, require_constant
+from cvcrc_cli.basics.schema import MICROSECONDS, Column, Features, Kind
+from cvcrc_cli.calibration.tasks.base import Rows
+from cvcrc_cli.calibration.tasks.intervals import Intervals
+from cvcrc_cli.calibration.tasks.sequences import last_events, require_constant
+from cvcrc_cli.conformal.spaces import EventSpace
 from cvcrc_cli.tables.cells.dates import read_times
 from cvcrc_cli.tables.cells.ordering import infer_time_column, read_time_column
 from cvcrc_cli.tables.table import Batch
@@ -25,11 +24,9 @@ _LAST_TIMESTAMP = 253_402_300_799 * MICROSECONDS
 
 
 @dataclass(frozen=True)
-class Events(Intervals):
+class Events(EventSpace, Intervals):
     """Times are measured from the last observed event, in seconds if they are timestamps."""
 
-    target_type = TargetType.EVENTS
-    scores = ("residual", "scaled", "adaptive")
     row_noun = "sequence"
     unlabelled = "with too few events"
 
@@ -37,8 +34,6 @@ class Events(Intervals):
     time: Column
     zone: str | None
     history: int
-    horizon: int
-    growth: float
 
     def __post_init__(self) -> None:
         EventOptions(history=self.history, horizon=self.horizon, growth=self.growth)
@@ -55,12 +50,9 @@ class Events(Intervals):
         sequence = batch.table.names.one(options.sequence or "sequence", "--sequence")
         for name in filter(None, (columns.group, *several(columns.segment or ()), columns.fold)):
             require_constant(batch, sequence, name)
-        shape = (options.history, options.horizon, options.growth)
-        return cls(targets, score, sequence, time, zone, *shape)
-
-    @property
-    def entries(self) -> tuple[str, ...]:
-        return tuple(f"{self.time.name}_{step + 1}" for step in range(self.horizon))
+        return cls(
+            targets, score, options.horizon, options.growth, sequence, time, zone, options.history
+        )
 
     @property
     def source_columns(self) -> tuple[str, ...]:
@@ -85,15 +77,6 @@ class Events(Intervals):
 
     def _read_times(self, batch: Batch) -> Floats:
         return read_time_column(batch, self.time)
-
-    def shaped(self, predicted: RawPredictions) -> RawPredictions:
-        # A fitted scale has learned how errors grow, and needs no help.
-        growth = self.growth ** np.arange(1, self.horizon + 1) if self.score == "residual" else 1.0
-        in_order = np.maximum.accumulate(np.maximum(predicted.centres, 0.0), axis=-1)
-        return RawPredictions(in_order, predicted.scales * growth)
-
-    def trimmed(self, unions: Unions) -> Unions:
-        return unions.cut(0.0, np.inf)
 
     def values(
         self, numbers: Floats, rows: Rows, owners: Ints | slice, side: int, digits: int | None

@@ -7,34 +7,84 @@ the mean of the fits whose bags lack that fold. docs/guarantees.md shows why the
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
+from typing import Self
 
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.basics.errors import CvcrcError, counted
-from cvcrc_cli.basics.folds import TRAIN_ONLY
 from cvcrc_cli.basics.notes import Notes
-from cvcrc_cli.basics.options import Compute
-from cvcrc_cli.basics.predictions import RawPredictions
-from cvcrc_cli.basics.threads import one_thread_each
+from cvcrc_cli.basics.options import Compute, MethodOptions
+from cvcrc_cli.basics.schema import Features
+from cvcrc_cli.conformal.folds import TRAIN_ONLY
+from cvcrc_cli.conformal.levels import Budget
+from cvcrc_cli.conformal.methods import Sizes
+from cvcrc_cli.conformal.predictions import RawPredictions
+from cvcrc_cli.models.designs.base import (
+    Design,
+    FoldFit,
+    Layout,
+    Outcome,
+    Work,
+    fit_each,
+    fit_without,
+    pass_on_notes,
+)
+from cvcrc_cli.models.designs.refits import equal_folds
 from cvcrc_cli.models.fitted.ensemble import FoldModels
 from cvcrc_cli.models.fitted.scales import Scale
-from cvcrc_cli.models.learners.base import SCALE_ROWS, Learner, TrainingSet
-from cvcrc_cli.models.scale_fitting import SCALES
-from cvcrc_cli.models.training import Outcome, Work, fit_each, fit_without, pass_on_notes
+from cvcrc_cli.models.learners.base import SCALE_ROWS
+from cvcrc_cli.models.scale_fitting import fit_scale
 
 ROWS_AS_IF_NEW = 2_000
 """This many held-out rows are plenty to estimate an artifact's own risk."""
+_MOST_WHOLE_REFITS = 22
+"""Up to this many folds, whole refits are no dearer than bags, even with their scales' fits."""
+_MEAN_BAGS = 60
+_UNITS_FOR_SMALL_BAGS = 600
+"""Below this many units a learner misses every row that its bag lacks, so bags are large."""
+_LARGE_BAGS_LACK, _SMALL_BAGS_LACK = 0.15, 0.25
+"""The chance that a bag lacks a fold. Smaller bags leave each fold more fits to average, which
+narrows the union."""
 
 
 @dataclass(frozen=True)
-class BaggedFit:
-    models: FoldModels
-    held_out: RawPredictions
-    """For each row in a fold, by the fits that never saw that fold."""
-    as_if_new: Floats
+class BaggedModels(FoldModels):
+    """One model for each bag, and a scale for each fold."""
+
+    bags: Ints
+    """Models by folds, with a 1 where the model never saw the fold."""
+
+    def __post_init__(self) -> None:
+        if len(self.bags) != len(self.models) or not self.bags.any(axis=0).all():
+            raise ValueError("the bags cannot be right")
+
+    @property
+    def count(self) -> int:
+        return int(self.bags.shape[1])
+
+    def centres(self, features: Features) -> Floats:
+        return self.averaged(super().centres(features))
+
+    def averaged(self, by_bag: Floats) -> Floats:
+        """Each fold's prediction, which is the mean of those of the bags that lack it."""
+        # A matrix product would round differently for each size of batch.
+        sums = np.zeros((self.count, *by_bag.shape[1:]))
+        for model, fold in zip(*np.nonzero(self.bags), strict=True):
+            sums[fold] += by_bag[model]
+        return np.asarray(sums / self.bags.sum(axis=0)[:, None, None])
+
+
+@dataclass(frozen=True, kw_only=True)
+class _BaggedFit(FoldFit):
+    models: BaggedModels
+    stand_ins: Floats
     """Fits by the first held-out rows by outputs. Where a fit has seen a row, another that has not
     stands in for it, so these differ among themselves as they would on a new row."""
+
+    def as_if_new(self, work: Work, places: Ints) -> RawPredictions:
+        features = work.data.features.take(np.flatnonzero(work.folds != TRAIN_ONLY)[places])
+        return self.models.with_scales(features, self.models.averaged(self.stand_ins[:, places]))
 
 
 @dataclass(frozen=True)
@@ -52,23 +102,41 @@ class _Bag:
         return np.asarray(self.outcome.predicted.centres[0])
 
 
-def train_bags(
-    learner: Learner,
-    score: str,
-    data: TrainingSet,
-    folds: Ints,
-    lacking: Bools,
-    compute: Compute,
-    notes: Notes,
-) -> BaggedFit:
-    """Fit each bag, and make the folds' models. `lacking` is bags by folds."""
-    work = Work(learner, score, data, folds)
-    with one_thread_each(), np.errstate(all="ignore"):
+@dataclass(frozen=True)
+class Bags(Design):
+    name = "bags"
+    models = BaggedModels
+
+    lacking: Bools
+    """Bags by folds: whether each bag lacks each fold."""
+
+    @classmethod
+    def layout(cls, sizes: Sizes, options: MethodOptions, budget: Budget) -> Layout | None:
+        """Folds that the user names are always whole refits, as in the paper."""
+        if options.method == "split" or options.folds != "auto":
+            return None
+        layout = equal_folds(sizes, options, budget)
+        return layout if layout[0] > _MOST_WHOLE_REFITS else None
+
+    @classmethod
+    def drawn(cls, folds: int, units: int, random: np.random.Generator) -> Self:
+        """The number of bags is drawn too, and must not be fixed at its mean.
+
+        The proof adds a fold of new rows, draws a fixed number of bags, and keeps those that lack
+        the new fold.
+        """
+        chance = _LARGE_BAGS_LACK if units < _UNITS_FOR_SMALL_BAGS else _SMALL_BAGS_LACK
+        count = random.binomial(round(_MEAN_BAGS / chance), chance)
+        return cls(random.random((count, folds)) < chance)
+
+    @np.errstate(all="ignore")
+    def fit(self, work: Work, compute: Compute, notes: Notes) -> FoldFit:
+        lacking = self.lacking
         bags = _fitted_bags(work, lacking, compute, notes)
         lacks = np.array([bag.lacks for bag in bags], dtype=bool).reshape(-1, lacking.shape[1])
-        scales = _scales(work, bags, lacks) if score in SCALES else {}
+        scales = _scales(work, bags, lacks) if work.is_scaled else {}
         every = np.arange(lacking.shape[1])
-        served = np.isin(every, list(scales) if score in SCALES else every[lacks.any(axis=0)])
+        served = np.isin(every, list(scales) if work.is_scaled else every[lacks.any(axis=0)])
         bags = [replace(bag, lacks=bag.lacks & served) for bag in bags]
 
         # A fold that no bag serves gets a whole refit, which also shows the cause of any failure.
@@ -77,19 +145,21 @@ def train_bags(
             bags.append(_Bag(outcome, every == fold, work.rows_in(fold)))
             scales |= {int(fold[0]): scale for scale in outcome.models.scales}
         pass_on_notes([bag.outcome for bag in bags], notes)
-        models = FoldModels(
+        models = BaggedModels(
             tuple(bag.outcome.models.models[0] for bag in bags),
             tuple(scales[fold] for fold in sorted(scales)),
             bags=np.array([bag.lacks for bag in bags], dtype=np.uint8),
         )
-        return BaggedFit(models, _held_out(work, models, bags), _as_if_new(work, bags))
+        return _BaggedFit(
+            models=models, held_out=_held_out(work, models, bags), stand_ins=_stand_ins(work, bags)
+        )
 
 
 def _fitted_bags(work: Work, lacking: Bools, compute: Compute, notes: Notes) -> list[_Bag]:
     """Without those on which the learner fails, as one may that needs every class."""
     lacking = lacking[lacking.any(axis=1) & ~lacking.all(axis=1)]
     left_out = [np.flatnonzero(lacks) for lacks in lacking]
-    outcomes = fit_each(_fit_bag, replace(work, score="residual"), left_out, compute, "bags")
+    outcomes = fit_each(_fit_bag, replace(work, score=None), left_out, compute, "bags")
     triples = zip(outcomes, lacking, left_out, strict=True)
     bags = [_Bag(made, lacks, work.rows_in(folds)) for made, lacks, folds in triples if made]
     if failed := len(lacking) - len(bags):
@@ -128,12 +198,12 @@ def _scales(work: Work, bags: Sequence[_Bag], lacks: Bools) -> dict[int, Scale]:
         for bag in compress(bags, serving):
             outside = bag.lacks[folds[rows]]
             sums[outside] += bag.centres[np.searchsorted(bag.rows, rows[outside])]
-        scales[fold] = SCALES[work.score](data.take(rows), sums / counts[folds[rows], None])[0]
+        scales[fold] = fit_scale(work.score, data.take(rows), sums / counts[folds[rows], None])[0]
     return scales
 
 
 def _held_out(work: Work, models: FoldModels, bags: Sequence[_Bag]) -> RawPredictions:
-    """The fits are added in the order in which `FoldModels` adds them, so they round alike."""
+    """The fits are added in the order in which `BaggedModels` adds them, so they round alike."""
     sums, counts = np.zeros(work.data.targets.shape), np.zeros((len(work.data), 1))
     for bag in bags:
         serves = bag.lacks[work.folds[bag.rows]]
@@ -146,7 +216,7 @@ def _held_out(work: Work, models: FoldModels, bags: Sequence[_Bag]) -> RawPredic
     return work.in_order(parts)
 
 
-def _as_if_new(work: Work, bags: Sequence[_Bag]) -> Floats:
+def _stand_ins(work: Work, bags: Sequence[_Bag]) -> Floats:
     rows = np.flatnonzero(work.folds != TRAIN_ONLY)[:ROWS_AS_IF_NEW]
     centres = np.zeros((len(bags), len(rows), work.data.targets.shape[1]))
     unseen = np.array([bag.lacks[work.folds[rows]] for bag in bags])

@@ -1,34 +1,37 @@
-"""Fitting one model without each fold, and predicting that fold with it."""
+"""What every fold design has in common, and the fits without some folds that they all run."""
 
 import re
+from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Ints, in_blocks
+from cvcrc_cli.basics.arrays import Floats, Ints, in_blocks
 from cvcrc_cli.basics.captured_output import captured_output
-from cvcrc_cli.basics.folds import TRAIN_ONLY, rows_by_fold
 from cvcrc_cli.basics.notes import Notes
-from cvcrc_cli.basics.options import Compute
-from cvcrc_cli.basics.parallel import run_tasks, with_bar
-from cvcrc_cli.basics.predictions import RawPredictions
-from cvcrc_cli.basics.threads import map_in_order, one_thread_each, worker_count
+from cvcrc_cli.basics.options import Compute, MethodOptions
+from cvcrc_cli.basics.parallel import run_tasks
+from cvcrc_cli.conformal.folds import TRAIN_ONLY, rows_by_fold
+from cvcrc_cli.conformal.levels import Budget
+from cvcrc_cli.conformal.methods import Sizes
+from cvcrc_cli.conformal.predictions import RawPredictions
+from cvcrc_cli.conformal.scores.base import Score
 from cvcrc_cli.models.fitted.ensemble import FoldModels
 from cvcrc_cli.models.learners.base import Fit, Learner, TrainingSet
-from cvcrc_cli.models.scale_fitting import SCALES, with_scale
-from cvcrc_cli.models.trunk import TrunkFit, train_with_trunk
+from cvcrc_cli.models.scale_fitting import with_scale
 
-_BLOCK_ROWS = 4_096
+BLOCK_ROWS = 4_096
 """Few enough to stay in the processor's cache, and enough to be worth a thread."""
-_ROWS_FOR_ALL_MODELS = 128
-_TITLE = "Training folds"
+TITLE = "Training folds"
 
 Item = TypeVar("Item")
+Layout = tuple[int, tuple[int, ...]]
+"""The number of folds, and how many units of each segment one fold holds."""
 
 
 @dataclass(frozen=True)
@@ -52,13 +55,18 @@ class Work:
     """What every fit needs. It goes to each worker once."""
 
     learner: Learner
-    score: str
+    score: Score[Any] | None
+    """None where the models need nothing that a score would have them learn."""
     data: TrainingSet
     folds: Ints
 
     @cached_property
     def members(self) -> list[Ints]:
         return rows_by_fold(self.folds)[1:]
+
+    @property
+    def is_scaled(self) -> bool:
+        return bool(self.score and self.score.scale)
 
     @property
     def single_folds(self) -> list[Ints]:
@@ -73,24 +81,14 @@ class Work:
         return self.data.rows_outside(np.isin(self.folds, folds))
 
     def scaled(self, folds: Ints, fit: Fit) -> FoldModels:
-        rows = self.rows_without(folds) if self.score in SCALES else np.arange(0)
+        rows = self.rows_without(folds) if self.is_scaled else np.arange(0)
         return with_scale(self.learner, fit, self.score, self.data, rows)[0]
 
     def finish(self, folds: Ints, fit: Fit) -> Outcome:
         """Add the scale. Only then are the held-out rows looked at."""
-        models, blocks = self.scaled(folds, fit), in_blocks(self.rows_in(folds), _BLOCK_ROWS)
+        models, blocks = self.scaled(folds, fit), in_blocks(self.rows_in(folds), BLOCK_ROWS)
         parts = [models.predict(self.data.features.take(block)) for block in blocks]
         return Outcome(models, RawPredictions.joined(parts), fit.notes, successor=fit.successor)
-
-    def finish_together(self, fits: Iterable[Fit]) -> Outcome:
-        """For models that predict together at about the cost of one."""
-        pairs = zip(self.single_folds, fits, strict=True)
-        models = FoldModels.joined([self.scaled(*pair) for pair in pairs])
-        parts = [
-            models.predict(self.data.features.take(block)).of_models(self.folds[block])
-            for block in in_blocks(np.concatenate(self.members), _ROWS_FOR_ALL_MODELS)
-        ]
-        return Outcome(models, RawPredictions.joined(parts))
 
     def in_order(self, by_fold: Sequence[RawPredictions]) -> RawPredictions:
         """Predictions for one fold after another, put in the order of the held-out rows."""
@@ -99,6 +97,72 @@ class Work:
         predicted = joined.take(places[self.folds != TRAIN_ONLY])
         scales = np.broadcast_to(predicted.scales, predicted.centres.shape)
         return replace(predicted, scales=scales.copy())
+
+
+@dataclass(frozen=True)
+class FoldFit:
+    """What a design's fits come to."""
+
+    models: FoldModels
+    held_out: RawPredictions
+    """For each row in a fold, by the one model that never saw it."""
+    floor: tuple[Ints, RawPredictions] | None = None
+    """Rows that are in no fold, with predictions that are out of sample all the same."""
+
+    def as_if_new(self, work: Work, places: Ints) -> RawPredictions:
+        """What the K models might have said of these held-out rows, had none of them seen them.
+
+        All but one have seen each row. They still show how far the models disagree there, so that
+        disagreement is placed around the prediction of the one that has not.
+        """
+        rows, own = np.flatnonzero(work.folds != TRAIN_ONLY)[places], self.held_out.take(places)
+        by_all = self.models.predict(work.data.features.take(rows))
+        is_own = (np.arange(len(by_all.centres))[:, None] == work.folds[rows])[..., None]
+
+        def usual(values: Floats) -> Floats:
+            return np.asarray(np.where(is_own, 0.0, values).sum(axis=0) / (len(is_own) - 1))
+
+        def relative(own: Floats, every: Floats) -> Floats:
+            ratios = np.where(is_own | (usual(every) == 0), 1.0, every / usual(every))
+            return np.asarray(own * ratios)
+
+        if not work.data.target_type.numeric:
+            return replace(own, centres=np.minimum(relative(own.centres, by_all.centres), 1.0))
+        return RawPredictions(
+            own.centres + np.where(is_own, 0.0, by_all.centres - usual(by_all.centres)),
+            relative(own.scales, by_all.scales),
+            lower_scales=relative(own.scales_below, by_all.scales_below),
+        )
+
+
+class Design(ABC):
+    """A way to give each fold a model that never saw it.
+
+    The guarantee needs one thing of it. The model for a fold must depend on the other rows alone,
+    and neither on that fold's rows nor on its number.
+    """
+
+    name: ClassVar[str]
+    models: ClassVar[type[FoldModels]] = FoldModels
+    """The class in which its models are saved."""
+
+    @classmethod
+    @abstractmethod
+    def layout(cls, sizes: Sizes, options: MethodOptions, budget: Budget) -> Layout | None:
+        """Its folds for a table of these sizes, or None where it does not serve."""
+
+    @classmethod
+    def drawn(cls, folds: int, units: int, random: np.random.Generator) -> Self:
+        """The design, with whatever it draws at random besides the folds."""
+        return cls()
+
+    def heavy_fits(self, folds: int) -> int:
+        """About how many of its fits could run at once, each with a copy of the table."""
+        return folds
+
+    @abstractmethod
+    def fit(self, work: Work, compute: Compute, notes: Notes) -> FoldFit:
+        """Fit the models, and predict each fold with its own."""
 
 
 def fit_without(work: Work, folds: Ints) -> Outcome:
@@ -133,36 +197,6 @@ def fit_each(
     return first + run(fit, work, left_out[len(first) :])
 
 
-def _fit_at_once(work: Work, threads: int, progress: bool = False) -> list[Outcome]:
-    def shown(items: Iterable[Item]) -> Iterable[Item]:
-        return with_bar(items, len(work.members), _TITLE) if progress else items
-
-    fits = work.learner.fit_all_folds(work.data, work.folds, work.score in SCALES, threads)
-    if work.learner.predicts_together:
-        with np.errstate(all="ignore"):
-            return [work.finish_together(shown(fits))]
-    threads = threads if work.score in SCALES or len(work.members[0]) >= _BLOCK_ROWS else 1
-    pairs = zip(work.single_folds, fits, strict=True)
-    return list(shown(map_in_order(lambda pair: work.finish(*pair), pairs, threads)))
-
-
-def train_folds(
-    learner: Learner, score: str, data: TrainingSet, folds: Ints, compute: Compute, notes: Notes
-) -> tuple[FoldModels, RawPredictions]:
-    """The models, and the prediction for each held-out row by the one model that never saw it."""
-    work = Work(learner, score, data, folds)
-    with one_thread_each():
-        if not learner.has_shortcut(data, folds):
-            outcomes = fit_each(fit_without, work, work.single_folds, compute)
-        elif compute.scheduler:  # The same shortcut, so that the results are the local ones.
-            (outcomes,) = run_tasks(_fit_at_once, work, [1], compute, learner.threaded, _TITLE)
-        else:
-            outcomes = _fit_at_once(work, worker_count(compute.jobs), compute.progress)
-    pass_on_notes(outcomes, notes)
-    models = FoldModels.joined([outcome.models for outcome in outcomes])
-    return models, work.in_order([outcome.predicted for outcome in outcomes])
-
-
 def pass_on_notes(outcomes: Sequence[Outcome], notes: Notes) -> None:
     """Tell the user what most of the fits noted, and what any of them warned of."""
     for note in Counter(outcome.notes for outcome in outcomes).most_common(1)[0][0]:
@@ -171,19 +205,3 @@ def pass_on_notes(outcomes: Sequence[Outcome], notes: Notes) -> None:
     distinct = {re.sub(r"[\d.e+-]+", "", text): text for o in outcomes for text in o.warnings}
     for warning in distinct.values():
         notes.warn(f"The model warned: {warning}")
-
-
-def train_shared(
-    learner: Learner, score: str, data: TrainingSet, folds: Ints, compute: Compute
-) -> TrunkFit:
-    """The same, for fold models that share a trunk. That is one task."""
-    work = Work(learner, score, data, folds)
-    with one_thread_each():
-        if compute.scheduler:
-            return run_tasks(_fit_shared, work, [0], compute, True, _TITLE)[0]
-        return _fit_shared(work, 0)
-
-
-def _fit_shared(work: Work, _task: int) -> TrunkFit:
-    with np.errstate(all="ignore"):
-        return train_with_trunk(work.learner, work.score, work.data, work.folds)
