@@ -99,7 +99,9 @@ class PreparedData:
         if not isinstance(model, UserModel):
             return make_learner(model, self.task.target_type, seed)
         table = UsersTable(self.stored, tuple(self.roles.left_out), self.inputs.has_groups)
-        return (TrainedEstimator if model.prefit else UserEstimator)(model, seed, table)
+        if model.prefit:
+            return TrainedEstimator(model, table, self.table.notes)
+        return UserEstimator(model, seed, table)
 
     def train(self, plan: Plan, compute: Compute) -> Trained:
         """The core's step of that name, once it is sure to fit in memory."""

@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from cvcrc_cli.basics.errors import DataError, OptionError, listed, quoted
+from cvcrc_cli.basics.errors import DataError, listed, quoted
 from cvcrc_cli.basics.options import ModelOptions
 from cvcrc_cli.basics.schema import MICROSECONDS, Column, Features, Kind
 from cvcrc_cli.models.fitted.frames import FrameColumn, plain_frame_column
 from cvcrc_cli.models.learners.estimators import (
     UserModel,
     columns_in_settings,
-    takes_a_kernel,
     trained_columns,
 )
 from cvcrc_cli.tables.cells.dates import read_times, read_wall_clock
@@ -26,19 +25,8 @@ def with_its_columns(roles: Roles, table: Table, options: ModelOptions) -> Roles
     if not isinstance(options, UserModel):
         return roles
     estimator = options.estimator
+    options.examine(table.notes, in_time=bool(roles.time))
     if not options.prefit:
-        if takes_a_kernel(estimator):
-            raise OptionError(
-                "Your estimator takes a precomputed kernel, which cannot be cut into folds.",
-                "Pass the features, and give it the kernel as a function. Or train it on other "
-                "rows and add --prefit.",
-            )
-        if options.discards_training:
-            table.notes.warn(
-                "Your estimator is trained already, and that training is discarded: a fresh copy "
-                "is fitted for each fold. If it has never seen these rows, add --prefit to use it "
-                "as it is."
-            )
         return replace(roles, chosen=roles.chosen | columns_in_settings(estimator))
     trained = trained_columns(estimator)
     # Some libraries make names up when they are fitted on an array, and LightGBM drops spaces.

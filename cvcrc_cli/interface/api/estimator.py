@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -10,7 +10,10 @@ import joblib
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from sklearn import get_config
 from sklearn.base import BaseEstimator
+from sklearn.exceptions import UnsetMetadataPassedError
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.validation import check_is_fitted
 
 from cvcrc_cli.basics.errors import DataError, OptionError, described, listed, quoted, reworded
@@ -91,6 +94,8 @@ class InvalidDataError(DataError, ValueError):
 
 class RiskControlEstimator(BaseEstimator):  # type: ignore[misc]
     _tasks: ClassVar[tuple[str, ...]]
+    # With metadata routing, the groups always come here. Weights come if the estimator asks.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True, "sample_weight": False}
 
     def fit(self, X: Any, y: Any, groups: Any = None, **params: Any) -> Self:
         """Train the folds' models and find the threshold. Rows that lack their `y` are dropped.
@@ -106,7 +111,7 @@ class RiskControlEstimator(BaseEstimator):  # type: ignore[misc]
                 )
             model = self._options(ModelOptions)
             own_model = names_code(model.name)
-            params = {name: value for name, value in params.items() if value is not None}
+            params = self._routed({n: v for n, v in params.items() if v is not None}, groups)
             _require_usable(params, model, X)
             features = features_of(X, own_model)
             table, names = features.table, features.table.column_names
@@ -165,6 +170,25 @@ class RiskControlEstimator(BaseEstimator):  # type: ignore[misc]
         in_file_order = [name for name in report["required_columns"] if name in needed]
         estimator._adopt(artifact, in_file_order, None)
         return estimator
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """What `fit` is given goes on to the estimator's own, as in scikit-learn's wrappers."""
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        if isinstance(self.estimator, type) or not hasattr(self.estimator, "get_metadata_routing"):
+            return router
+        with suppress(NotImplementedError):  # A few of scikit-learn's own cannot route yet.
+            to_fit = MethodMapping().add(caller="fit", callee="fit")
+            router.add(estimator=self.estimator, method_mapping=to_fit)
+        return router
+
+    def _routed(self, params: dict[str, Any], groups: Any) -> dict[str, Any]:
+        """Under the names that the estimator asked for. What it did not ask for passes as it is."""
+        if get_config()["enable_metadata_routing"] and not self.prefit:
+            given = params if groups is None else params | {"groups": groups}
+            with suppress(UnsetMetadataPassedError, TypeError, KeyError):
+                routed = process_routing(self, "fit", **given)["estimator"]["fit"]
+                return dict(routed) if routed.keys() - {"groups"} or not params else params
+        return params
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -4,7 +4,7 @@ A bag is a random choice of whole folds, and the learner is fitted once on each.
 the mean of the fits whose bags lack that fold. docs/guarantees.md shows why the guarantee holds.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Self
@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
-from cvcrc_cli.basics.errors import CvcrcError, counted
+from cvcrc_cli.basics.errors import CvcrcError, DataError, counted
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Compute, MethodOptions
 from cvcrc_cli.basics.schema import Features
@@ -31,6 +31,7 @@ from cvcrc_cli.models.designs.base import (
     pass_on_notes,
 )
 from cvcrc_cli.models.designs.refits import equal_folds
+from cvcrc_cli.models.fitted.base import Model
 from cvcrc_cli.models.fitted.ensemble import FoldModels
 from cvcrc_cli.models.fitted.scales import Scale
 from cvcrc_cli.models.learners.base import SCALE_ROWS
@@ -64,15 +65,29 @@ class BaggedModels(FoldModels):
         return int(self.bags.shape[1])
 
     def centres(self, features: Features) -> Floats:
-        return self.averaged(super().centres(features))
+        try:
+            return self.averaged(super().centres(features))
+        except DataError:
+            each = [_answers(model, features, self.models) for model in self.models]
+            return self.averaged(np.array(np.broadcast_arrays(*each)))
 
+    @np.errstate(invalid="ignore")
     def averaged(self, by_bag: Floats) -> Floats:
-        """Each fold's prediction, which is the mean of those of the bags that lack it."""
+        """Each fold's prediction: the mean of those of the bags that lack it and have an answer."""
         # A matrix product would round differently for each size of batch.
-        sums = np.zeros((self.count, *by_bag.shape[1:]))
+        answered = np.isfinite(by_bag)
+        sums, counts = (
+            np.zeros((self.count, *by_bag.shape[1:])),
+            self.bags.sum(axis=0)[:, None, None],
+        )
+        if not answered.all():
+            by_bag, counts = (
+                np.where(answered, by_bag, 0.0),
+                np.tensordot(self.bags.T.astype(int), answered, 1),
+            )
         for model, fold in zip(*np.nonzero(self.bags), strict=True):
             sums[fold] += by_bag[model]
-        return np.asarray(sums / self.bags.sum(axis=0)[:, None, None])
+        return np.asarray(sums / counts)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -171,11 +186,39 @@ def _fitted_bags(work: Work, lacking: Bools, compute: Compute, notes: Notes) -> 
 
 
 def _fit_bag(work: Work, folds: Ints) -> Outcome | None:
-    try:
-        outcome = fit_without(work, folds)
-    except CvcrcError:
+    """None if the learner fails on the bag's own rows. No held-out row may decide that."""
+    training = work.rows_without(folds)
+    with work.quietly() as warnings:
+        try:
+            fit = work.learner.fit(work.data.take(training))
+        except CvcrcError:
+            return None
+        rows = work.data.features.take(np.append(training[:1], work.rows_in(folds)))
+        centres = _answers(fit.model, rows)
+    if not np.isfinite(centres[0]).all():
         return None
-    return None if outcome.predicted.broken_rows().any() else outcome
+    predicted = RawPredictions(centres[None, 1:], np.ones((1, 1, 1)))
+    return Outcome(
+        FoldModels((fit.model,), ()), predicted, fit.notes, tuple(warnings), fit.successor
+    )
+
+
+def _answers(model: Model, features: Features, others: Sequence[Model] = ()) -> Floats:
+    """Its predictions, with NaN for each row that it fails on, as for a category that it never saw.
+
+    If all the `others` fail on such a row too, the error is raised.
+    """
+    try:
+        return model.predict(features)
+    except DataError:
+        if len(features) == 1:
+            if others and all(np.isnan(_answers(one, features)).any() for one in others):
+                raise
+            return np.full((1, 1), np.nan)
+    halves = slice(len(features) // 2), slice(len(features) // 2, None)
+    parts = [_answers(model, features.take(half), others) for half in halves]
+    width = max(part.shape[1] for part in parts)
+    return np.vstack([np.broadcast_to(part, (len(part), width)) for part in parts])
 
 
 def _scales(work: Work, bags: Sequence[_Bag], lacks: Bools) -> dict[int, Scale]:
@@ -192,27 +235,34 @@ def _scales(work: Work, bags: Sequence[_Bag], lacks: Bools) -> dict[int, Scale]:
         counts = lacks[serving].sum(axis=0)
         counts[fold] = 0
         rows = order[counts[folds[order]] > 0][:SCALE_ROWS]
-        if not len(rows):
-            continue
-        sums = np.zeros((len(rows), data.targets.shape[1]))
-        for bag in compress(bags, serving):
-            outside = bag.lacks[folds[rows]]
-            sums[outside] += bag.centres[np.searchsorted(bag.rows, rows[outside])]
-        scales[fold] = fit_scale(work.score, data.take(rows), sums / counts[folds[rows], None])[0]
+        centres = _mean_by_row(work, rows, compress(bags, serving))
+        if (answered := np.isfinite(centres).all(axis=1)).any():
+            scales[fold] = fit_scale(work.score, data.take(rows[answered]), centres[answered])[0]
     return scales
 
 
-def _held_out(work: Work, models: FoldModels, bags: Sequence[_Bag]) -> RawPredictions:
-    """The fits are added in the order in which `BaggedModels` adds them, so they round alike."""
-    sums, counts = np.zeros(work.data.targets.shape), np.zeros((len(work.data), 1))
+def _mean_by_row(work: Work, rows: Ints, bags: Iterable[_Bag]) -> Floats:
+    """For each row, the mean answer of those of the bags that serve its fold.
+
+    They are added in the order in which `BaggedModels` adds them, so they round alike.
+    """
+    sums, counts = np.zeros((2, len(rows), work.data.targets.shape[1]))
     for bag in bags:
-        serves = bag.lacks[work.folds[bag.rows]]
-        sums[bag.rows[serves]] += bag.centres[serves]
-        counts[bag.rows[serves]] += 1
-    centres, parts = (sums / counts)[None], []
+        served = np.flatnonzero(bag.lacks[work.folds[rows]])
+        centres = bag.centres[np.searchsorted(bag.rows, rows[served])]
+        sums[served] += np.where(answered := np.isfinite(centres), centres, 0.0)
+        counts[served] += answered
+    return np.asarray(sums / counts)
+
+
+def _held_out(work: Work, models: FoldModels, bags: Sequence[_Bag]) -> RawPredictions:
+    parts = []
     for fold, rows in enumerate(work.members):
-        own = FoldModels((), models.scales[fold : fold + 1])
-        parts.append(own.with_scales(work.data.features.take(rows), centres[:, rows]))
+        own, features = [bag for bag in bags if bag.lacks[fold]], work.data.features.take(rows)
+        if np.isnan(centres := _mean_by_row(work, rows, own)).any():
+            own[0].outcome.models.predict(features)  # This raises its own error, if it has one.
+        scale = FoldModels((), models.scales[fold : fold + 1])
+        parts.append(scale.with_scales(features, centres[None]))
     return work.in_order(parts)
 
 

@@ -3,8 +3,8 @@
 import re
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self, TypeVar
@@ -79,6 +79,16 @@ class Work:
     def rows_without(self, folds: Ints) -> Ints:
         """The rows that train a model which must not see these folds."""
         return self.data.rows_outside(np.isin(self.folds, folds))
+
+    @contextmanager
+    def quietly(self) -> Iterator[list[str]]:
+        """For a fit. Once the block has ended, the list holds what a user's estimator warned of."""
+        ours: AbstractContextManager[list[str]] = nullcontext([])
+        with (
+            np.errstate(all="ignore"),
+            ours if self.learner.threaded else captured_output() as said,
+        ):
+            yield said
 
     def scaled(self, folds: Ints, fit: Fit) -> FoldModels:
         rows = self.rows_without(folds) if self.is_scaled else np.arange(0)
@@ -167,11 +177,7 @@ class Design(ABC):
 
 def fit_without(work: Work, folds: Ints) -> Outcome:
     """Fit a model and its scale on all but these folds, and predict them."""
-    ours: AbstractContextManager[list[str]] = nullcontext([])
-    with (
-        np.errstate(all="ignore"),
-        ours if work.learner.threaded else captured_output() as warnings,
-    ):
+    with work.quietly() as warnings:
         outcome = work.finish(folds, work.learner.fit(work.data.take(work.rows_without(folds))))
     return replace(outcome, warnings=tuple(warnings))
 
@@ -189,12 +195,20 @@ def fit_each(
         threaded, title = work.learner.threaded, f"Training {noun}"
         return run_tasks(fit, work, some, compute, threaded, title) if some else []
 
-    first = run(fit, work, left_out[:1]) if work.learner.has_a_successor else []
-    if first:
-        # Where a bag fails, a whole refit shows at once whether every other would too.
-        guide = first[0] or run(fit_without, work, work.single_folds[:1])[0]
-        work = replace(work, learner=guide.successor or work.learner)
+    first: list[Made] = []
+    if work.learner.has_a_successor and left_out:
+        can_settle = work.learner.can_settle_on(work.data, work.rows_without(left_out[0]))
+        first = run(fit, work, left_out[:1]) if can_settle else []
+        # Failing that, the whole table settles it, or shows the cause. That fit is thrown away.
+        made = first[0] if first else None
+        successor = made.successor if made else run(_successor, work, left_out[:1])[0]
+        work = replace(work, learner=successor or work.learner)
     return first + run(fit, work, left_out[len(first) :])
+
+
+def _successor(work: Work, _folds: Ints) -> Learner | None:
+    with work.quietly():
+        return work.learner.fit(work.data).successor
 
 
 def pass_on_notes(outcomes: Sequence[Outcome], notes: Notes) -> None:

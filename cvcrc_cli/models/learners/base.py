@@ -171,6 +171,10 @@ class Learner(ABC):
             predictions.append(model.predict(training.features.take(slice(start, end))))
         return np.vstack(predictions)
 
+    def can_settle_on(self, data: TrainingSet, rows: Ints) -> bool:
+        """Whether a fit on these rows names the successor that a fit on any others would."""
+        return True
+
     def check_classes(self, classes: Sequence[object]) -> None:  # noqa: B027 (most have no such settings)
         """Refuse settings that name a class which is not among these."""
 

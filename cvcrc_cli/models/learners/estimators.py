@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from cvcrc_cli.basics.arrays import Ints
 from cvcrc_cli.basics.captured_output import printing_aside
 from cvcrc_cli.basics.errors import OptionError, quoted
+from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import ModelOptions
 from cvcrc_cli.basics.usercode import describe, import_named, names_code
 
@@ -23,6 +25,29 @@ class UserModel(ModelOptions):
     estimator: Any
     """With `prefit` the trained one, and otherwise what each fold starts from."""
     discards_training: bool
+
+    def examine(self, notes: Notes, in_time: bool) -> None:
+        """Refuse, or warn of, what would go wrong when it is fitted without each fold."""
+        if self.prefit:
+            return
+        if _takes_a_kernel(self.estimator):
+            raise OptionError(
+                "Your estimator takes a precomputed kernel, which cannot be cut into folds.",
+                "Pass the features, and give it the kernel as a function. Or train it on other "
+                "rows and add --prefit.",
+            )
+        if self.discards_training:
+            notes.warn(
+                "Your estimator is trained already, and that training is discarded: a fresh copy "
+                "is fitted for each fold. If it has never seen these rows, add --prefit to use it "
+                "as it is."
+            )
+        kinds = (type(part).__name__ for part in parts_of(self.estimator, frozen_too=False))
+        if not in_time and "TimeSeriesSplit" in kinds:
+            notes.warn(
+                "Your estimator has a TimeSeriesSplit, but gets its rows in random order, as the "
+                "guarantee needs. For rows in time order, use --time COL."
+            )
 
 
 def loaded(options: ModelOptions) -> ModelOptions:
@@ -50,11 +75,11 @@ def new_estimator(source: Any, params: Mapping[str, Any], as_it_is: bool = False
         given = _resolved(source)
         try:
             if not _is_estimator(given):
-                estimator = given(**params)
+                estimator = given(**copy.deepcopy(params))
             else:
                 estimator = given if as_it_is else _untrained_copy(given)
                 if params and not as_it_is:
-                    estimator.set_params(**params)
+                    estimator.set_params(**copy.deepcopy(params))
             if not _is_estimator(estimator):
                 raise TypeError(f"{type(estimator).__name__} has neither fit nor predict")
         except Exception as error:
@@ -90,11 +115,58 @@ def _lost_training(original: Any, copied: Any) -> bool:
     )
 
 
-def seeded(estimator: Any, seed: int) -> Any:
-    settings = _settings(estimator)
-    if unseeded := [k for k, v in settings.items() if k.endswith("random_state") and v is None]:
-        estimator.set_params(**dict.fromkeys(unseeded, seed))
+def parts_of(thing: Any, frozen_too: bool = True, seen: set[int] | None = None) -> Iterator[Any]:
+    """An estimator, and each estimator, booster and splitter that it holds, however deep."""
+    seen = set() if seen is None else seen
+    if id(thing) in seen or (type(thing).__name__ == "FrozenEstimator" and not frozen_too):
+        return
+    inner: Any = thing.values() if isinstance(thing, dict) else ()
+    if isinstance(thing, list | tuple):
+        inner = thing
+    elif _is_estimator(thing) or (hasattr(thing, "get_n_splits") and not isinstance(thing, type)):
+        yield thing
+        inner = list(getattr(thing, "__dict__", {}).values())
+    seen.add(id(thing))
+    for part in inner:
+        yield from parts_of(part, frozen_too, seen)
+
+
+def repeatable(estimator: Any, seed: int) -> Any:
+    """The same estimator, with the seed and one thread wherever it leaves those open."""
+    for part in parts_of(estimator, frozen_too=False):
+        settings = _settings(part)
+        unset = {name: seed for name in settings if name.endswith("random_state")}
+        unset |= {name: 1 for base in type(part).__mro__ if (name := _threads_setting(base))}
+        if unset := {name: value for name, value in unset.items() if settings.get(name) is None}:
+            part.set_params(**unset)
+        if hasattr(part, "get_n_splits") and getattr(part, "random_state", seed) is None:
+            part.random_state = seed
     return estimator
+
+
+def _threads_setting(kind: type) -> str | None:
+    """Unless it is set, these libraries take every core, whatever limit the process has."""
+    return {"LGBMModel": "n_jobs", "CatBoost": "thread_count"}.get(kind.__name__)
+
+
+def fit_with_groups(estimator: Any, X: Any, y: Any, groups: Ints, params: dict[str, Any]) -> None:
+    """Fit it, and give the groups to any part that asks for them, as a `GroupKFold` does."""
+    from sklearn import config_context
+    from sklearn.utils.metadata_routing import get_routing_for_object
+
+    def asks(part: Any, method: str) -> bool:
+        with suppress(NotImplementedError):
+            return bool(get_routing_for_object(part).consumes(method, ["groups"]))
+        return False
+
+    is_a_search = hasattr(estimator, "refit") and hasattr(estimator, "error_score")
+    directly = is_a_search and asks(estimator.cv, "split")
+    if any(name.endswith("groups") for name in params) or not (directly or asks(estimator, "fit")):
+        estimator.fit(X, y, **params)
+        return
+    # Only a search takes them without metadata routing.
+    with config_context(enable_metadata_routing=None if directly else True):
+        estimator.fit(X, y, groups=groups, **params)
 
 
 def is_classifier(estimator: Any) -> bool:
@@ -106,7 +178,7 @@ def is_classifier(estimator: Any) -> bool:
     return hasattr(estimator, "predict_proba") and not regresses
 
 
-def takes_a_kernel(estimator: Any) -> bool:
+def _takes_a_kernel(estimator: Any) -> bool:
     """Whether its X is rows by training rows, as with `kernel="precomputed"`."""
     with suppress(Exception):
         return bool(estimator.__sklearn_tags__().input_tags.pairwise)
@@ -126,9 +198,10 @@ def looks_trained(estimator: Any) -> bool:
 
 
 def trained_columns(estimator: Any) -> list[str]:
-    for attribute in ("feature_names_in_", "feature_names_"):
-        names = getattr(estimator, attribute, None)
-        if names is not None and all(isinstance(name, str) for name in names):
+    for attribute in ("feature_names_in_", "feature_names_", "feature_name"):
+        names: Any = getattr(estimator, attribute, None)
+        names = names() if callable(names) else names  # LightGBM's own booster.
+        if np.ndim(names) == 1 and all(isinstance(name, str) for name in names):
             return list(map(str, names))
     return []
 
@@ -138,22 +211,6 @@ def trained_classes(estimator: Any) -> list[str]:
     return (
         [str(label) for label in classes] if all(np.ndim(label) == 0 for label in classes) else []
     )
-
-
-def trained_categories(estimator: Any) -> dict[int, list[Any]]:
-    """For each column that LightGBM or XGBoost was trained on as a pandas category, its categories.
-
-    They tell such a column by its dtype, and would take any other for the categories' codes.
-    """
-    with suppress(Exception):
-        booster = estimator.booster_
-        return dict(
-            zip(booster.params["categorical_column"], booster.pandas_categorical, strict=True)
-        )
-    with suppress(Exception):
-        columns = enumerate(estimator.get_booster().get_categories(export_to_arrow=True).to_arrow())
-        return {place: own.to_pylist() for place, (_, own) in columns if own is not None}
-    return {}
 
 
 def columns_of_each_step(estimator: Any) -> list[set[str | int]]:

@@ -1,18 +1,21 @@
-"""A user's own scikit-learn-style estimator. It gets what it would get outside this tool."""
+"""A user's own scikit-learn-style estimator. It gets what it would get outside this tool.
+
+The first fit settles how the rows are handed over, and every other fit then does just that.
+"""
 
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache
 from importlib.metadata import packages_distributions
-from itertools import chain, product
-from typing import Any, NamedTuple
+from itertools import product
+from typing import Any
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Floats
+from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.basics.captured_output import warnings_dropped, warnings_unless_it_fails
 from cvcrc_cli.basics.errors import OptionError, listed, quoted
 from cvcrc_cli.basics.schema import Features, TargetType
@@ -20,53 +23,35 @@ from cvcrc_cli.basics.threads import one_thread_each
 from cvcrc_cli.basics.usercode import describe
 from cvcrc_cli.models.fitted.frames import FrameColumn, FrameRecipe
 from cvcrc_cli.models.fitted.pickled import NOT_PREDICTED, Pickled, installed_version
-from cvcrc_cli.models.learners import frame_recipes
 from cvcrc_cli.models.learners.base import Fit, Learner, TrainingSet
 from cvcrc_cli.models.learners.estimators import (
     UserModel,
     columns_of_each_step,
-    looks_trained,
+    fit_with_groups,
     new_estimator,
-    seeded,
-    trained_categories,
+    repeatable,
     trained_classes,
-    trained_columns,
 )
-from cvcrc_cli.models.learners.frame_recipes import Refusals
+from cvcrc_cli.models.learners.preparation import (
+    Preparation,
+    Refusals,
+    as_read,
+    kinds_of_cell,
+    preparations,
+    probe,
+    ready_for_new_rows,
+    what_was_done,
+)
 
 _CHECKED_ROWS = 3
-"""A fit must predict this many of its rows to count as a success."""
+"""The first fit must predict this many of its rows to count as a success."""
 _COMPARED_ROWS = 32
 """On this many rows, a rebuilt X must give the predictions of the caller's own."""
-_AS_GIVEN = -1
-"""The step of preparation that is none: the estimator gets the caller's own X."""
+_PLAINEST_ROWS = 64
 
-
-class _Way(NamedTuple):
-    """A way to hand the rows over, by the numbers of its form of targets and of its recipe."""
-
-    as_array: bool
-    targets: int
-    step: int
-
-
-@dataclass(frozen=True)
-class _Attempt:
-    way: _Way
-    recipe: FrameRecipe
-    targets: list[Any]
-    """One entry for each copy of the estimator that is fitted."""
-    notes: tuple[str, ...]
-
-
-@dataclass(frozen=True)
-class _WorkedOut:
-    """What the first fit found out about the estimator. It holds no value from any row."""
-
-    way: _Way
-    refusals: Refusals
-    faithful: bool
-    libraries: dict[str, str]
+Way = tuple[Preparation, bool]
+"""How the features are prepared, and whether the targets are made plain: classes as 0, 1 and so
+on, and other targets one at a time."""
 
 
 @dataclass(frozen=True)
@@ -80,9 +65,19 @@ class UsersTable:
     has_groups: bool = False
 
 
-class UserEstimator(Learner):
-    """Tries the caller's X or the table as it is first, and then ever more preparation."""
+@dataclass(frozen=True)
+class _Settled:
+    """What the first fit found out about the estimator. It holds no value from any row."""
 
+    way: Way
+    gaps: Bools
+    refusals: Refusals
+    """These hold for fits that have gaps in the same columns."""
+    faithful: bool
+    libraries: dict[str, str]
+
+
+class UserEstimator(Learner):
     defaults = None
     threaded = False
     has_a_successor = True
@@ -90,65 +85,96 @@ class UserEstimator(Learner):
     def __init__(self, model: UserModel, seed: int, table: UsersTable = UsersTable()) -> None:
         super().__init__(model.name, model.params, seed)
         self.source, self.table = model.source, table
-        self.known: _WorkedOut | None = None
+        self.settled: _Settled | None = None
+
+    def can_settle_on(self, data: TrainingSet, rows: Ints) -> bool:
+        """Only rows that have each of the table's classes and kinds of cell may settle the way.
+
+        It then follows from the table's schema, and not from which rows a fold holds.
+        """
+        part = data.take(rows)
+        has_each_class = data.target_type.numeric or np.array_equal(
+            np.ptp(data.targets, axis=0), np.ptp(part.targets, axis=0)
+        )
+        kinds = kinds_of_cell(data.features), kinds_of_cell(part.features)
+        return has_each_class and np.array_equal(*kinds)
 
     def learn(self, training: TrainingSet) -> Fit:
-        if not self.known:
-            self._require_method(self._new_estimator(), training.target_type)
-        features, failures = training.features, []
-        read = frame_recipes.as_read(features, self.table.stored)
-        attempts = _attempts(training, read)
-        if known := self.known:  # The others are still there, for a fit whose rows differ in kind.
-            attempts = chain(_attempts(training, read, known.way), attempts)
-        for attempt in attempts:
-            inherited = known if known and known.way == attempt.way else None
+        if training.times is not None:
+            training = training.take(np.argsort(training.times, kind="stable"))
+        if not self.settled:
+            self._require_method(new_estimator(self.source, self.params), training.target_type)
+        read, failures = as_read(training.features, self.table.stored), list[Exception]()
+        for way in self._ways(training, read):
             try:
-                with one_thread_each(), warnings_unless_it_fails():
-                    estimators = [self._fitted(attempt, features, y) for y in attempt.targets]
-                    classes = range(len(training.classes)) if attempt.notes else training.classes
-                    model = _frozen(estimators, attempt.recipe, training, classes, inherited)
+                return self._fit(training, read, way)
             except Exception as error:
-                failures += (
-                    [] if attempt.way.as_array else [error]
-                )  # A last resort's would mislead.
-                continue
-            model, refusals = _ready_for_new_rows(model, estimators, features, inherited)
-            successor = copy(self)
-            successor.known = _WorkedOut(
-                attempt.way, refusals, model.recipe.faithful, model.libraries
-            )
-            notes = (*attempt.notes, *frame_recipes.what_was_done(model.recipe, read))
-            return Fit(model, notes=notes, successor=None if known else successor)
+                # The error of an array, which is a last resort, would mislead.
+                failures += [] if failures and way[0].as_array else [error]
+            if len(failures) == 1 and self._is_its_own(failures[0], training, read, way):
+                break
         raise self._failure("could not be fitted", failures, training) from failures[0]
 
-    def as_trained(self, estimator: Any, rows: TrainingSet) -> Fit:
-        """For `--prefit`. Every row validates, so none may supply a value for a gap."""
-        self._require_method(estimator, rows.target_type)
-        failures = []
-        for recipe, read, is_a_last_resort in _recipes_for_trained(estimator, rows, self.table):
-            try:
-                model = _frozen([estimator], recipe, rows, rows.classes, None)
-                predictions = model.apply(model.estimators, rows.features)
-            except Exception as error:
-                failures += [] if is_a_last_resort else [error]
-                continue
-            return Fit(model, predictions, tuple(frame_recipes.what_was_done(recipe, read)))
-        if looks_trained(estimator):
-            raise self._failure("cannot predict these rows", failures, rows) from failures[0]
-        raise OptionError(
-            f"--prefit needs a trained estimator. Either {quoted(self.name)} is not, or it cannot "
-            f"take these columns. {describe(failures[0])}",
-            "Fit it on other rows first, or drop --prefit. If it is trained, name its columns "
-            "with --feature.",
-        ) from failures[0]
+    def _ways(self, training: TrainingSet, read: list[FrameColumn]) -> Iterator[Way]:
+        """From the least change to the most. The first nearly always works."""
+        original, plain = training.features.original, (False, True)[: training.targets.shape[1]]
+        if self.settled:
+            yield self.settled.way
+            # XGBoost takes the classes 0, 1 and 2, but not what is left of them in a fit without 1.
+            if training.target_type is TargetType.CLASSES and not self.settled.way[1]:
+                yield self.settled.way[0], True
+            return
+        if original:
+            yield from product([Preparation("as given")], plain)
+        if original and original.complaint:
+            return
+        for as_array, targets in product((False, True), plain):
+            for each in preparations(training.features, read):
+                yield replace(each, as_array=as_array), targets
 
-    def _new_estimator(self) -> Any:
-        return new_estimator(self.source, self.params)
+    def _is_its_own(
+        self, error: Exception, training: TrainingSet, read: list[FrameColumn], way: Way
+    ) -> bool:
+        """Whether the plainest of rows give the same error, which no preparation can then mend."""
+        if self.settled or way != next(self._ways(training, read)):
+            return False
+        plainest = Preparation("numbers", as_array=True), True
+        try:
+            with warnings_dropped():
+                self._fit(training.take(slice(_PLAINEST_ROWS)), read, plainest)
+        except Exception as other:
+            return describe(other) == describe(error)
+        return False
 
-    def _fitted(self, attempt: _Attempt, features: Features, y: Any) -> Any:
-        estimator, original = seeded(self._new_estimator(), self.seed), features.original
-        X = original.cut() if original and attempt.recipe.form else attempt.recipe.matrix(features)
-        estimator.fit(X, y, **(original.cut_params() if original else {}))
+    def _fit(self, training: TrainingSet, read: list[FrameColumn], way: Way) -> Fit:
+        features, settled = training.features, self.settled
+        recipe = way[0].recipe(features, read)
+        all_targets, classes, notes = _targets(training, plain=way[1])
+        with one_thread_each(), warnings_unless_it_fails():
+            estimators = [self._fitted(recipe, training, targets) for targets in all_targets]
+            model = frozen(estimators, recipe, training, classes, settled)
+        gaps = np.asarray(np.isnan(features.values).any(axis=0))
+        if settled and np.array_equal(gaps, settled.gaps):
+            refusals = settled.refusals
+        else:
+            refusals = _refusals(model, estimators, features)
+        model = replace(model, recipe=ready_for_new_rows(model.recipe, features, refusals))
+        successor = copy(self)
+        successor.settled = _Settled(way, gaps, refusals, model.recipe.faithful, model.libraries)
+        notes += what_was_done(model.recipe, read)
+        return Fit(model, notes=tuple(notes), successor=None if settled else successor)
+
+    def _fitted(self, recipe: FrameRecipe, training: TrainingSet, y: Any) -> Any:
+        estimator = repeatable(new_estimator(self.source, self.params), self.seed)
+        original = training.features.original
+        X = original.cut() if original and recipe.form else recipe.matrix(training.features)
+        params = original.cut_params() if original else {}
+        if self.table.has_groups and hasattr(estimator, "get_metadata_routing"):
+            # Numbered by their first rows, so that no number tells of a group that is held out.
+            _, first_rows, groups = np.unique(training.groups, True, True)
+            fit_with_groups(estimator, X, y, first_rows[groups], params)
+        else:
+            estimator.fit(X, y, **params)
         return estimator
 
     def _require_method(self, estimator: Any, target_type: TargetType) -> None:
@@ -173,6 +199,8 @@ class UserEstimator(Learner):
                 f"If it needs a column that was left out ({listed(self.table.left_out)}), name all "
                 "its columns with --feature. Run with --debug to see more."
             )
+        if "'groups'" in first:
+            fix = "Say which rows belong together, with --group COL."
         if original and original.params:
             fix = (
                 f"Check that its own fit takes {listed(original.params)}. In a pipeline, a "
@@ -185,104 +213,57 @@ class UserEstimator(Learner):
         )
 
 
-def _attempts(
-    training: TrainingSet, read: list[FrameColumn], only: _Way | None = None
-) -> Iterator[_Attempt]:
-    """Lazily, since the first nearly always works and the last is dear."""
-    features, original = training.features, training.features.original
-    all_targets = list(enumerate(_ways_to_give_targets(training)))
-    if original and not (only and only.step != _AS_GIVEN):
-        recipe = frame_recipes.like_the_original(features, original, read)
-        for number, (targets, notes) in all_targets:
-            if (way := _Way(False, number, _AS_GIVEN)) == (only or way):
-                yield _Attempt(way, recipe, targets, notes)
-    if (only and only.step == _AS_GIVEN) or (original and original.complaint):
-        return
-    for as_array, (number, (targets, notes)) in product((False, True), all_targets):
-        if only and (as_array, number) != only[:2]:
-            continue
-        for step, recipe in frame_recipes.recipes(features, read):
-            if (way := _Way(as_array, number, step)) == (only or way):
-                yield _Attempt(way, replace(recipe, as_array=as_array), targets, notes)
-
-
-def _recipes_for_trained(
-    estimator: Any, rows: TrainingSet, table: UsersTable
-) -> Iterator[tuple[FrameRecipe, list[FrameColumn], bool]]:
-    """Each recipe, the columns as they were read, and whether it is a last resort."""
-    if original := rows.features.original:
-        read = frame_recipes.as_read(rows.features, table.stored)
-        yield frame_recipes.like_the_original(rows.features, original, read), read, False
-        if original.complaint:
-            return
-    # scikit-learn warns of names if it was trained without them.
-    unnamed = hasattr(estimator, "n_features_in_") and not trained_columns(estimator)
-    categories = trained_categories(estimator)
-    forms = (False,) if categories else (unnamed, not unnamed)
-    for as_array, features in product(forms, _columns_to_try(estimator, rows, table)):
-        read = frame_recipes.as_read(features, table.stored)
-        typed = [
-            frame_recipes.with_categories(own, categories[place]) if place in categories else own
-            for place, own in enumerate(read)
-        ]
-        for _, recipe in frame_recipes.recipes(features, typed):
-            if not (recipe.preprocessor or any(own.fill is not None for own in recipe.columns)):
-                yield replace(recipe, as_array=as_array), read, as_array != forms[0]
-
-
-def _columns_to_try(estimator: Any, rows: TrainingSet, table: UsersTable) -> Iterator[Features]:
-    """Those that it was trained on. If it does not say, the table's own before any made here."""
-    features = rows.features
-    places = {column.name: place for place, column in enumerate(features.columns)}
-    wanted = trained_columns(estimator)
-    written = [typed.name for typed in table.stored if typed.name in places]
-    choices = [wanted] if wanted and {*wanted} <= {*places} else [written, list(places)]
-    for names in dict.fromkeys(map(tuple, filter(None, choices))):
-        chosen = [places[name] for name in names]
-        yield Features(features.values[:, chosen], tuple(features.columns[p] for p in chosen))
-
-
-def _ways_to_give_targets(training: TrainingSet) -> Iterator[tuple[list[Any], tuple[str, ...]]]:
-    """The targets of each estimator to fit, and what to tell the user."""
+def _targets(training: TrainingSet, plain: bool) -> tuple[list[Any], Sequence[object], list[str]]:
+    """The targets of each copy to fit, how those call the classes, and what to tell the user."""
     targets = training.targets if training.target_type.numeric else training.targets.astype(int)
     if training.target_type is TargetType.CLASSES:
-        indices = targets.argmax(axis=1)
-        yield [np.array(training.classes)[indices]], ()
-        yield [indices], ("Your estimator refuses the classes' names, so it gets 0, 1 and so on.",)
-    elif targets.shape[1] == 1:
-        yield [targets[:, 0]], ()
-    else:
-        yield [targets], ()
-        yield list(targets.T), ("Your estimator takes one target, so each has its own copy.",)
+        classes = np.arange(targets.shape[1]) if plain else np.array(training.classes)
+        note = "Your estimator refuses the classes' names, so it gets 0, 1 and so on."
+        return [classes[targets.argmax(axis=1)]], classes.tolist(), [note] * plain
+    if targets.shape[1] == 1:
+        return [targets[:, 0]], (), []
+    note = "Your estimator takes one target, so each has its own copy."
+    return list(targets.T) if plain else [targets], (), [note] * plain
 
 
-def _frozen(
+def frozen(
     estimators: list[Any],
     recipe: FrameRecipe,
     rows: TrainingSet,
     classes: Sequence[object],
-    known: _WorkedOut | None,
+    settled: _Settled | None = None,
 ) -> Pickled:
-    """Unless their way is `known` to work, raises whatever they do when they first predict."""
+    """The model that is saved. Unless their way is `settled`, raises what they do on predicting."""
     import cloudpickle
 
     payload, width = cloudpickle.dumps(estimators), rows.targets.shape[1]
     model = Pickled(
         payload=np.frombuffer(payload, dtype=np.uint8),
-        recipe=replace(recipe, faithful=known.faithful if known else not recipe.form),
+        recipe=replace(recipe, faithful=settled.faithful if settled else not recipe.form),
         probabilities=not rows.target_type.numeric,
         joint=rows.target_type is TargetType.CLASSES or len(estimators) < width,
         outputs=width // len(estimators),
         class_columns=_class_columns(estimators[0], list(map(str, classes))),
-        libraries=known.libraries if known else _libraries(payload),
+        libraries=settled.libraries if settled else _libraries(payload),
     )
-    if known:
+    if settled:
         return model
     sample = rows.features.take(slice(_COMPARED_ROWS if recipe.form else _CHECKED_ROWS))
     predictions = model.apply(estimators, sample)
     if not np.isfinite(predictions[:_CHECKED_ROWS]).all():
         raise ValueError("It gives no finite predictions.")
     return _rebuilding_if_faithful(model, estimators, sample, predictions) if recipe.form else model
+
+
+def _refusals(model: Pickled, estimators: list[Any], features: Features) -> Refusals:
+    def accepts(recipe: FrameRecipe, rows: Features) -> bool:
+        with suppress(Exception), warnings_dropped():
+            return bool(np.isfinite(replace(model, recipe=recipe).apply(estimators, rows)).all())
+        return False
+
+    if model.recipe.preprocessor or not model.recipe.faithful:
+        return Refusals()
+    return probe(model.recipe, features, accepts, columns_of_each_step(estimators[0]))
 
 
 def _rebuilding_if_faithful(
@@ -313,22 +294,6 @@ def _class_columns(estimator: Any, classes: list[str]) -> tuple[int, ...]:
     if np.all(places == len(known)):
         raise ValueError(f"Its classes are {listed(known)}, and the table's {listed(classes)}.")
     return tuple(np.where(places == len(known), NOT_PREDICTED, places).tolist())
-
-
-def _ready_for_new_rows(
-    model: Pickled, estimators: list[Any], features: Features, known: _WorkedOut | None
-) -> tuple[Pickled, Refusals]:
-    def accepts(recipe: FrameRecipe, rows: Features) -> bool:
-        with suppress(Exception), warnings_dropped():
-            return bool(np.isfinite(replace(model, recipe=recipe).apply(estimators, rows)).all())
-        return False
-
-    if model.recipe.preprocessor or not model.recipe.faithful:
-        return model, Refusals()
-    steps, before = partial(columns_of_each_step, estimators[0]), known.refusals if known else None
-    refusals = frame_recipes.probe(model.recipe, features, accepts, before, steps)
-    recipe = frame_recipes.ready_for_new_rows(model.recipe, features, refusals)
-    return replace(model, recipe=recipe), refusals
 
 
 def _libraries(payload: bytes) -> dict[str, str]:

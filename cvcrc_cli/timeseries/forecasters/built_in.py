@@ -167,7 +167,12 @@ def _fit(archive: Archive, learner: Learner, last: int, notes: Notes) -> FoldMod
         return FoldModels((OnRawFeatures(Affine(zeros, zeros[0])),), ())
     groups = np.unique(seeds[order], return_inverse=True)[1]
     training = TrainingSet(
-        inputs.features.take(order), targets, seeds[order], groups, TargetType.VALUES
+        inputs.features.take(order),
+        targets,
+        seeds[order],
+        groups,
+        TargetType.VALUES,
+        times=wanted.times[order].astype(float),
     )
     ours: AbstractContextManager[list[str]] = nullcontext([])
     with np.errstate(all="ignore"), ours if learner.threaded else captured_output() as warnings:

@@ -3,11 +3,12 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from itertools import product
+from typing import Any, Literal
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Floats
+from cvcrc_cli.basics.arrays import Bools, Floats
 from cvcrc_cli.basics.errors import listed
 from cvcrc_cli.basics.original import Original
 from cvcrc_cli.basics.schema import Column, Features, Kind
@@ -35,8 +36,63 @@ class Refusals:
 
     gaps: frozenset[int] = frozenset()
     unseen: frozenset[int] = frozenset()
-    trained_with_gaps: frozenset[int] = frozenset()
-    """These passed, but perhaps only because the probed fit had met gaps in them."""
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """A way to hand rows to an estimator. It holds no value from any row, so all fits share it."""
+
+    types: Literal["as given", "as read", "categories", "floats", "numbers"]
+    """With the first it gets a Python caller's own X, and with the last nothing but numbers."""
+    filled: Literal["none", "words", "all"] = "none"
+    """The columns whose gaps are filled."""
+    as_array: bool = False
+
+    def recipe(self, features: Features, read: list[FrameColumn]) -> FrameRecipe:
+        """With the medians and the categories of these rows."""
+        if self.types == "as given" and features.original:
+            return _like_the_original(features, features.original, read)
+        if self.types == "numbers":
+            return FrameRecipe(preprocessor=Preprocessor.fit(features), as_array=self.as_array)
+        columns = []
+        for typed, column, values in zip(read, features.columns, features.values.T, strict=True):
+            if self.types == "categories" and typed.dtype == "text":
+                typed = _with_levels(replace(typed, dtype="category"), column, values)
+            elif self.types == "floats" or (self.types, typed.dtype) == ("categories", "yes-no"):
+                typed = plain_frame_column(column)
+            is_filled = self.filled == "all" or (self.filled == "words" and typed.dtype in WORDS)
+            columns.append(
+                _filled(typed, values) if is_filled and np.isnan(values).any() else typed
+            )
+        return FrameRecipe(tuple(columns), as_array=self.as_array)
+
+
+def preparations(features: Features, read: list[FrameColumn]) -> Iterator[Preparation]:
+    """Those that give different frames of these rows, from the least change to the most."""
+    seen = []
+    for choice in product(("as read", "categories", "floats"), ("none", "words", "all")):
+        each = Preparation(*choice)  # type: ignore[arg-type]
+        if (columns := each.recipe(features, read).columns) not in seen:
+            seen.append(columns)
+            yield each
+    if any(column.kind in (Kind.CATEGORY, Kind.TIME) for column in features.columns):
+        yield Preparation("numbers")
+
+
+def kinds_of_cell(features: Features) -> Bools:
+    """For each column, whether it has a gap, a value, and a word that cannot pass for a number.
+
+    An estimator that refuses rows for their form refuses all rows that agree in these.
+    """
+    gaps, words = np.isnan(features.values), np.zeros(len(features.columns), dtype=bool)
+    for place, column in enumerate(features.columns):
+        if column.kind is Kind.CATEGORY:
+            codes = np.unique(features.values[~gaps[:, place], place]).astype(int)
+            try:
+                np.array(column.levels)[codes].astype(float)
+            except ValueError:
+                words[place] = True
+    return np.array([gaps.any(axis=0), ~gaps.all(axis=0), words])
 
 
 def as_read(features: Features, stored: Sequence[FrameColumn]) -> list[FrameColumn]:
@@ -49,7 +105,7 @@ def as_read(features: Features, stored: Sequence[FrameColumn]) -> list[FrameColu
     return columns
 
 
-def like_the_original(
+def _like_the_original(
     features: Features, original: Original, read: list[FrameColumn]
 ) -> FrameRecipe:
     """The recipe that comes closest to the caller's own X, for rows that come from a file."""
@@ -67,50 +123,17 @@ def with_categories(typed: FrameColumn, categories: Sequence[Any]) -> FrameColum
     return replace(typed, dtype=dtype, levels=tuple(map(as_word, categories)), numbered=numbered)
 
 
-def recipes(features: Features, columns: list[FrameColumn]) -> Iterator[tuple[int, FrameRecipe]]:
-    """From the least preparation to the most, each once, beside its number among all the steps."""
-    triples = list(zip(columns, features.columns, features.values.T, strict=True))
-    typings = [
-        columns,
-        [_as_category(*triple) for triple in triples],
-        [plain_frame_column(column) for column in features.columns],
-    ]
-    tried: list[list[FrameColumn]] = []
-    for number, typed in enumerate(typings):
-        filled = [
-            _filled(form, values) if np.isnan(values).any() else form
-            for form, values in zip(typed, features.values.T, strict=True)
-        ]
-        words_filled = [
-            new if new.dtype in WORDS else old for old, new in zip(typed, filled, strict=True)
-        ]
-        for step, attempt in enumerate((typed, words_filled, filled), 3 * number):
-            if attempt not in tried:
-                tried.append(attempt)
-                yield step, FrameRecipe(tuple(attempt))
-    if any(column.kind in (Kind.CATEGORY, Kind.TIME) for column in features.columns):
-        yield 3 * len(typings), FrameRecipe(preprocessor=Preprocessor.fit(features))
-
-
 def probe(
     recipe: FrameRecipe,
     features: Features,
     accepts: Accepts,
-    known: Refusals | None,
-    together: Callable[[], Sequence[Collection[str | int]]],
+    together: Sequence[Collection[str | int]],
 ) -> Refusals:
     """Find where a fitted estimator fails on gaps and unseen words, in a few calls.
 
-    What is `known` from an earlier fit is kept. `together` gives the sets of columns, by name or by
-    place, that the estimator's own steps take.
+    `together` are the sets of columns, by name or by place, that the estimator's own steps take.
     """
-    with_gaps = frozenset(np.flatnonzero(np.isnan(features.values).any(axis=0)).tolist())
-    if known and known.trained_with_gaps <= with_gaps:
-        return known
-    found, every = (
-        replace(known or Refusals(), trained_with_gaps=with_gaps),
-        range(len(recipe.columns)),
-    )
+    found, every = Refusals(), range(len(recipe.columns))
 
     def passes(gaps: Sequence[int], unseen: Sequence[int]) -> bool:
         ready = ready_for_new_rows(recipe, features, found)
@@ -118,7 +141,7 @@ def probe(
 
     if passes(every, every):
         return found
-    for group in _treated_alike(recipe.columns, together()):
+    for group in _treated_alike(recipe.columns, together):
         if recipe.columns[group[0]].dtype in WORDS and not passes([], group):
             found = replace(found, unseen=found.unseen.union(group))
         if not passes(group, []):
@@ -211,12 +234,6 @@ def _counts(typed: FrameColumn, column: Column, values: Floats) -> dict[str, int
 def _with_levels(typed: FrameColumn, column: Column, values: Floats) -> FrameColumn:
     seen = _counts(typed, column, values)
     return replace(typed, levels=tuple(word for word in typed.levels or seen if word in seen))
-
-
-def _as_category(typed: FrameColumn, column: Column, values: Floats) -> FrameColumn:
-    if typed.dtype == "text":
-        return _with_levels(replace(typed, dtype="category"), column, values)
-    return plain_frame_column(column) if typed.dtype == "yes-no" else typed
 
 
 def _filled(typed: FrameColumn, values: Floats) -> FrameColumn:
