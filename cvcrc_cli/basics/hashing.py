@@ -18,10 +18,9 @@ Block = tuple[Floats, dict[int, Sequence[str]]]
 
 def coded_block(features: Features) -> Block:
     """In the order of the columns' names, so that their order in the file changes no hash."""
-    order = sorted(range(len(features.columns)), key=lambda i: features.columns[i].sort_key)
-    values = features.values if order == sorted(order) else features.values.take(order, axis=1)
-    columns = enumerate(features.columns[index] for index in order)
-    return values, {i: column.levels for i, column in columns if column.kind is Kind.CATEGORY}
+    features = features.sorted_by_name()
+    columns = enumerate(features.columns)
+    return features.values, {i: c.levels for i, c in columns if c.kind is Kind.CATEGORY}
 
 
 def row_hashes(blocks: Sequence[Block], threads: int) -> Hashes:

@@ -82,6 +82,13 @@ class Features:
         # This is twice as fast as indexing.
         return Features(self.values.take(rows, axis=0), self.columns, original)
 
+    def sorted_by_name(self) -> "Features":
+        """So that the order of the columns in a file changes nothing."""
+        order = sorted(range(len(self.columns)), key=lambda place: self.columns[place].sort_key)
+        if order == sorted(order):
+            return self
+        return Features(self.values.take(order, axis=1), tuple(self.columns[i] for i in order))
+
     def with_values(self, values: Floats) -> "Features":
         """Made-up rows of the same columns, which have nothing but these numbers."""
         return Features(values, self.columns)

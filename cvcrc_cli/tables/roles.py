@@ -1,7 +1,7 @@
 """Which column plays which part in a calibration, from the options and the names alone."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from cvcrc_cli.basics.errors import DataError, OptionError, listed, quoted
 from cvcrc_cli.basics.options import Settings, several
@@ -20,23 +20,23 @@ class Roles:
     targets: tuple[str, ...]
     candidates: tuple[str, ...]
     """Features, unless their values show them to be ids, free text or empty."""
-    chosen: frozenset[str]
+    chosen: frozenset[str] = frozenset()
     """Features that the user asked for, which stay whatever they look like."""
-    categorical: frozenset[str]
-    ids: tuple[str, ...]
-    given: dict[str, Pairs]
+    categorical: frozenset[str] = frozenset()
+    ids: tuple[str, ...] = ()
+    given: dict[str, Pairs] = field(default_factory=dict)
     """By option: `--prediction`, `--lower` or `--upper`. Only those that were used."""
-    group: str | None
-    replicates: bool
-    segments: tuple[str, ...]
-    fold: str | None
-    sequence: str | None
-    time: str | None
-    series: tuple[str, ...]
-    origin: str | None
-    beside_the_time: tuple[str, ...]
+    group: str | None = None
+    replicates: bool = False
+    segments: tuple[str, ...] = ()
+    fold: str | None = None
+    sequence: str | None = None
+    time: str | None = None
+    series: tuple[str, ...] = ()
+    origin: str | None = None
+    beside_the_time: tuple[str, ...] = ()
     """With a time, every plain column is read, since any of them may name the rows."""
-    left_out: dict[str, str]
+    left_out: dict[str, str] = field(default_factory=dict)
     """With the reason for each."""
 
     @property

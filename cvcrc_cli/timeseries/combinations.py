@@ -2,7 +2,7 @@
 
 from cvcrc_cli.basics.options import MethodOptions, Settings, several
 from cvcrc_cli.calibration.fitting.combinations import Conflicts, checked_settings, given_flags
-from cvcrc_cli.models.learners import GIVEN, PRETRAINED
+from cvcrc_cli.models.learners import GIVEN
 
 
 def checked_with_time(settings: Settings) -> Settings:
@@ -59,11 +59,6 @@ def _conflicts_of_a_panel(settings: Settings) -> Conflicts:
         {"--origin": columns.origin, "--model given": model.name == GIVEN, "--prefit": model.prefit}
     )
     return [
-        (
-            model.name == PRETRAINED and not horizon,
-            f"--model {PRETRAINED} forecasts series from their history.",
-            "Add --time COL and --horizon H, or use another --model.",
-        ),
         (flags and not columns.time, f"{flags} needs each row's time.", "Add --time COL."),
         (
             settings.forecast.season and not flags,

@@ -9,7 +9,7 @@ from cvcrc_cli.basics.usercode import names_code
 from cvcrc_cli.calibration.tasks import TASKS
 from cvcrc_cli.conformal.methods import METHODS
 from cvcrc_cli.conformal.scores import SCORES
-from cvcrc_cli.models.learners import GIVEN, check_model_name
+from cvcrc_cli.models.learners import GIVEN, PRETRAINED, check_model_name
 from cvcrc_cli.models.learners.estimators import loaded
 
 Conflicts = Sequence[tuple[object, str, str]]
@@ -50,6 +50,11 @@ def checked_settings(settings: Settings, first: Conflicts = (), last: Conflicts 
     )
     built_in = not names_code(settings.model.name)
     conflicts = [
+        (
+            settings.model.name == PRETRAINED and not settings.forecast.horizon,
+            f"--model {PRETRAINED} forecasts series from their history.",
+            "Add --time COL and --horizon H, or use another --model.",
+        ),
         (
             prefit and built_in,
             "--prefit needs a trained estimator of your own.",

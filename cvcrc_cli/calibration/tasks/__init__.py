@@ -5,14 +5,13 @@ from typing import Any
 import numpy as np
 
 from cvcrc_cli.basics.errors import DataError, OptionError, listed, quoted
-from cvcrc_cli.basics.options import Settings, require_choice
+from cvcrc_cli.basics.options import Settings
 from cvcrc_cli.basics.schema import Kind
 from cvcrc_cli.calibration.tasks.base import Task
 from cvcrc_cli.calibration.tasks.classes import Classes
 from cvcrc_cli.calibration.tasks.events import Events
 from cvcrc_cli.calibration.tasks.intervals import Intervals
 from cvcrc_cli.calibration.tasks.labels import Labels
-from cvcrc_cli.models.learners import GIVEN
 from cvcrc_cli.models.learners.estimators import estimator_of, is_classifier
 from cvcrc_cli.tables.cells.adoption import adopt_notation
 from cvcrc_cli.tables.cells.inference import FEW_VALUES, TypedColumn, as_category, infer_column
@@ -47,13 +46,7 @@ def prepare_task(batch: Batch, roles: Roles, settings: Settings) -> Task[Any]:
             f"--range, --whole, --side, --lower and --upper are for intervals, and not for {name}.",
             "Drop them, or name a numeric --target.",
         )
-    # Given predictions come with no training set to fit a scale on.
-    unfitted = (settings.model.name == GIVEN or settings.model.prefit) and task.target_type.numeric
-    score = settings.model.score or (
-        "residual" if unfitted or settings.is_a_panel else task.default_score
-    )
-    require_choice(score, task.score_names(), f"For {name}, --score")
-    return task.prepare(batch, roles.targets, score, settings)
+    return task.prepare(batch, roles.targets, task.chosen_score(settings), settings)
 
 
 def _infer_task(batch: Batch, roles: Roles, settings: Settings) -> str:

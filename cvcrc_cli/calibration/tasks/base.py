@@ -9,11 +9,12 @@ import numpy as np
 import pyarrow as pa
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints, take_rows
-from cvcrc_cli.basics.options import OutputOptions, Settings
+from cvcrc_cli.basics.options import OutputOptions, Settings, require_choice
 from cvcrc_cli.basics.schema import Features
 from cvcrc_cli.conformal.predictions import RawPredictions
 from cvcrc_cli.conformal.scores.base import Sets
 from cvcrc_cli.conformal.spaces import Space
+from cvcrc_cli.models.learners import GIVEN
 from cvcrc_cli.tables.table import Batch
 
 
@@ -56,6 +57,15 @@ class Task(Space[Sets]):
         cls, batch: Batch, targets: tuple[str, ...], score: str, settings: Settings
     ) -> Self:
         return cls(targets, score)
+
+    @classmethod
+    def chosen_score(cls, settings: Settings) -> str:
+        """A model that was trained elsewhere has no training set to fit a scale on."""
+        unfitted = settings.model.name == GIVEN or settings.model.prefit or settings.is_a_panel
+        usual = "residual" if unfitted and cls.target_type.numeric else cls.default_score
+        score = settings.model.score or usual
+        require_choice(score, cls.score_names(), f"For {cls.target_type}, --score")
+        return score
 
     def require_possible(self, rows: Rows) -> None:
         """Refuse calibration rows that are impossible."""

@@ -35,6 +35,11 @@ class Intervals(IntervalSpace, Task[Unions]):
     def prepare(
         cls, batch: Batch, targets: tuple[str, ...], score: str, settings: Settings
     ) -> Self:
+        return cls.declared(targets, score, settings)
+
+    @classmethod
+    def declared(cls, targets: tuple[str, ...], score: str, settings: Settings) -> Self:
+        """The options say all that there is to know, so no cell is read."""
         options = settings.intervals
         given_ends = bool(settings.columns.lower or settings.columns.upper)
         ranges = _declared_ranges(options, targets)

@@ -61,18 +61,18 @@ def original_of(X: Any, columns: Columns, params: Mapping[str, Any]) -> Original
     )
 
 
-def width_of(X: Any, columns: Columns) -> int:
-    """What scikit-learn calls the number of features."""
+def width_of(X: Any, columns: int) -> int:
+    """What scikit-learn calls the number of features, of an X that makes so many columns."""
     shape = list(getattr(X, "shape", ()))
-    return int(shape[1]) if len(shape) > 1 else int(columns.table.num_columns)
+    return int(shape[1]) if len(shape) > 1 else columns
 
 
-def beside(features: pa.Table, values: Any, argument: str, taken: Collection[str]) -> Columns:
+def beside(rows: int, values: Any, argument: str, taken: Collection[str]) -> Columns:
     """`y` or `groups`, under names that no other column has."""
     columns = _columns(values, argument, argument)
-    if len(columns.table) != len(features):
+    if len(columns.table) != rows:
         raise DataError(
-            f"X has {counted(len(features), 'row')}, and {argument} has {len(columns.table):,}.",
+            f"X has {counted(rows, 'row')}, and {argument} has {len(columns.table):,}.",
             "Pass one for each row.",
         )
     names: list[str] = []
@@ -81,6 +81,12 @@ def beside(features: pa.Table, values: Any, argument: str, taken: Collection[str
             name += "_"
         names.append(name)
     return replace(columns, table=columns.table.rename_columns(names))
+
+
+def is_too_large(X: Any) -> bool:
+    """Whether a matrix has too many cells or columns to be a table."""
+    cells = np.prod(X.shape, dtype=float)
+    return bool(_BYTES_FOR_A_CELL * cells > usable_memory() or X.shape[1] > MOST_COLUMNS)
 
 
 def _is_a_frame(data: Any) -> bool:
@@ -95,8 +101,7 @@ def _columns_of_anything(X: Any, sketched: bool | None) -> Columns:
     shape = () if _is_a_frame(X) else tuple(getattr(X, "shape", ()))
     if len(shape) > 1 and shape[0]:
         X = X if sparse.issparse(X) else np.asarray(X).reshape(shape[0], -1)
-        too_large = _BYTES_FOR_A_CELL * np.prod(X.shape, dtype=float) > usable_memory()
-        if sketched or (sketched is None and (too_large or X.shape[1] > MOST_COLUMNS)):
+        if sketched or (sketched is None and is_too_large(X)):
             return Columns(pa.table(list(_sketch(X).T), names=SKETCH), named=False, flat=False)
     columns = _columns(X, "X", "x")
     cells = [

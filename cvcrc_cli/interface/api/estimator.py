@@ -1,4 +1,4 @@
-"""What the two estimators share. They only translate: `calibrate` and `predict` do the work."""
+"""What the two estimators share. Arrays of numbers go to the core, and all else is read first."""
 
 import warnings
 from collections.abc import Iterator, Mapping
@@ -40,6 +40,7 @@ from cvcrc_cli.interface.api.arrays import (
     width_of,
 )
 from cvcrc_cli.interface.api.functions import require_artifact
+from cvcrc_cli.interface.api.numbers import are_plain, from_numbers
 from cvcrc_cli.jobs.calibration import calibrate
 from cvcrc_cli.jobs.prediction import predict
 from cvcrc_cli.models.fitted.pickled import Pickled
@@ -110,30 +111,28 @@ class RiskControlEstimator(BaseEstimator):  # type: ignore[misc]
                     f"{type(self).__name__} requires y to be passed, but the target y is None."
                 )
             model = self._options(ModelOptions)
-            own_model = names_code(model.name)
+            own_model, compute = names_code(model.name), self._compute()
             params = self._routed({n: v for n, v in params.items() if v is not None}, groups)
             _require_usable(params, model, X)
-            features = features_of(X, own_model)
-            table, names = features.table, features.table.column_names
-            targets = beside(table, y, "y", names)
-            task, parts = self._task(targets), [table, targets.table]
-            columns: dict[str, Any] = {"targets": targets.table.column_names}
+            features = None if are_plain(X, y, groups) else features_of(X, own_model)
+            rows, width = features.table.shape if features else X.shape
+            names = features.table.column_names if features else [f"x{i}" for i in range(width)]
+            targets = beside(rows, y, "y", names)
+            parts = [targets.table]
             if groups is not None:
-                parts.append(beside(table, groups, "groups", [*names, *columns["targets"]]).table)
-                (columns["group"],) = parts[-1].column_names
-            if own_model:
-                columns["features"] = names  # It may pick them by position, so none is left out.
-            settings = Settings(
-                task=task,
-                columns=self._options(ColumnOptions, **columns),
-                method=self._options(MethodOptions, **self._drawn_seed()),
-                model=model,
-                loss=self._options(LossOptions),
-                intervals=self._options(IntervalOptions),
-            )
-            data = Translated(_joined(parts), original_of(X, features, params))
-            artifact = calibrate(data, settings, compute=self._compute())
-        self._adopt(artifact, names if features.named else width_of(X, features), targets)
+                parts.append(beside(rows, groups, "groups", names + parts[0].column_names).table)
+            # The estimator may pick columns by position, so none of its own is left out.
+            settings = self._settings(self._task(targets), names if own_model else [], *parts)
+            artifact = None if features else from_numbers(X, y, groups, params, settings, compute)
+            if artifact is None:
+                features = features or features_of(X, own_model)
+                table, original = (
+                    _joined([features.table, *parts]),
+                    original_of(X, features, params),
+                )
+                artifact = calibrate(Translated(table, original), settings, compute=compute)
+        named = features and features.named
+        self._adopt(artifact, names if named else width_of(X, width), targets)
         _warn(artifact.report["warnings"], stacklevel=3)
         return self
 
@@ -211,6 +210,21 @@ class RiskControlEstimator(BaseEstimator):  # type: ignore[misc]
         if not isinstance(features, int):
             self.feature_names_in_ = np.array(features, dtype=object)
 
+    def _settings(
+        self, task: str, features: list[str], targets: pa.Table, groups: pa.Table | None = None
+    ) -> Settings:
+        columns: dict[str, Any] = {"features": features, "targets": targets.column_names}
+        if groups is not None:
+            (columns["group"],) = groups.column_names
+        return Settings(
+            task=task,
+            columns=self._options(ColumnOptions, **columns),
+            method=self._options(MethodOptions, **self._drawn_seed()),
+            model=self._options(ModelOptions),
+            loss=self._options(LossOptions),
+            intervals=self._options(IntervalOptions),
+        )
+
     def _options(self, kind: Any, **more: Any) -> Any:
         """The options of this class that the parameters set."""
         given = {field: getattr(self, name, None) for field, name in _PARAMETERS[kind].items()}
@@ -250,7 +264,7 @@ class RiskControlEstimator(BaseEstimator):  # type: ignore[misc]
         table, original = features.table, original_of(X, features, {})
         if (names is None or not features.named) and table.column_names != SKETCH:
             count = self.n_features_in_ if names is None else len(names)
-            if count not in (width := width_of(X, features), table.num_columns):
+            if count not in (width := width_of(X, table.num_columns), table.num_columns):
                 raise DataError(
                     f"X has {width} features, but {type(self).__name__} is expecting "
                     f"{count} features as input."

@@ -20,6 +20,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 import cvcrc_cli as cv
+from cvcrc_cli.jobs.storage.documents import documents_of
 from tests.support import QUICK, class_table, in_time, label_table, linear_table, mixed_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -268,3 +269,40 @@ def test_ten_folds_warn_of_the_papers_bound_and_an_unset_bound_survives_copying(
 def test_any_other_splitter_is_refused_with_our_way_to_do_that(splitter, equivalent):
     with pytest.raises(ValueError, match=equivalent):
         regressor(folds=splitter).fit(X, Y)
+
+
+WIDE = np.random.default_rng(0).normal(size=(40, 12))
+GAPPY = np.where(WIDE > 2, np.nan, WIDE)
+
+
+@pytest.mark.parametrize(
+    ("model", "x", "y", "groups"),
+    [
+        (regressor("auto", conformity_score=None), GAPPY, WIDE[:, 0], None),
+        (
+            regressor(Ridge(), range="-99:"),
+            np.asfortranarray(GAPPY),
+            WIDE[:, :2],
+            np.arange(40) // 2,
+        ),
+        (
+            regressor(Ridge(), whole=True),
+            (3 * WIDE).astype(int),
+            (9 * WIDE[:, 1]).astype(int),
+            None,
+        ),
+        (classifier(), WIDE, np.digitize(WIDE[:, 0], [-1, 1]) * 9 - 7, None),
+    ],
+)
+def test_plain_arrays_need_no_table_and_give_what_one_would(model, x, y, groups, monkeypatch):
+    def saved():
+        documents = documents_of(clone(model).fit(x, y, groups).artifact_)
+        for key in ("notes", "warnings"):
+            documents["report.json"].pop(key)
+        return documents
+
+    with monkeypatch.context() as patched:
+        patched.setattr("cvcrc_cli.interface.api.estimator.calibrate", None)
+        direct = saved()
+    monkeypatch.setattr("cvcrc_cli.interface.api.estimator.are_plain", lambda *_: False)
+    np.testing.assert_equal(direct, saved())
