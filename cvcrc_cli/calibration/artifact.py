@@ -161,6 +161,8 @@ class Baseline:
     error: float
     featureless_size: float
     featureless_error: float
+    follows_the_truth: bool
+    """Numbers rank clearly as their predictions do, so the features tell, whatever the sizes."""
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ _CHECKED_THRESHOLDS = 40
 class UserLoss(Loss, UserCode):
     """Calls `function(truth, prediction_set)` for each row."""
 
-    applies_by_entry = False
+    applies_by_entry = ends_once_held = False
 
     def of(self, space: Any, truth: Floats, sets: Any, locate: Locate) -> Floats:
         function, losses = import_named(self.name), np.empty(len(truth))

@@ -61,6 +61,8 @@ class Loss(ABC):
     """Whether `by_entry` is in the loss's own units."""
     counts_misses: ClassVar[bool] = False
     """Whether those are all 0 or 1."""
+    ends_once_held: ClassVar[bool] = True
+    """Whether a set that holds the truth surely has the least loss."""
 
     name: str
     least: Fraction

@@ -53,6 +53,8 @@ class Method(ABC):
     confidence: Fraction | None = None
     binary: bool = False
     """A unit's loss is either the least or the most."""
+    capped: bool = False
+    """No model's threshold is higher than its own fold needs, which narrows the union."""
 
     @classmethod  # noqa: B027 (most are proved for every loss)
     def require_proved(cls, space: Space[Any], loss: Loss, grouped: bool) -> None:

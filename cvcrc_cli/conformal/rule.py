@@ -1,5 +1,6 @@
 """How predictions become sets, and the held-out scores from which any alpha can be solved."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, Context, Decimal
 from fractions import Fraction
@@ -48,6 +49,20 @@ class HeldOutScores:
     @property
     def scores_by_side(self) -> list[Floats]:
         return np.hsplit(self.scores, self.scores.shape[1] // self.shares.shape[1])
+
+    @cached_property
+    def caps(self) -> Floats:
+        """Sides by folds by segments: the least threshold at which the fold misses nothing.
+
+        The last segment stands for any unseen one, and has no cap.
+        """
+        sides = self.scores_by_side
+        caps = np.full((len(sides), self.folds.max() + 1, self.segments.max() + 2), np.inf)
+        caps[..., :-1] = min(self.scores.min(), 0.0)
+        for own, scores in zip(caps, sides, strict=True):
+            highest = np.where(self.shares > 0, scores, -np.inf).max(axis=1)
+            np.maximum.at(own, (self.folds, self.segments), highest)
+        return caps
 
     def curves(self, space: Space[Any], loss: Loss) -> list[RiskCurve]:
         """The mean loss as the threshold grows, by side and then by segment."""
@@ -103,10 +118,27 @@ class Rule:
 
     def sets(self, space: Space[Any], predicted: RawPredictions, segments: Ints) -> Any:
         """`segments` is a column for rows' segments, or a row for classes as segments."""
-        if self.thresholds is not None:
-            return space.sets_at(predicted, self.thresholds, segments)
-        sides = zip(space.sides, self._pools, strict=True)
-        return space.between([side.cv_plus_sets(predicted, p, segments) for side, p in sides])
+        if self.thresholds is None:
+            sides = zip(space.sides, self._pools, strict=True)
+            return space.between([side.cv_plus_sets(predicted, p, segments) for side, p in sides])
+        if len(segments) and np.all(segments == segments[0]):
+            segments = segments[:1]  # The rows share their thresholds, which saves much work.
+        sets, blocks = [], np.reshape(self.thresholds, (len(space.sides), -1))
+        for index, (side, block) in enumerate(zip(space.sides, blocks, strict=True)):
+            thresholds = np.append(block, np.inf)[segments]  # An unseen segment gets everything.
+            sets.append(side.sets(predicted, self.for_each_model(thresholds, segments, index)))
+        return space.between(sets)
+
+    def for_each_model(self, thresholds: Floats, segments: Ints, side: int = 0) -> Floats:
+        """These segments' thresholds, as models by rows by outputs, under any caps."""
+        if not self.method.capped:
+            return thresholds[None]
+        return np.asarray(np.minimum(thresholds, self.held_out.caps[side][:, segments]))
+
+    def uncapped(self, thresholds: Sequence[float] | None = None) -> "Rule":
+        """For held-out rows, each of which has the prediction of just one model."""
+        own = self.thresholds if thresholds is None else tuple(thresholds)
+        return replace(self, method=replace(self.method, capped=False), thresholds=own)
 
     @cached_property
     def _pools(self) -> list[list[ScorePool]]:

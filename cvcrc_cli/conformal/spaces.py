@@ -78,13 +78,6 @@ class Space(ABC, Generic[Sets]):
         """The union of the models' sets. `thresholds` broadcasts to models by rows by outputs."""
         return self.finished(self.scorer.sets(self.shaped(predicted), thresholds), predicted)
 
-    def sets_at(self, predicted: RawPredictions, thresholds: Sequence[float], places: Ints) -> Sets:
-        """`places` pick among each side's thresholds. One beyond them gets the whole range."""
-        blocks = zip(self.sides, np.reshape(thresholds, (len(self.sides), -1)), strict=True)
-        return self.between(
-            [side.sets(predicted, np.append(block, np.inf)[places]) for side, block in blocks]
-        )
-
     def cv_plus_sets(
         self, predicted: RawPredictions, pools: Sequence[ScorePool], segments: Ints
     ) -> Sets:

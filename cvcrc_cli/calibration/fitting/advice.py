@@ -1,6 +1,5 @@
 """What another choice of folds or bound would gain, by the held-out rows."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -35,24 +34,22 @@ def advise(prepared: PreparedData, plan: Plan, trained: Trained, rule: Rule) -> 
             "everything. More rows, a larger --alpha or another --model would narrow them."
         )
     if plan.method.fixed_threshold and plan.method.has_folds:
-        _advise_on_the_bound(prepared, plan, trained, rule.thresholds)
+        _advise_on_the_bound(prepared, plan, trained, rule)
         _advise_on_folds(prepared, plan, trained, int(np.argmax(plan.method.fold_sizes)))
 
 
-def _advise_on_the_bound(
-    prepared: PreparedData, plan: Plan, trained: Trained, thresholds: Sequence[float]
-) -> None:
+def _advise_on_the_bound(prepared: PreparedData, plan: Plan, trained: Trained, rule: Rule) -> None:
     """Say how much smaller the held-out rows' sets would be with the tight bound."""
     floors = trained.floor.curves if trained.floor else ()
     tight = replace(plan.method, bound="tight").solve(trained.curves, plan.budget, floors)
-    if tight is None or tight == thresholds:
+    if tight is None or tight == rule.thresholds:
         return
     task, sample = prepared.task, sample_of(trained, trained.held_out)
     predicted = trained.held_out.predicted.take(sample)
     places = prepared.inputs.segment_grid(task, trained.segments[sample])
     now, then = (
-        float(task.sizes(task.sets_at(predicted, each, places))[0].mean())
-        for each in (thresholds, tight)
+        float(task.sizes(rule.uncapped(each).sets(task, predicted, places))[0].mean())
+        for each in (rule.thresholds, tight)
     )
     if not then < (1 - _LEAST_GAIN) * now:
         return

@@ -43,6 +43,9 @@ def make_plan(prepared: PreparedData, options: MethodOptions) -> Plan:
 def planned(prepared: PreparedData, sizes: Sizes, options: MethodOptions) -> Method:
     """The method with the folds that these options give, if it then reaches alpha."""
     method = planned_method(sizes, options, prepared.budget(options.alpha))
+    # Folds that the user names get the paper's own method.
+    if (options.method, options.folds) == ("cv", "auto") and prepared.loss.ends_once_held:
+        method = replace(method, capped=True)
     return _reaching_alpha(method, prepared, sizes, options)
 
 

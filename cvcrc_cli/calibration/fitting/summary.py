@@ -22,7 +22,6 @@ from cvcrc_cli.calibration.fitting.advice import advise
 from cvcrc_cli.calibration.fitting.held_out import (
     held_out_figures,
     mean_size,
-    own_risk,
     segment_sample,
 )
 from cvcrc_cli.calibration.fitting.plan import make_plan
@@ -94,8 +93,7 @@ class Calibration(Generic[Made]):
     ) -> Self:
         """Examines the held-out rows, and notes what they show."""
         advise(prepared, plan, trained, rule)
-        thresholds = rule.thresholds if plan.method.fixed_threshold else None
-        baseline, held_out = held_out_figures(prepared, plan, trained, thresholds)
+        baseline, held_out = held_out_figures(prepared, plan, trained, rule, artifact.exchangeable)
         return cls(replace(artifact, baseline=baseline), prepared, plan, trained, rule, held_out)
 
     @property
@@ -136,15 +134,13 @@ class Calibration(Generic[Made]):
             "groups": sum(prepared.segment_sizes) if inputs.has_groups else None,
             "folds": method.folds,
             "shared_trunk": method.design == "trunk",
+            "capped": method.capped,
             "bags": len(trained.models.models) if method.design == "bags" else None,
             "level": min(part["level"] for part in segments) if solved else None,
             "lambda": (lambdas or segments[0]["lambda"]) if solved else None,
             "held_out_risk": _overall_risk(plan, trained, rule),
             "at_floor": bool(rule.floor)
             and rule.thresholds != method.solve(trained.curves, plan.budget),
-            "risk_range": own_risk(prepared, plan, trained, rule.thresholds)
-            if self.artifact.exchangeable
-            else None,
             **self.held_out,
             "segments": by_name,
         }

@@ -1,7 +1,7 @@
 """Where the guarantee holds and is still not what a user needs."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,7 +30,7 @@ class Subset:
     """The rows of one class or `--by` value, or one target or label of all rows."""
 
     kind: str
-    """`class`, `label`, `target` or `by`."""
+    """`class`, `label`, `target` or `by`, or `off pile` for a target's rows but its commonest."""
     name: str
     risk: float
     units: int
@@ -51,6 +51,19 @@ class SubsetCheck:
         kind = "label" if self.task.target_type is TargetType.LABELS else "target"
         figures = zip(self.task.entries, risks, units, strict=True)
         return [Subset(kind, name, float(risk), int(count)) for name, risk, count in figures]
+
+    def off_piles(self, piles: Mapping[str, Mapping[str, Any]]) -> list[Subset]:
+        """A subset for each target that is piled at one value, of the rows that are not there."""
+        return [
+            Subset(
+                "off pile",
+                f"{quoted(name)} is not {pile['value']:.12g}",
+                pile["other_risk"],
+                pile["other_units"],
+            )
+            for name, pile in piles.items()
+            if pile["other_units"]
+        ]
 
     def clearly_above(self, subsets: Sequence[Subset], limit: float) -> list[dict[str, Any]]:
         """Worst first. The more subsets there are, the surer each must be."""
@@ -74,7 +87,7 @@ class SubsetCheck:
             units = counted(worst["units"], f"held-out {noun}" if held_out else noun)
             more = (
                 f" So is that of {listed((other['name'] for other in others), 4)}."
-                if others
+                if others and kind != "off pile"
                 else ""
             )
             notes.warn_first(
@@ -83,6 +96,11 @@ class SubsetCheck:
             )
 
     def _remedy(self, kind: str, name: str) -> str:
+        if kind == "off pile":
+            return (
+                "The guarantee is for all rows together, and the rows at that value are easy to "
+                "hold. For a range that holds when it is another, calibrate on those rows alone."
+            )
         if kind in ("label", "target") and isinstance(self.loss, AnyMissed):
             return "Calibrate again, on recent rows."  # This loss bounds each of them already.
         if kind in ("label", "target"):
@@ -106,6 +124,8 @@ class SubsetCheck:
 
 
 def subset_name(subset: dict[str, Any], by: str | None) -> str:
+    if subset["kind"] == "off pile":
+        return f"rows where {subset['name']}"
     name = quoted(subset["name"])
     return f"{quoted(by)} = {name}" if subset["kind"] == "by" else f"{subset['kind']} {name}"
 
@@ -119,7 +139,9 @@ def warn_if_featureless(
         return  # How far one bound lies from a prediction says nothing of that prediction's worth.
     relative_error = baseline.error / baseline.featureless_error
     share = _SMALLER_BY_LUCK if relative_error > _NO_BETTER else _HARDLY_SMALLER
-    skilful = not task.target_type.numeric and relative_error <= _SKILFUL
+    skilful = baseline.follows_the_truth or (
+        not task.target_type.numeric and relative_error <= _SKILFUL
+    )
     if size > share * baseline.featureless_size and not skilful:
         ours, plain = (float(f"{figure:.4g}") for figure in (size, baseline.featureless_size))
         how = "hardly smaller" if ours < plain else "no smaller" if ours == plain else "larger"

@@ -49,7 +49,9 @@ class PValues:
             found = {f"{name}_{output}": p for output, p in zip(task.outputs, each.T, strict=True)}
             if of_truth:
                 # A class that calibration never saw is in a set only where every class is.
-                unseen = self._search(lambda at: at >= LARGEST_SCORE, places).min(axis=1)
+                unseen = self._search(lambda at: at.max(axis=0) >= LARGEST_SCORE, places).min(
+                    axis=1
+                )
                 codes = np.nan_to_num(truth[:, 0]).astype(int)
                 found[name] = np.column_stack([each, unseen])[np.arange(len(truth)), codes]
         elif of_truth:
@@ -67,7 +69,8 @@ class PValues:
         low, high = first, self.starts[places + 1]
         while (is_open := low < high).any():
             middle = (low + high) // 2
-            held = holds(self.thresholds.take(middle, mode="clip"))
+            tried = self.thresholds.take(middle, mode="clip")
+            held = holds(self.artifact.rule.for_each_model(tried, places))
             low, high = np.where(is_open & ~held, middle + 1, low), np.where(held, middle, high)
         return np.where(low > first, self.alphas[low - 1], 1.0)
 
@@ -76,7 +79,7 @@ class PValues:
         sets = task.sets(raw, thresholds)
         if not filled:
             return sets
-        others = [task.sets(each, thresholds[filled.rows]) for each in filled.predictions]
+        others = [task.sets(each, thresholds[:, filled.rows]) for each in filled.predictions]
         return task.enlarged(sets, raw, filled.rows, others)
 
 

@@ -24,17 +24,25 @@ def held_out_facts(report: Report) -> dict[str, str]:
         }
     else:
         facts = _of_numbers(report, held_out["targets"])
-    one_model = report["method"] != "cv" or report["shared_trunk"]
-    wider = "" if one_model else "; predict joins all folds' sets, so its own are somewhat larger"
+    facts |= pile_facts(report)
     if own := report["risk_range"]:
         low, high = (number(float(f"{own[end]:.2g}")) for end in ("low", "high"))
         facts["Risk"] = (
             f"probably {low} to {high} for this artifact (an estimate that holds "
             f"about {own['share']:.0%} of the time)"
         )
-    return facts | {
-        "Measured": f"on held-out {report['row_noun']}s, which the model had not seen{wider}"
-    }
+    return facts | {"Measured": f"on held-out {report['row_noun']}s, which the model had not seen"}
+
+
+def pile_facts(report: Report) -> dict[str, str]:
+    """The overall risk can hide that nearly all rows off a target's commonest value are missed."""
+    parts = [
+        f"{quoted(name)} is {number(pile['value'])} in {percent(pile['share'])} of the rows, and "
+        f"the risk among the others is {number(pile['other_risk'])}"
+        for name, pile in list(report.get("piles", {}).items())[:_MOST_TARGETS]
+        if pile["other_units"]
+    ]
+    return {"Pile": "; ".join(parts)} if parts else {}
 
 
 def _of_numbers(report: Report, targets: dict[str, Report]) -> dict[str, str]:

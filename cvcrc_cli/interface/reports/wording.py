@@ -146,6 +146,8 @@ def _threshold(report: Report) -> str:
     how = "the smallest that keeps to the level"
     if report["at_floor"]:
         how = "raised until the training rows too are within alpha"
+    if report["capped"]:
+        how += ", and capped for each model at what its own fold needs"
     return f"{number(report['lambda'])}, the threshold that sizes the sets; {how}"
 
 
