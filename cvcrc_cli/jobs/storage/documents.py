@@ -1,7 +1,10 @@
 """An artifact as the JSON and arrays of its format, and back. Folders and pickles hold these."""
 
+from dataclasses import fields
 from fractions import Fraction
 from typing import Any
+
+import numpy as np
 
 from cvcrc_cli.basics.strict_json import strict_json
 from cvcrc_cli.calibration.artifact import Artifact, Baseline, DriftSummary, Inputs
@@ -69,7 +72,9 @@ def documents_of(artifact: Artifact) -> Documents:
 
 
 def arrays_of(scores: object) -> dict[str, Any]:
-    return {name: array for name, array in vars(scores).items() if array is not None}
+    """The arrays among held-out scores' fields, without any that were only derived from them."""
+    parts = {field.name: getattr(scores, field.name, None) for field in fields(HeldOutScores)}
+    return {name: part for name, part in parts.items() if isinstance(part, np.ndarray)}
 
 
 def artifact_of(documents: Documents, trust: bool) -> Artifact:
