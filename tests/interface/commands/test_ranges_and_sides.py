@@ -52,7 +52,8 @@ def test_a_users_loss_is_calibrated_on_the_cut_sets():
     table = counts(200).assign(fold=np.where(np.arange(200) < 99, 1, np.nan))
     artifact = calibrate(table, targets=["y"], fold="fold", range="0:6", whole=True, **options)
     risk = cv.evaluate(artifact, table[:99])["risk"]
-    assert risk == pytest.approx(artifact.report["held_out_risk"]) and risk * 99 == round(risk * 99)
+    assert risk == pytest.approx(artifact.report["held_out_risk"])
+    assert risk * 99 == pytest.approx(round(risk * 99), rel=1e-12)
 
 
 def test_rows_that_break_the_declaration(cvcrc):

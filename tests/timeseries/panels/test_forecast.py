@@ -266,13 +266,17 @@ def test_the_backtests_page_and_its_options(cvcrc):
     sets = pd.read_csv("sets.csv")
     assert list(sets)[:6] == ["shop", "day", "origin", "step", "y", "y_pred"]
     assert sets.origin.unique().tolist() == ["2024-02-20", "2024-02-27", "2024-03-05"]
-    cvcrc(f"{line} --every 10 --report r.json")
+    cvcrc(f"{line} --every 10 --report r.json -o sets.csv")
     report = json.loads(Path("r.json").read_text())
     assert (
         report["below"] + report["above"] == pytest.approx(report["risk"])
         and report["batches"] == 2
     )
-    assert report["interval_score"] >= report["inefficiency"]
+    sets = pd.read_csv("sets.csv")
+    beyond = (sets.y - sets.y.clip(sets.y_lower, sets.y_upper)).abs()
+    scores = sets.y_upper - sets.y_lower + 20 * beyond
+    assert report["interval_score"] == pytest.approx(scores.mean(), rel=1e-12)
+    assert report["inefficiency"] == pytest.approx(sets.y_size.mean(), rel=1e-12)
     for more, message in {
         "--delay 1": "Drop --delay",
         "--start 9": "Drop --start",
