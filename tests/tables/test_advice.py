@@ -63,7 +63,7 @@ REFUSED = {
     "two rows of names": (f"{NAMES}\nlow,mid,top,y\n{ROWS}", "header-rows header-rows skip-rows"),
     "a word in the first row": (f"{NAMES}\nlost,,,\n{ROWS}", "header-rows missing"),
     "a title and no names": (f"A title\n{ROWS}", "skip-rows"),
-    "an encoding": (csv(a=["北京", "上海"] * 20).encode("gbk"), "encoding encoding encoding"),
+    "an encoding": (csv(a=["北京", "上海"] * 20).encode("gbk"), "encoding " * 4),
     "bytes": (parquet(a=[b"\xff"] * 40), "ignore"),
     "two sheets": (workbook("one", "two"), "sheet"),
     "only an id": (csv(a=[f"k{n}" for n in range(40)], b="", c=""), "feature"),

@@ -117,7 +117,6 @@ def test_case_counts_in_codes(tmp_path, codes):
 @pytest.mark.parametrize(
     ("encoding", "words"),
     [
-        ("gbk", "男 女"),
         ("gbk", "北京 上海"),
         ("gbk", "晴 多云 小雨"),
         ("big5", "臺北 高雄 新竹"),
@@ -132,3 +131,17 @@ def test_the_first_encoding_advised_reads_the_file(tmp_path, encoding, words):
         read(tmp_path, content)
     advised = re.search(r"--encoding (\w+)", refusal.value.fix)[1]
     assert read(tmp_path, content, encoding=advised)["x"] == words.split() * 3
+
+
+@pytest.mark.parametrize(
+    ("cell", "shown"),
+    [
+        ("男 女".encode("gbk"), "gb18030, which reads '男 女"),  # They are Korean syllables too.
+        ("München".encode("cp850"), "cp850, which reads 'München"),
+        (b"Andaluc\xcd_a Cura\xc3\xa7ao", "latin-1, which reads 'AndalucÍ_a"),
+    ],
+)
+def test_an_unclear_encoding_is_shown_among_others(tmp_path, cell, shown):
+    with pytest.raises(DataError) as refusal:
+        read(tmp_path, b"x,y\n" + (cell + b",1\n") * 3)
+    assert shown in refusal.value.fix

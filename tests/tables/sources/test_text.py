@@ -1,6 +1,7 @@
 import bz2
 import gzip
 import lzma
+from pathlib import Path
 
 import pyarrow as pa
 import pytest
@@ -29,6 +30,7 @@ SAME = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.encode("utf-16"),
     "utf-16 unmarked": CLEAN.encode("utf-16-be"),
+    "utf-32 unmarked": CLEAN.encode("utf-32-le"),
     "cp1252": CLEAN.encode("cp1252"),
     "decomposed accents": CLEAN.replace("á", "a\u0301"),
     "windows": CLEAN.replace("\n", "\r\n"),
@@ -148,6 +150,7 @@ ROWS = "x,y\n" + "1.5,2\n" * 9
         (b"PK\x03\x04 and so on", "cannot be read as a workbook"),
         ("% Weka\n\n@RELATION t\n@attribute x real\n", "(?s)is ARFF.*after @data"),
         ('[{"x": 1}]', "one JSON array"),
+        (bytes(5000), "neither text"),
         ("", "is empty"),
         (",".join(f"x{n}" for n in range(limits.MOST_COLUMNS + 1)), "limit is 20,000"),
     ],
@@ -156,6 +159,28 @@ ROWS = "x,y\n" + "1.5,2\n" * 9
 def test_bad_files_are_refused_with_the_place(tmp_path, content, message):
     with pytest.raises(DataError, match=message):
         read(tmp_path, content)
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8"])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress], ids=["plain", "gzip"])
+@pytest.mark.parametrize("source", ["late.csv", "-"])
+def test_a_first_accent_may_come_late(calibrated, monkeypatch, encoding, pack, source):
+    monkeypatch.setattr(opening, "CHUNK_BYTES", 1000)
+    content = pack(("a,b,c,town\n" + "1,2,3,Oslo\n" * 900 + "1,2,3,Ærø\n").encode(encoding))
+    Path("late.csv").write_bytes(content)
+    sets = calibrated(f"predict data.cvcrc {source} --keep town", stdin=content).frame
+    assert sets.town.tolist() == ["Oslo"] * 900 + ["Ærø"]
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("word", ["ação", "é", "°C", "Foo™", "yö"])
+def test_short_cells_full_of_accents_are_read(tmp_path, encoding, word):
+    assert read(tmp_path, ("x;y\n" + f"{word};1\n" * 50).encode(encoding))["x"] == [word] * 50
+
+
+def test_unmarked_utf16_may_have_an_emoji_where_its_sample_is_cut(tmp_path):
+    text = "town;a\n" + "😀;1\n" * 500
+    assert read(tmp_path, text.encode("utf-16-le"))["town"] == ["😀"] * 500
 
 
 def test_an_endless_line_is_refused(tmp_path, monkeypatch):
