@@ -164,7 +164,7 @@ def prediction_pairs(texts: Sequence[str], names: Names, option: str = "--predic
 
 
 def _default_target(table: Table, taken: set[str | None], events: bool) -> str:
-    unusable = taken | table.row_names | table.nested
+    unusable = taken | table.row_names | table.nested | table.unwritten
     free = [name for name in table.names.all if name not in unusable]
     if not free and table.nested:
         raise DataError(

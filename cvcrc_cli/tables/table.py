@@ -114,6 +114,8 @@ class Table(ABC):
         self.unnamed: set[str] = set()
         """Columns that have no name in the file, and are called c1, c2 and so on."""
         self.nested: set[str] = set()
+        self.unwritten: set[str] = set()
+        """Columns that the table declares, and that none of its files holds yet."""
         self.untyped: set[str] = set()
         """Columns of a typed table that are text only because they come from folders' names."""
         self.frequencies: dict[str, str] = {}

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import IO, Any, NamedTuple
-from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
@@ -21,11 +20,10 @@ from cvcrc_cli.basics.options import ReadOptions
 from cvcrc_cli.basics.original import Original
 from cvcrc_cli.basics.usercode import describe
 from cvcrc_cli.tables.cells.durations import INTERVALS_AS, as_durations
-from cvcrc_cli.tables.sources.lakes import DeclaredKeys, current_files
+from cvcrc_cli.tables.sources.lakes import Declared, current_files, partitions_of
 from cvcrc_cli.tables.table import Batch, Conventions, Table
 
 _CELLS_IN_A_BATCH = 1 << 19
-_HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 _INTERVAL_BYTES = pa.binary(12)
 _HUDI_COLUMNS = {
     f"_hoodie_{name}"
@@ -38,17 +36,15 @@ class ParquetPart(NamedTuple):
     file: Path | IO[bytes]
     partitions: Mapping[str, str | None] = {}
     """The `key=value` folders that it lies in."""
-    declared: DeclaredKeys = DeclaredKeys()
+    declared: Declared = Declared()
 
 
 def find_parts(folder: Path) -> list[ParquetPart]:
     """The files that hold a folder's rows, in the order of their names."""
-    parts: list[ParquetPart] = []
-    for path, declared in sorted(_current_files_under(folder).items()):
-        steps = path.relative_to(folder).parts
-        pairs = [step.split("=", 1) for step in steps[:-1] if "=" in step]
-        partitions = {unquote(k): None if v == _HIVE_NULL else unquote(v) for k, v in pairs}
-        parts.append(ParquetPart(path, partitions, declared))
+    parts = [
+        ParquetPart(path, partitions_of(path.relative_to(folder)), declared)
+        for path, declared in sorted(_current_files_under(folder).items())
+    ]
     if not parts:
         raise DataError(
             f"The folder {folder} has no Parquet parts, or only ones that its table has removed.",
@@ -57,7 +53,7 @@ def find_parts(folder: Path) -> list[ParquetPart]:
     return parts
 
 
-def _current_files_under(folder: Path) -> dict[Path, DeclaredKeys]:
+def _current_files_under(folder: Path) -> dict[Path, Declared]:
     """The folder may lie inside a Delta Lake, Iceberg or Hudi table, whose records then decide."""
     inside = folder.resolve()
     for top in inside.parents:
@@ -66,7 +62,7 @@ def _current_files_under(folder: Path) -> dict[Path, DeclaredKeys]:
     return dict(_files_under(folder, ()))
 
 
-def _files_under(folder: Path, above: tuple[Path, ...]) -> Iterator[tuple[Path, DeclaredKeys]]:
+def _files_under(folder: Path, above: tuple[Path, ...]) -> Iterator[tuple[Path, Declared]]:
     """Every file but the markers and checksums that writers leave, and those a table has removed.
 
     Links are followed. One that leads nowhere, or in a circle, would lose or repeat rows.
@@ -83,7 +79,7 @@ def _files_under(folder: Path, above: tuple[Path, ...]) -> Iterator[tuple[Path, 
         if path.is_dir():
             yield from _files_under(path, above)
         elif path.is_file():
-            yield path, DeclaredKeys()
+            yield path, Declared()
 
 
 def _workable(kind: pa.DataType) -> pa.DataType:
@@ -206,7 +202,7 @@ class ParquetTable(_TypedTable):
         self._parts = parts
         self._labels = [str(file) if isinstance(file, Path) else label for file, *_ in parts]
         schemas, self._first_rows, keys, intervals = [], [0], set[str](), set[str]()
-        for (file, partitions, _), name in zip(parts, self._labels, strict=True):
+        for (file, partitions, declared), name in zip(parts, self._labels, strict=True):
             with _reading(name), _open(file) as parquet:
                 schema = _workable_schema(parquet.schema_arrow)
                 for interval in _intervals(parquet, schema):
@@ -214,6 +210,7 @@ class ParquetTable(_TypedTable):
                     schema = schema.set(place, schema.field(place).with_type(INTERVALS_AS))
                     intervals.add(interval)
                 self._first_rows.append(self._first_rows[-1] + parquet.metadata.num_rows)
+            schema = declared.schema_of(schema, partitions)
             for key in partitions:
                 if key not in schema.names:
                     schema = schema.append(pa.field(key, pa.large_string()))
@@ -222,8 +219,11 @@ class ParquetTable(_TypedTable):
         super().__init__(label, _common_schema(schemas, label), options, notes, recorded)
         self.intervals, self.untyped = intervals, keys - _text_in_pandas(self.schema)
         for declared in {part.declared for part in parts}:
-            self.untyped -= declared.text
-            self.row_names |= keys & declared.derived
+            self.untyped -= declared.text_keys
+            self.row_names |= keys & declared.derived_keys
+            self.unwritten |= {
+                n for n in declared.optional if self.schema.field(n).type == pa.null()
+            }
 
     def locate(self, place: int) -> str:
         part = min(bisect_right(self._first_rows, place - 1), len(self._parts)) - 1
@@ -240,23 +240,26 @@ class ParquetTable(_TypedTable):
             yield Batch(pa.table(empty, names=names), np.arange(0), self)
 
     def _read_part(self, part: ParquetPart, label: str, names: list[str]) -> Iterator[pa.Table]:
-        file, partitions, _ = part
+        file, partitions, declared = part
         with _reading(label), _open(file) as parquet:
-            present = set(parquet.schema_arrow.names)
+            present = declared.stored_names(parquet.schema_arrow)
+            constants = dict.fromkeys(declared.optional) | dict(partitions)
             for name in names:
-                if name not in present and name not in partitions:
+                if name not in present and name not in constants:
                     raise DataError(
                         f"{label} lacks the column {quoted(name)}, which other parts have.",
                         f"Write all parts with it, or calibrate with --ignore {quoted(name)}.",
                     )
             size = max(_CELLS_IN_A_BATCH // len(names), 64)
-            stored = [name for name in names if name in present]
+            stored = [present[name] for name in names if name in present]
             # One reader for the whole file would keep every row group's buffers until the end.
             for group in range(parquet.num_row_groups):
                 for batch in parquet.iter_batches(size, [group], stored, use_threads=False):
                     batch.validate(full=True)
                     columns = [
-                        batch[name] if name in present else pa.repeat(partitions[name], len(batch))
+                        batch[present[name]]
+                        if name in present
+                        else pa.repeat(constants[name], len(batch))
                         for name in names
                     ]
                     yield pa.table(list(map(self._as_declared, names, columns)), names=names)

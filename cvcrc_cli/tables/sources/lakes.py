@@ -1,55 +1,78 @@
 """Which files in the folder of a Delta Lake, Iceberg or Hudi table hold its current rows.
 
-Such a table keeps the files that it has overwritten, and only its own records tell them apart.
+Such a table keeps the files that it has overwritten. Its records tell the current ones, which are
+then read like any other Parquet parts.
 """
 
-import gzip
-import json
 import re
-from collections import defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+import tempfile
+from collections.abc import Callable, Container, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 from urllib.parse import unquote
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from cvcrc_cli.basics.errors import DataError, listed
+from cvcrc_cli.basics.errors import DataError
 from cvcrc_cli.basics.usercode import describe
 from cvcrc_cli.tables.sources.exports import export_advice
 
-_DELTA_ENTRY = re.compile(r"(\d{20})\.(checkpoint\.(?:\d+\.(\d+)\.|[\w-]+\.)?)?(?:json|parquet)")
-"""A file of the log: its version, whether it is a checkpoint, and of how many parts."""
-_DELTA_ACTIONS = ("add", "sidecar", "metaData", "protocol")
-"""The columns of a checkpoint that say what the table holds."""
-_DELTA_FEATURES = {
-    *("columnMapping", "deletionVectors", "timestampNtz", "v2Checkpoint", "vacuumProtocolCheck"),
-    *("typeWidening", "typeWidening-preview", "variantType", "variantType-preview"),
-}
-"""Features that change no plain column, or whose use shows in the log. Others are refused."""
+_HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
+_SCHEME = re.compile(r"^(\w+:)?/+")
 _HUDI_FILE = re.compile(r"(.+)_[\d-]+_(\d+)\.parquet")
 """The group of rows that a file is a version of, and the instant at which it was written."""
 _HUDI_COMMIT = re.compile(r"(\d+)(?:_\d+)?\.(?:delta|replace)?commit")
 """A finished write. An unfinished one has a further ending."""
+_DELETED = "they still hold rows that it has deleted"
+_ELSEWHERE = "some of them may lie in other folders"
 
 
 class _UnreadableError(Exception):
     """The table's rows are not simply those of some of its files. The argument says why."""
 
 
-@dataclass(frozen=True)
-class DeclaredKeys:
-    """What a table's records say of the keys of its `key=value` folders."""
+@dataclass(frozen=True, eq=False)
+class Declared:
+    """What a table's records say of its columns. A plain folder declares nothing."""
 
-    text: frozenset[str] = frozenset()
-    """Their values are names, even if they are digits."""
-    derived: frozenset[str] = frozenset()
-    """They are no columns of the table. Such a key may be the month of a date, or a hash."""
+    names: Mapping[str, str] = field(default_factory=dict)
+    """Each column's name, by any name that files hold it under, in small letters."""
+    numbers: Mapping[int, str] = field(default_factory=dict)
+    """Each column's name, by its number. This decides in a file that numbers its columns."""
+    optional: Sequence[str] = ()
+    """The columns that are empty in a file that lacks them, as one from before they were added."""
+    text_keys: frozenset[str] = frozenset()
+    """The keys of `key=value` folders whose values are names, even if they are digits."""
+    derived_keys: frozenset[str] = frozenset()
+    """The keys that are no columns of the table, such as the month of a date, or a hash."""
+
+    def stored_names(self, stored: pa.Schema) -> dict[str, str]:
+        """From the table's name for each of a file's columns to the file's own name for it."""
+        if not self.names:
+            return {name: name for name in stored.names}
+        found = {}
+        for own in stored:
+            number = (own.metadata or {}).get(b"PARQUET:field_id") if self.numbers else None
+            name = self.numbers.get(int(number)) if number else self.names.get(own.name.lower())
+            if name:
+                found[name] = own.name
+        return found
+
+    def schema_of(self, stored: pa.Schema, keys: Container[str]) -> pa.Schema:
+        """A file's columns as the table has them, apart from the `keys` of its folders."""
+        if not (self.names or self.optional):
+            return stored
+        found = self.stored_names(stored)
+        fields = [stored.field(own).with_name(name) for name, own in found.items()]
+        added = [name for name in self.optional if name not in found and name not in keys]
+        return pa.schema([*fields, *(pa.field(name, pa.null()) for name in added)], stored.metadata)
 
 
-_Current = tuple[set[Path], DeclaredKeys]
+_Current = tuple[list[str], Declared]
 
 
 @dataclass(frozen=True)
@@ -58,7 +81,7 @@ class _Format:
     records: str
     """A pattern that finds the table's records from its top folder."""
     current: Callable[[Path], _Current]
-    """From the table's top folder to its current files."""
+    """From the table's top folder to the paths of its current files below that."""
     holds_data: Callable[[Path, Path], bool]
     """From the top folder and one below it to whether the table keeps data there."""
     package: str
@@ -66,23 +89,29 @@ class _Format:
     """Python that reads the table at `{source}` into the Arrow table `t`, with that package."""
 
 
-def current_files(top: Path, inside: Path) -> dict[Path, DeclaredKeys] | None:
+def partitions_of(relative: Path) -> dict[str, str | None]:
+    """The `key=value` folders in a file's path."""
+    pairs = [step.split("=", 1) for step in relative.parts[:-1] if "=" in step]
+    return {unquote(key): None if value == _HIVE_NULL else unquote(value) for key, value in pairs}
+
+
+def current_files(top: Path, inside: Path) -> dict[Path, Declared] | None:
     """The current files under `inside`, if that is a table's `top` folder or a partition of it."""
     for form in _FORMATS:
         if any(top.glob(form.records)) and (inside == top or form.holds_data(top, inside)):
             try:
-                files, keys = form.current(top)
-                wanted = [path for path in files if path.is_relative_to(inside)]
+                files, declared = form.current(top)
+                wanted = [path for name in files if (path := top / name).is_relative_to(inside)]
                 for path in wanted:
                     path.stat()
             except _UnreadableError as error:
                 raise _refusal(form, top, str(error)) from None
-            except (OSError, EOFError, ValueError, KeyError, TypeError, pa.ArrowException) as error:
+            except Exception as error:  # The libraries' errors have no narrower base in common.
                 raise DataError(
-                    f"The {form.name} table {top} is damaged. {describe(error)}",
-                    "Copy the whole table again.",
+                    f"The {form.name} table {top} is damaged, or too new. {describe(error)}",
+                    "Copy the whole table again, or export it with the program that wrote it.",
                 ) from error
-            return dict.fromkeys(wanted, keys)
+            return dict.fromkeys(wanted, declared)
     return None
 
 
@@ -98,112 +127,62 @@ def _refusal(form: _Format, folder: Path, reason: str) -> DataError:
 
 
 def _delta_files(folder: Path) -> _Current:
-    """Replay the log, as far as it concerns files."""
-    added: dict[str, dict[str, Any]] = {}
-    latest: dict[str, Any] = {"protocol": {}, "metaData": {}}
-    for entries in _delta_versions(folder / "_delta_log"):
-        actions = [action for entry in entries for action in _delta_actions(entry)]
-        # One version may remove a file and add it again, with other deleted rows.
-        for removal in filter(None, (action.get("remove") for action in actions)):
-            added.pop(unquote(removal["path"]), None)
-        for action in actions:
-            if file := action.get("add"):
-                added[unquote(file["path"])] = file
-            latest |= {kind: action[kind] for kind in latest if action.get(kind)}
+    from deltalake import DeltaTable
 
-    if unknown := set(latest["protocol"].get("readerFeatures") or ()) - _DELTA_FEATURES:
-        raise _UnreadableError(f"it uses {listed(sorted(unknown))}")
-    fields = json.loads(latest["metaData"].get("schemaString", "{}")).get("fields", ())
-    for field in fields:
-        stored = field.get("metadata", {}).get("delta.columnMapping.physicalName", field["name"])
-        if stored != field["name"]:
-            raise _UnreadableError("they hold its columns under other names")
-    for name, file in added.items():
-        if file.get("deletionVector"):
-            raise _UnreadableError("they still hold rows that it has deleted")
-        if name.count("=") < len(file.get("partitionValues") or ()):
-            raise _UnreadableError("only its log holds the partition columns")
-        if Path(name).is_absolute() or re.match(r"\w+:/", name):
-            raise _UnreadableError("some of them may lie in other folders")
-    text = frozenset(field["name"] for field in fields if field["type"] == "string")
-    return {folder / name for name in added}, DeclaredKeys(text=text)
-
-
-def _delta_versions(log: Path) -> list[list[Path]]:
-    """The files of the last whole checkpoint, if any, and then those of each later commit."""
-    commits: dict[int, Path] = {}
-    checkpoints: dict[tuple[int, int], list[Path]] = defaultdict(list)
-    for path in log.iterdir():
-        if (found := _DELTA_ENTRY.fullmatch(path.name)) and found[2]:
-            checkpoints[int(found[1]), int(found[3] or 1)].append(path)
-        elif found:
-            commits[int(found[1])] = path
-    whole = {at: files for (at, parts), files in checkpoints.items() if len(files) >= parts}
-    start = max(whole, default=-1)
-    later = range(start + 1, max(commits, default=0) + 1)
-    if (lost := next((version for version in later if version not in commits), None)) is not None:
-        raise ValueError(f"The log lacks version {lost}.")
-    return [whole.get(start, []), *([commits[version]] for version in later)]
-
-
-def _delta_actions(entry: Path) -> Iterator[dict[str, Any]]:
-    """The actions in one file of the log, and in the further files that it names."""
-    if entry.suffix == ".json":
-        actions = [json.loads(line) for line in entry.read_bytes().splitlines() if line.strip()]
-    else:
-        with pq.ParquetFile(entry) as checkpoint:
-            # Statistics are most of a checkpoint, and may hold times that Python cannot.
-            leaves = [column.path for column in checkpoint.schema if ".stats" not in column.path]
-            wanted = [leaf for leaf in leaves if leaf.startswith(_DELTA_ACTIONS)]
-            actions = checkpoint.read(wanted, use_threads=False).to_pylist()
-    for action in actions:
-        if sidecar := action.get("sidecar"):
-            name = Path(unquote(sidecar["path"])).name
-            yield from _delta_actions(entry.parent / "_sidecars" / name)
-        yield action
+    # The library takes a path for a URL, and so would not find a folder named `a%20b`.
+    with tempfile.TemporaryDirectory() as plain:
+        Path(plain, "_delta_log").symlink_to(folder.resolve() / "_delta_log")
+        table = DeltaTable(plain)
+        added = pa.table(table.get_add_actions())
+    if "deletion_vector" in added.column_names and len(added["deletion_vector"].drop_null()):
+        raise _UnreadableError(_DELETED)
+    files = [unquote(path) for path in added["path"].to_pylist()]
+    if any(map(_SCHEME.match, files)):
+        raise _UnreadableError(_ELSEWHERE)
+    keys, fields = set(table.metadata().partition_columns), table.schema().fields
+    if keys and any(keys - partitions_of(Path(name)).keys() for name in files):
+        raise _UnreadableError("only its log holds the partition columns")
+    stored = "delta.columnMapping.physicalName"
+    return files, Declared(
+        names={own.metadata.get(stored, own.name).lower(): own.name for own in fields},
+        optional=[own.name for own in fields if own.name not in keys],
+        text_keys=frozenset(own.name for own in fields if own.type.type == "string"),
+    )
 
 
 def _iceberg_files(folder: Path) -> _Current:
-    """All data files, if the current snapshot's summary shows that each of them is in it.
+    from pyiceberg.manifest import DataFileContent
+    from pyiceberg.serializers import Compressor, FromByteStream
 
-    The snapshot lists its files in Avro, which Arrow does not read.
-    """
-    content = _iceberg_metadata(folder).read_bytes()
-    table = json.loads(gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content)
-    snapshots = {snapshot["snapshot-id"]: snapshot for snapshot in table.get("snapshots", ())}
-    current = snapshots.get(table.get("current-snapshot-id"), {})
-    totals = current.get("summary", {})
-    files = {path for path in folder.glob("data/**/[!._]*") if path.is_file()}
-    if int(totals.get("total-delete-files", 0)):
-        raise _UnreadableError("they still hold rows that it has deleted")
-    if "total-data-files" in totals:
-        size = sum(path.stat().st_size for path in files)
-        counted = int(totals["total-data-files"]), int(totals.get("total-files-size", size))
-        is_whole = counted == (len(files), size)
-    else:  # Totals are optional.
-        is_whole = not files or _only_grew(current, snapshots)
-    if not is_whole:
-        raise _UnreadableError("they are not just the files of its current snapshot")
+    latest = _iceberg_metadata(folder)
+    with latest.open("rb") as file:
+        table = FromByteStream.table_metadata(file, "utf-8", Compressor.get_compressor(latest.name))
 
-    columns = {
-        schema["schema-id"]: {(field["id"], field["name"]) for field in schema["fields"]}
-        for schema in table.get("schemas", ())
-    }
-    now = columns.get(table.get("current-schema-id"), set())
-    if any(columns.get(snapshot.get("schema-id"), now) - now for snapshot in snapshots.values()):
-        raise _UnreadableError("they hold columns that it has since renamed or dropped")
-    keys = [field for spec in table.get("partition-specs", ()) for field in spec["fields"]]
-    derived = frozenset(key["name"] for key in keys if key["transform"] != "identity")
-    return files, DeclaredKeys(derived=derived)
+    def beside(location: str) -> Any:
+        """Records name each other by where they were written, which a copy of them is not."""
+        return SimpleNamespace(open=partial(latest.with_name(Path(location).name).open, "rb"))
 
-
-def _only_grew(current: dict[str, Any], snapshots: dict[int, dict[str, Any]]) -> bool:
-    """Whether an Iceberg table's snapshots are one line of appends, which ends in the current."""
-    for _ in snapshots:
-        if current.get("summary", {}).get("operation") != "append":
-            return False
-        last, current = current, snapshots.get(current.get("parent-snapshot-id", -1), {})
-    return bool(snapshots) and last.get("parent-snapshot-id") in (None, -1)
+    records: Any = SimpleNamespace(new_input=beside)
+    manifests = snapshot.manifests(records) if (snapshot := table.current_snapshot()) else []
+    current = [entry.data_file for one in manifests for entry in one.fetch_manifest_entry(records)]
+    if any(file.content != DataFileContent.DATA for file in current):
+        raise _UnreadableError(_DELETED)
+    top = Path(_SCHEME.sub("", table.location))
+    paths = [Path(_SCHEME.sub("", file.file_path)) for file in current]
+    if not all(path.is_relative_to(top) for path in paths):
+        raise _UnreadableError(_ELSEWHERE)
+    files, fields = [path.relative_to(top) for path in paths], table.schema().fields
+    numbers = {own.field_id: own.name for own in fields}
+    names = {name.lower(): name for name in numbers.values()}
+    for known in table.name_mapping() or ():  # Files that the table took over have no numbers.
+        names |= {old.lower(): numbers.get(known.field_id or 0, "") for old in known.names}
+    keys = {key for name in files for key in partitions_of(name)}
+    return list(map(str, files)), Declared(
+        names,
+        numbers,
+        optional=[own.name for own in fields if own.initial_default is None],
+        derived_keys=frozenset(keys - {*numbers.values()}),
+    )
 
 
 def _iceberg_metadata(folder: Path) -> Path:
@@ -217,7 +196,10 @@ def _iceberg_metadata(folder: Path) -> Path:
 
 
 def _hudi_files(folder: Path) -> _Current:
-    """Of each group of rows that has not been replaced, the last version that was committed."""
+    """Of each group of rows that has not been replaced, the last version that was committed.
+
+    Hudi's Python library refuses the tables of Hudi before 0.14, so the files' names decide.
+    """
     timeline = [*folder.glob(".hoodie/[0-9]*"), *folder.glob(".hoodie/timeline/[0-9]*")]
     commits = {found[1]: p for p in timeline if (found := _HUDI_COMMIT.fullmatch(p.name))}
     replacements = {at: p.read_bytes() for at, p in commits.items() if p.suffix == ".replacecommit"}
@@ -239,7 +221,11 @@ def _hudi_files(folder: Path) -> _Current:
         if (written in commits or written < first) and not replaced:
             version = written, path
             latest[path.parent, group] = max(version, latest.get((path.parent, group), version))
-    return {path for _, path in latest.values()}, DeclaredKeys()
+    files = [path for _, path in sorted(latest.values())]
+    # With a history of schemas, a column that a file lacks may be there under an older name.
+    only_grew = files and not any(folder.glob(".hoodie/.schema/*"))
+    declared = Declared(optional=pq.read_schema(files[-1]).names if only_grew else ())
+    return [str(path.relative_to(folder)) for path in files], declared
 
 
 _DELTA = _Format(
@@ -248,9 +234,7 @@ _DELTA = _Format(
     current=_delta_files,
     holds_data=lambda top, inside: all("=" in step for step in inside.relative_to(top).parts),
     package="deltalake",
-    export="import deltalake as d, pyarrow as pa; "
-    "q = d.QueryBuilder().register('t', d.DeltaTable({source})); "
-    "t = pa.table(q.execute('select * from t').read_all())",
+    export="import deltalake as d, pyarrow as pa; t = pa.table(d.DeltaTable({source}).scan())",
 )
 _ICEBERG = _Format(
     name="Iceberg",

@@ -1,15 +1,21 @@
-"""Delta Lake, Iceberg and Hudi tables, laid out as their libraries leave them.
+"""Delta Lake, Iceberg and Hudi tables. A row's `x` names it.
 
-Each data file holds one row, whose `x` names it.
+The first two are written by their own libraries. Hudi's has no writer, so it is laid out by hand.
 """
 
 import json
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from deltalake import DeltaTable, write_deltalake
+from pyiceberg.catalog.sql import SqlCatalog
+from pyiceberg.types import LongType
 
 from cvcrc_cli import DataError
 from tests.support import QUICK, linear_table
@@ -18,158 +24,178 @@ from tests.tables.reading import read_path
 pytestmark = pytest.mark.usefixtures("cvcrc")
 
 
-def write(name, content=""):
-    path = Path("t", name)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    if isinstance(content, pa.Table):
-        pq.write_table(content, path)
-    else:
-        path.write_text(content)
-
-
-def data(name, x):
-    write(name, pa.table({"x": [x]}))
-
-
 def rows(folder="t"):
     return sorted(read_path(folder)["x"])
 
 
-def refusal(package, folder="t"):
+def records(folder="t"):
+    columns = read_path(folder)
+    return {
+        name: [cells[columns["x"].index(x)] for x in rows(folder)]
+        for name, cells in columns.items()
+    }
+
+
+def refusal(folder="t"):
     with pytest.raises(DataError) as caught:
         read_path(folder)
-    assert f"pip install {package}" in caught.value.fix and "python -c" in caught.value.fix
-    return caught.value.cause
+    return caught.value
 
 
-def commit(version, *actions):
-    write(f"_delta_log/{version:020}.json", "".join(json.dumps(a) + "\n" for a in actions))
+def delta(mode="append", options=None, **columns):
+    write_deltalake("t", pa.table(columns), mode=mode, **options or {})
 
 
-def add(path, **more):
-    return {"add": {"path": path, **more}}
-
-
-def remove(path):
-    return {"remove": {"path": path}}
-
-
-def schema(**field):
-    return {"metaData": {"schemaString": json.dumps({"fields": [{"type": "long", **field}]})}}
-
-
-def test_delta_gives_the_files_that_were_added_and_not_removed():
-    for x, name in enumerate(["k=a b/old", "k=a b/new", "k=c/kept", "k=c/never committed"]):
-        data(name, x)
-    commit(0, add("k=a%20b/old"), add("k=c/kept"))
-    assert rows() == [0, 2]
-    commit(1, add("k=a%20b/new"), remove("k=a%20b/old"))
+def test_delta_gives_the_rows_of_its_latest_version():
+    delta(x=[0, 2], k=["a b", "c"], options={"partition_by": "k"})
+    delta("overwrite", x=[1], k=["a b"], options={"predicate": "k = 'a b'"})
     assert read_path("t") == {"x": [1, 2], "k": ["a b", "c"]}
-    assert rows("t/k=a b") == [1] and rows(".") == [1, 2]
-    commit(2, remove("k=a%20b/new"))
-    with pytest.raises(DataError, match="only ones that its table has removed"):
-        rows("t/k=a b")
+    assert rows("t/k=a%20b") == [1] and rows(".") == [1, 2]
+    DeltaTable("t").create_checkpoint()
+    Path(f"t/_delta_log/{0:020}.json").unlink()
+    DeltaTable("t").delete("x = 1")
+    assert "only ones that its table has removed" in refusal("t/k=a%20b").cause
+    assert rows(shutil.move("t", "a%20copy")) == [2]
 
 
 def test_a_plain_folder_inside_a_table_is_read_as_it_is():
-    data("a", 0), data("exports/b", 1), commit(0, add("a"))
-    assert rows("t/exports") == [1]
+    delta(x=[0])
+    write("exports/b", x=[1])
+    assert rows("t/exports") == [1] and rows() == [0]
 
 
-def test_delta_starts_from_its_last_whole_checkpoint():
-    for x, name in enumerate("abcd"):
-        data(name, x)
-    for part, name in enumerate("ab", 1):
-        write(f"_delta_log/{7:020}.checkpoint.{part:010}.{2:010}.parquet", pa.table(listing(name)))
-    write(f"_delta_log/{8:020}.checkpoint.{1:010}.{2:010}.parquet", pa.table(listing("c")))
-    commit(8, remove("a"), add("c"))
-    assert rows() == [1, 2]
-    write("_delta_log/_sidecars/s.parquet", pa.table(listing("d")))
-    write(f"_delta_log/{9:020}.checkpoint.80a0-4c.json", '{"sidecar": {"path": "s.parquet"}}')
-    assert rows() == [3]
+@pytest.mark.parametrize("key", ["7", 7])
+def test_a_key_of_a_delta_table_has_its_declared_type(key):
+    delta(x=[0], k=[key], options={"partition_by": "k"})
+    assert read_path("t")["k"] == [key]
 
 
-def listing(name):
-    return {"add": [add(name)["add"], None], "remove": [None, {"path": "gone"}]}
+def test_a_column_that_delta_gained_is_empty_in_older_rows():
+    delta(x=[0], k=["old"], options={"partition_by": "k"})
+    delta(x=[1], k=["new"], promo=["yes please"], options={"schema_mode": "merge"})
+    assert records() == {"x": [0, 1], "promo": [None, "yes please"], "k": ["old", "new"]}
 
 
-@pytest.mark.parametrize(
-    ("action", "reason"),
-    [
-        (add("a", deletionVector={"cardinality": 1}), "rows that it has deleted"),
-        (add("s3://bucket/a"), "other folders"),
-        (add("a", partitionValues={"k": "1"}), "partition columns"),
-        (schema(name="x", metadata={"delta.columnMapping.physicalName": "c1"}), "other names"),
-        ({"protocol": {"readerFeatures": ["timestampNtz", "novel"]}}, "uses 'novel'"),
-    ],
-)
-def test_delta_is_refused_where_files_alone_do_not_give_its_rows(action, reason):
-    data("a", 0), commit(0, add("a")), commit(1, remove("a"), action)
-    assert reason in refusal("deltalake")
+def test_a_folder_of_sets_has_the_current_rows_though_a_part_lacks_a_feature(calibrated):
+    delta(**linear_table(9).drop(columns="c"))
+    delta("overwrite", **linear_table(5).drop(columns="c"))
+    delta(**linear_table(3), options={"schema_mode": "merge"})
+    calibrated("predict data.cvcrc t -o sets")
+    assert len(pd.read_parquet("sets")) == 8
+
+
+def test_delta_may_store_its_columns_under_other_names():
+    delta(x=[3], options={"configuration": {"delta.columnMapping.mode": "name"}})
+    assert pq.read_schema(next(Path("t").rglob("*.parquet"))).names != ["x"]
+    assert read_path("t") == {"x": [3]}
+
+
+def test_the_command_that_a_refusal_gives_exports_the_current_rows():
+    delta(x=range(30), options={"configuration": {"delta.enableDeletionVectors": "true"}})
+    assert rows() == [*range(30)]
+    # The library cannot write a deletion vector. This one marks six rows.
+    marks = "^Bg9^0rr910000000000iXQKl0rr91000f55c8Xg0@@D72lkbi5=-{L"
+    vector = {"storageType": "i", "pathOrInlineDv": marks, "sizeInBytes": 44, "cardinality": 6}
+    actions = map(json.loads, Path(f"t/_delta_log/{0:020}.json").read_text().splitlines())
+    (file,) = [action["add"] for action in actions if "add" in action]
+    changes = [{"remove": file}, {"add": file | {"deletionVector": vector}}]
+    Path(f"t/_delta_log/{1:020}.json").write_text("\n".join(map(json.dumps, changes)))
+    error = refusal()
+    assert "rows that it has deleted" in error.cause
+    subprocess.run(error.fix.splitlines()[-1].replace("python", sys.executable, 1), shell=True)
+    assert set(range(30)) - set(rows("t.parquet")) == {3, 4, 7, 11, 18, 29}
+
+
+def added(path):
+    file = {"path": path, "partitionValues": {"k": "a"}, "size": 1, "modificationTime": 0}
+    return json.dumps({"add": file | {"dataChange": True}})
+
+
+NOVEL = {"readerFeatures": ["novel"], "writerFeatures": ["novel"]}
 
 
 @pytest.mark.parametrize(
     ("version", "content", "said"),
-    [(2, "{}", "lacks version 1"), (1, '{"add', "JSON"), (1, json.dumps(add("lost")), "lost")],
-)
-def test_a_damaged_delta_table(version, content, said):
-    data("a", 0), commit(0, add("a")), write(f"_delta_log/{version:020}.json", content)
-    with pytest.raises(DataError, match=f"Delta Lake table t is damaged.*{said}"):
-        rows()
-
-
-@pytest.mark.parametrize(("kind", "expected"), [("string", "7"), ("long", 7)])
-def test_a_key_of_a_delta_table_has_its_declared_type(kind, expected):
-    data("k=7/a", 0), commit(0, schema(name="k", type=kind), add("k=7/a"))
-    assert read_path("t")["k"] == [expected]
-
-
-def iceberg(version, *summaries, **more):
-    snapshots = [
-        {"snapshot-id": n, "parent-snapshot-id": n - 1, "schema-id": 0, "summary": summary}
-        for n, summary in enumerate(summaries)
-    ]
-    table = {"snapshots": snapshots, "current-snapshot-id": len(snapshots) - 1}
-    write(f"metadata/v{version}.metadata.json", json.dumps(table | more))
-
-
-APPEND = {"operation": "append"}
-
-
-@pytest.mark.parametrize("folder", ["t", "t/data"])
-def test_iceberg_is_read_while_every_file_is_current(folder):
-    data("data/a.parquet", 0), data("data/b.parquet", 1), write("metadata/snap.avro")
-    iceberg(8, APPEND, APPEND)
-    assert rows(folder) == [0, 1]
-    iceberg(9, APPEND, {"total-data-files": "2"})
-    assert rows(folder) == [0, 1]
-    iceberg(10, APPEND, {"total-data-files": "1"})
-    assert "current snapshot" in refusal("pyiceberg", folder)
-
-
-@pytest.mark.parametrize(
-    ("summaries", "more", "reason"),
     [
-        ([{"total-data-files": "1", "total-files-size": "5"}], {}, "current snapshot"),
-        ([{"total-data-files": "1", "total-delete-files": "1"}], {}, "has deleted"),
-        ([{"operation": "overwrite"}, APPEND], {}, "current snapshot"),
-        ([APPEND, APPEND], {"current-snapshot-id": 0}, "current snapshot"),
-        ([], {}, "current snapshot"),
-        ([APPEND], {"schemas": [{"schema-id": 0, "fields": [{"id": 1, "name": "x"}]}]}, "dropped"),
+        (1, added("/elsewhere/k=a/b"), "other folders"),
+        (1, added("b"), "partition columns"),
+        (1, added("k=a/lost"), "is damaged"),
+        (2, added("k=a/b"), "is damaged"),
+        (1, '{"add', "is damaged"),
+        (
+            1,
+            json.dumps({"protocol": {"minReaderVersion": 3, "minWriterVersion": 7, **NOVEL}}),
+            "'novel'",
+        ),
     ],
 )
-def test_iceberg_is_refused_otherwise(summaries, more, reason):
-    data("data/a.parquet", 0), iceberg(1, *summaries, **more)
-    assert reason in refusal("pyiceberg")
+def test_delta_is_refused_where_files_alone_do_not_give_its_rows(version, content, said):
+    delta(x=[0], k=["a"], options={"partition_by": "k"})
+    Path("t/k=a/b").touch()
+    Path(f"t/_delta_log/{version:020}.json").write_text(content)
+    assert said in refusal().cause
 
 
-def test_what_a_format_adds_for_itself_is_no_feature(cvcrc):
-    table = linear_table(30).assign(_hoodie_commit_time="20240101000000000")
-    write("data/a_bucket=1/p.parquet", pa.Table.from_pandas(table))
-    keys = [{"name": "a_bucket", "transform": "bucket[2]"}]
-    iceberg(1, APPEND, **{"partition-specs": [{"fields": keys}]})
+def iceberg(cells, **properties):
+    catalog = SqlCatalog("c", uri="sqlite:///c.db", warehouse=Path.cwd().as_uri())
+    catalog.create_namespace("n")
+    location = Path("t").resolve().as_uri()
+    return catalog.create_table("n.t", cells.schema, location, properties=properties)
+
+
+def test_iceberg_gives_the_rows_of_its_current_snapshot_even_in_a_copy():
+    table = iceberg(cells := pa.table({"x": [0, 1]}))
+    assert "no Parquet parts" in refusal().cause
+    table.append(cells)
+    table.append(pa.table({"x": [2]}))
+    assert rows() == rows("t/data") == [0, 1, 2]
+    table.delete("x = 1")
+    assert rows(shutil.move("t", "copy")) == [0, 2]
+
+
+def test_icebergs_columns_are_those_of_its_present_schema():
+    table = iceberg(cells := pa.table({"x": [0], "unit price": [5], "a": [6], "b": [7]}))
+    table.append(cells)
+    table.update_schema().delete_column("a").commit()
+    table.update_schema().rename_column("b", "net-b").add_column("a", LongType()).commit()
+    table.append(pa.table({"x": [1], "unit price": [2], "net-b": [3], "a": [4]}))
+    assert records() == {"x": [0, 1], "unit price": [5, 2], "net-b": [7, 3], "a": [None, 4]}
+
+
+def test_files_that_iceberg_took_over_are_read_by_their_former_names():
+    table = iceberg(cells := pa.table({"old": [4]}))
+    pq.write_table(cells, "t/own.parquet")
+    table.add_files([str(Path("t/own.parquet").resolve())])
+    table.update_schema().rename_column("old", "x").commit()
+    assert read_path("t") == {"x": [4]}
+    pq.write_table(pa.table({"x": [5]}), "outside.parquet")
+    table.add_files([str(Path("outside.parquet").resolve())])
+    assert "other folders" in refusal().cause
+
+
+def test_iceberg_is_refused_while_it_has_files_of_deleted_rows(monkeypatch):
+    table = iceberg(cells := pa.table({"x": [0]}))
+    table.append(cells)
+    # The library cannot write such a file.
+    monkeypatch.setattr("pyiceberg.manifest.DataFile.content", 1)
+    assert "rows that it has deleted" in refusal().cause
+
+
+def test_what_a_format_adds_for_itself_is_no_feature_or_target(cvcrc):
+    frame = linear_table(30).assign(_hoodie_commit_time="20240101000000000")
+    cells = pa.Table.from_pandas(frame).add_column(0, "shop no", [["a", "b"] * 15])
+    table = iceberg(cells)
+    table.update_spec().add_identity("shop no").commit()
+    table.append(cells)
+    table.update_schema().add_column("planned", LongType()).commit()
     report = cvcrc(f"calibrate t {QUICK} --json").json
-    assert (report["targets"], {*report["ignored"]}) == (["y"], {"a_bucket", "_hoodie_commit_time"})
+    assert (report["targets"], report["features"]) == (["y"], ["shop no", "a", "b", "c"])
+
+
+def write(name, content="", **columns):
+    path = Path("t", name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    pq.write_table(pa.table(columns), path) if columns else path.write_text(content)
 
 
 @pytest.mark.parametrize(("timeline", "end"), [(".hoodie", ""), (".hoodie/timeline", "_99")])
@@ -177,18 +203,10 @@ def test_hudi_gives_the_last_committed_version_of_each_group(timeline, end):
     write(".hoodie/hoodie.properties"), write("p/.hoodie_partition_metadata")
     names = ["f-1_0-1-0_10", "f-1_0-2-0_20", "f-1_0-3-0_30", "f-10_0-1-0_10", "q/g-0_0-4-0_40"]
     for x, name in enumerate(names):
-        data(f"p/{name}.parquet", x)
+        write(f"p/{name}.parquet", x=[x], **{"promo": [9]} if x == 4 else {})
     write(f"{timeline}/20{end}.commit"), write(f"{timeline}/30.commit.requested")
     assert rows() == rows("t/p") == [1, 3]
     write(f"{timeline}/40{end}.replacecommit", '{"replaced": ["f-10"], "written": "g-0"}')
-    assert rows() == [1, 4]
+    assert records() == {"x": [1, 4], "promo": [None, 9]}
     write("p/.f-1_20.log.1_0-5-0")
-    assert "logs that must be merged" in refusal("hudi")
-
-
-def test_a_folder_of_sets_has_only_the_current_rows(calibrated):
-    for name in "ab":
-        write(f"{name}.parquet", pa.Table.from_pandas(linear_table(5)))
-    commit(0, add("a.parquet")), commit(1, remove("a.parquet"), add("b.parquet"))
-    calibrated("predict data.cvcrc t -o sets")
-    assert len(pd.read_parquet("sets")) == 5
+    assert "logs that must be merged" in refusal().cause
