@@ -218,7 +218,10 @@ class Artifact:
     @property
     def conditions(self) -> list[str]:
         """What the guarantee needs beyond the rows that it names."""
-        replicates = ["A group is the rows that have the same features."] * self.inputs.replicates
+        replicates = [
+            "A group is the rows that have the same features, and a new one must be drawn as these "
+            "were. If common features recur, new ones tend to be one-offs, and may be missed more."
+        ] * self.inputs.replicates
         return [*replicates, *self.rule.method.conditions(self.unit_noun)]
 
     def terms(self, keys: str) -> dict[str, Any]:

@@ -210,6 +210,8 @@ class Prediction:
                 f"{table.label} lacks {listed(table.names.missing(for_risk))}, so no true value "
                 "gets a p-value. Add what is lacking."
             )
+        if self.p_values and artifact.inputs.has_groups:
+            table.notes.assume("Each p-value is for a row of a group that calibration never saw.")
         reach = Reach(artifact, table)
         for_keys = [*reach.columns, *(self.memory.columns(table) if self.memory else [])]
         request = Request(truth, copied=copied + for_keys, never_empty=self.options.never_empty)

@@ -12,6 +12,7 @@ from cvcrc_cli.basics.threads import one_thread_each
 from cvcrc_cli.calibration.artifact import Baseline
 from cvcrc_cli.calibration.core import Plan, Trained
 from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
+from cvcrc_cli.calibration.fitting.replicates import warn_of_one_offs
 from cvcrc_cli.calibration.monitoring.dates import warn_of_correlated_errors
 from cvcrc_cli.calibration.monitoring.leakage import warn_of_leakage, warn_of_recoding
 from cvcrc_cli.calibration.monitoring.shortfalls import Subset, SubsetCheck, warn_if_featureless
@@ -92,6 +93,7 @@ def held_out_figures(
         "above_alpha": check.clearly_above(subsets, float(plan.budget.alpha)),
     }
     check.warn(figures["above_alpha"], notes, held_out=True)
+    warn_of_one_offs(prepared, measures[:, LOSS], rows.unit_sizes, float(plan.budget.alpha))
     baseline = Baseline(size, errors[0], plain_size, errors[1], _follows_the_truth(rows))
     warn_if_featureless(task, size, baseline, notes)
     if task.target_type is TargetType.VALUES:

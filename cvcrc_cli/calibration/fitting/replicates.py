@@ -7,11 +7,13 @@ sets are too narrow for new features.
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
+from cvcrc_cli.basics.errors import counted
 from cvcrc_cli.basics.hashing import feature_hashes
 from cvcrc_cli.basics.schema import Features, Kind
 from cvcrc_cli.basics.threads import one_thread_each
 from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
 from cvcrc_cli.calibration.fitting.repeats import times_chance
+from cvcrc_cli.calibration.monitoring.drift import chance_of_change
 from cvcrc_cli.models.fitted.preprocessing import Preprocessor
 
 _SHARE_OF_REPLICATES = 1 / 3
@@ -24,6 +26,8 @@ _FEW_VALUES = 12
 """A number with no more distinct values than this is like a category."""
 _TIMES_CHANCE = 3.0
 """Combinations of categories are replicates where they repeat this much more than by chance."""
+_CHANCE = 0.05
+"""One-offs fare surely worse where so large a difference has less than this probability."""
 _PENALTIES = np.logspace(-4, 2, 13)
 
 
@@ -53,7 +57,28 @@ def warn_of_replicates(prepared: PreparedData, has_copies: bool) -> None:
         prepared.table.notes.warn(
             f"{len(prepared.examples):,} rows hold only {len(sizes):,} distinct sets of features, "
             "and rows with the same features share their errors. The guarantee is then for more "
-            "rows of those same features. For new ones, it needs --replicates."
+            "rows of those same features. For new ones that are drawn as these were, it needs "
+            "--replicates."
+        )
+
+
+def warn_of_one_offs(prepared: PreparedData, losses: Floats, sizes: Ints, alpha: float) -> None:
+    """Warn where, under --replicates, the held-out groups of one row are missed too often.
+
+    The threshold holds all groups' risk at alpha, so the sign is that they fare worse than others.
+    """
+    alone, loss = sizes == 1, prepared.loss
+    if not prepared.inputs.replicates or alone.all() or not alone.any():
+        return
+    count, weights = int(alone.sum()), 1 / sizes[~alone]
+    risk, others = losses[alone].mean(), np.average(losses[~alone], weights=weights)
+    low, high = (np.array([others, risk]) - float(loss.least)) / float(loss.most - loss.least)
+    is_worse = low < high and chance_of_change(low, round(weights.sum()), high, count) < _CHANCE
+    if risk > alpha and is_worse:
+        prepared.table.notes.warn(
+            f"The risk is {risk:.3g} on the {counted(count, 'held-out row')} with no "
+            "replicate, which is above alpha. If new features will mostly be such one-offs, the "
+            "guarantee does not cover them. For those, calibrate on the one-offs alone."
         )
 
 

@@ -31,7 +31,8 @@ UNUSUAL = switch("Output", "--unusual", "Name each row's features that are unlik
 REPLICATES = switch(
     "The guarantee",
     "--replicates",
-    "Group the rows whose features are all equal. The guarantee is then for new features.",
+    "Group the rows whose features are all equal. The guarantee is then for a new group that is "
+    "drawn as these were.",
 )
 FAIL_ON_RISK = switch(
     "Output",

@@ -97,3 +97,19 @@ def test_an_id_as_the_only_feature_gets_a_warning_whose_advice_works():
     assert "The only feature, 'lab_id', looks like an id" in warning
     assert warnings(table[["lab_id", "y"]], replicates=True) == []
     assert warnings(table[["lab_id", "y"]].rename(columns={"lab_id": "variety"})) == []
+
+
+def test_noisy_one_offs_get_a_warning_whose_advice_works():
+    def one_offs(rows, seed, noise=4):
+        return measured(linear_table(rows, seed), 1, noise)
+
+    def said(table):
+        report = calibrate(table, score="residual", replicates=True).report
+        assert "must be drawn as these were" in report["conditions"][0]
+        return [text for text in report["warnings"] if "one-offs" in text]
+
+    standard = measured(linear_table(120), 4)
+    assert len(said(pd.concat([standard, one_offs(60, 1)]))) == 1
+    assert said(pd.concat([standard, one_offs(60, 1, noise=0.1)])) == said(one_offs(60, 1)) == []
+    alone = calibrate(one_offs(60, 1), score="residual")
+    assert cv.evaluate(alone, one_offs(1000, 2), compute=SERIAL)["risk"] < 0.15

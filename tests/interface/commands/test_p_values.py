@@ -129,3 +129,9 @@ def test_other_artifacts_are_refused(cvcrc, rows, flags, named):
     rows.to_csv("data.csv", index=False)
     cvcrc(f"calibrate data.csv {flags}")
     assert named in cvcrc("predict data.cvcrc data.csv --p-values", status=2).err
+
+
+def test_with_groups_a_p_value_is_said_to_be_for_a_new_group(cvcrc):
+    linear_table(60).assign(g=np.arange(60) // 2).to_csv("data.csv", index=False)
+    cvcrc(f"calibrate data.csv -t y --group g {QUICK}")
+    assert "group that calibration never saw" in cvcrc("predict data.cvcrc data.csv --p-values").err
