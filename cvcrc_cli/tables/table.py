@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from cvcrc_cli.basics.arrays import Bools, Ints
 from cvcrc_cli.basics.errors import DataError, counted, listed, quoted
@@ -20,6 +21,7 @@ from cvcrc_cli.basics.original import Original
 from cvcrc_cli.basics.schema import Spelling
 from cvcrc_cli.tables.names import Names
 
+_TEXT = (pa.string(), pa.large_string())
 _COPIES_OF_A_TABLE = 4
 """Calibration holds the cells, their numbers, those in order, and a training set."""
 
@@ -183,8 +185,18 @@ class Table(ABC):
                 f"{self.label} lacks {counted(len(missing), 'column')}: {listed(missing, 20)}.",
                 self.names.suggest(missing, taken=wanted),
             )
-        self.unread = self.read([self.names.one(name, "The artifact") for name in wanted])
+        batches = self.read([self.names.one(name, "The artifact") for name in wanted])
+        self.unread = map(self._watched, batches)
         return self.unread
+
+    def _watched(self, batch: "Batch") -> "Batch":
+        """Among words a second header causes no error, so it needs a warning."""
+        for name in batch.cells.column_names[-1:]:  # One column spares a search of all others.
+            column = batch.cells[name]
+            is_there = column.type in _TEXT and pc.index(column, name).as_py() >= 0
+            if is_there and (error := batch.repeated_header()):
+                self.notes.about_column("header", "", f"{error.cause} {error.fix}", warning=True)
+        return batch
 
     def whole(self, wanted: Sequence[str]) -> "Batch":
         """Every row at once. Counting while reading stops a small archive from filling memory."""
@@ -229,6 +241,25 @@ class Batch:
 
     def locate(self, row: int) -> str:
         return self.table.locate(int(self.places[row]))
+
+    def repeated_header(self) -> DataError | None:
+        """An error for the first row that holds the columns' names, as where files were joined."""
+        # A name may have been joined with a unit from the row below it.
+        names = {each for name in self.table.names.all for each in (name, name.rsplit(" ", 1)[0])}
+        names -= {*self.table.options.missing}
+        known, counts = pa.array(names, pa.large_string()), np.zeros(len(self))
+        for column in [column for column in self.cells.columns if column.type in _TEXT]:
+            named = pc.is_in(pc.utf8_trim(column, ' \ufeff"'), known).to_numpy()
+            if 2 * named.sum() < len(column) - column.null_count:  # A ticked box holds its name.
+                counts += named
+        if not len(rows := np.flatnonzero(counts >= max(self.cells.num_columns / 2, 2))):
+            return None
+        return DataError(
+            f"The header is repeated at {self.locate(rows[self.places[rows].argmin()])}, "
+            "which begins another table.",
+            "If they have the same columns, remove each later header and any title above it. "
+            "Otherwise save each table on its own.",
+        )
 
     def complaint(self, name: str, bad: Bools, problem: str, fix: str) -> DataError:
         """An error that names the first bad cell of a column."""

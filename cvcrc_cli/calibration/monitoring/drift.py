@@ -29,6 +29,8 @@ _FEWEST_ROWS_OF_A_LEVEL = 5
 _SHARE_OF_A_SPIKE = 0.05
 _SUMMARISED_ROWS = 50_000
 _SAMPLED_GROUPS = 5_000
+_TELLING_COUNTS = 12
+"""Fewer counts could agree by chance, and fewer different ones could nearly agree."""
 _DRAWN_BINS = 6
 _FEW_DIGITS = 10_000
 """Smaller numbers, such as years, need no separator."""
@@ -85,8 +87,16 @@ def count(cut_points: tuple[CutPoints, ...], features: Features) -> Ints:
 
 
 def same_rows(summary: DriftSummary, now: BinCounts) -> bool:
-    """Whether these are the rows that were summarised. A few counts could agree by chance."""
-    return len(now.counts) >= 12 and now == summary.of_rows
+    """Whether these are the rows that were summarised, but for a few that were edited since.
+
+    Other rows' counts would differ by about the square root of their number.
+    """
+    before = summary.of_rows
+    if len(now.counts) < _TELLING_COUNTS:
+        return False
+    edits = max(math.isqrt(before.rows) // 10, 1) * (len(set(before.counts)) >= _TELLING_COUNTS)
+    changes = np.subtract([now.rows, *now.counts], [before.rows, *before.counts])
+    return bool(np.abs(changes).max() <= edits)
 
 
 def moved_columns(
@@ -113,7 +123,8 @@ def moved_columns(
                 usual = min(old + _luck(before.counts[span], per_unit) / before.rows, new)
             is_large = abs(new - old) >= SMALLEST_EFFECT
             if is_large and chance_of_change(usual, old_units, new, new_units) < chance:
-                changes.append((abs(new - old), question, old, new))
+                # New gaps take their share from every other answer, so they count double.
+                changes.append((abs(new - old) * (2 if index == start else 1), question, old, new))
         if changes:
             _, question, old, new = max(changes)
             moved.append(
@@ -152,6 +163,9 @@ def _questions(column: Column, cut_points: CutPoints) -> list[str]:
     if column.kind is Kind.CATEGORY:
         levels = [quoted(column.levels[int(point)]) for point in cut_points.values]
         return ["missing", *levels, "rare or unseen"]
+    if column.kind is Kind.BOOLEAN:
+        at_most = ["present" if point else "no" for point in cut_points.values]
+        return ["missing", *at_most, *("no" for _ in cut_points.spikes)]
     at_most = [f"at most {point:.6g}" for point in cut_points.values]
     return ["missing", *at_most, *(f"below {point:.6g}" for point in cut_points.spikes)]
 
@@ -166,6 +180,9 @@ def _shares(
         shown = np.sort(np.argsort(-asked.max(axis=0), kind="stable")[:_DRAWN_BINS])
         bins = {quoted(column.levels[int(cut_points.values[i])]): asked[:, i] for i in shown}
         rest = "others"
+    elif column.kind is Kind.BOOLEAN and cut_points.values:
+        noes = np.equal(_questions(column, cut_points), "no")
+        bins, rest = {"no": shares[:, noes].max(axis=1)}, "yes"
     else:
         shown = np.unique(
             np.linspace(0, len(cut_points.values) - 1, _DRAWN_BINS).round().astype(int)

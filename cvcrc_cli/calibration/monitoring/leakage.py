@@ -1,6 +1,7 @@
 """Signs that the features give a target away, as a column that is computed from it does."""
 
 from collections.abc import Sequence
+from itertools import compress
 from math import lgamma, log
 
 import numpy as np
@@ -13,6 +14,8 @@ from cvcrc_cli.basics.schema import Features, Kind
 _EXACT = 1e-3
 """Of the error that no features would give. It allows for cells that were rounded."""
 _MOST_ROWS, _MOST_COLUMNS, _SPARE_ROWS = 500, 100, 10
+_SHARE_OF_WHOLE_ROWS = 0.2
+"""A column is left out of a sum where its gaps would leave fewer rows than this."""
 _MOST_ROWS_OF_CLASSES = 2_000
 """More than for numbers, so that a rare class has rows among them."""
 _CHANCE = 1e-4
@@ -48,26 +51,50 @@ def warn_of_leakage(
 
 
 def _linear_sources(features: Features, values: Floats) -> list[str]:
-    """The columns of which the values are a weighted sum, which a model of trees would not show."""
-    numeric = np.array([column.kind is Kind.NUMBER for column in features.columns], dtype=bool)
-    places = np.flatnonzero(numeric & ~np.isnan(features.values).any(axis=0))
-    table = np.column_stack([features.values[:, places], values[: len(features)]])
-    if not 0 < len(places) <= _MOST_COLUMNS:
+    """The columns of which the values are a weighted sum, which a model of trees would not show.
+
+    A category adds a weight for each of its values. Rows with gaps are left out, so the numbers
+    that have none are tried alone first.
+    """
+    gaps, values = np.isnan(features.values), values[: len(features)]
+    numbers, terms = dict[str, Floats](), dict[str, Floats]()
+    whole, width = np.ones(len(values), dtype=bool), 0
+    for place in np.lexsort([gaps.sum(axis=0), [len(each.levels) for each in features.columns]]):
+        column, cells = features.columns[place], features.values[:, place, None]
+        if column.kind is Kind.NUMBER and not gaps[:, place].any():
+            numbers[column.name] = cells
+        rows, wider = whole & ~gaps[:, place], width + max(len(column.levels), 1)
+        fits = wider <= min(_MOST_COLUMNS, rows.sum() - _SPARE_ROWS)
+        if fits and rows.mean() >= _SHARE_OF_WHOLE_ROWS and column.kind is not Kind.TIME:
+            terms[column.name] = cells == np.arange(len(column.levels)) if column.levels else cells
+            whole, width = rows, wider
+    found = _exact_terms(numbers, values)
+    if not found and terms.keys() - numbers.keys():
+        found = _exact_terms({name: each[whole] for name, each in terms.items()}, values[whole])
+    return [column.name for column in features.columns if column.name in found]
+
+
+def _exact_terms(terms: dict[str, Floats], values: Floats) -> list[str]:
+    """The terms that matter, if the values are a weighted sum of their columns."""
+    widths = [term.shape[1] for term in terms.values()]
+    if not 0 < sum(widths) <= _MOST_COLUMNS:
         return []
-    table = np.unique(table, axis=0)  # Few distinct rows can be fitted exactly by chance.
+    # Few distinct rows can be fitted exactly by chance.
+    table = np.unique(np.column_stack([*terms.values(), values]), axis=0)
+    if len(table) < sum(widths) + _SPARE_ROWS:
+        return []
     with np.errstate(all="ignore"):
         table = table - np.median(table, axis=0)
         table = np.nan_to_num(table / np.abs(table).max(axis=0))
     x, y = np.column_stack([table[:, :-1], np.ones(len(table))]), table[:, -1]
-    if len(table) < len(places) + _SPARE_ROWS:
-        return []
     weights = np.linalg.lstsq(x, y)[0]
     # The median, since one wild row in both would make the rest look exact.
     typical = np.median(np.abs(y[y != 0])) if y.any() else 0.0
     if not np.abs(x @ weights - y).mean() < _EXACT * typical:
         return []
-    matters = np.abs(weights * x).mean(axis=0)[:-1] > 10 * _EXACT * typical
-    return [features.columns[place].name for place in places[matters]]
+    parts = np.add.reduceat(weights * x, np.cumsum([0, *widths]), axis=1)[:, :-1]
+    spreads = np.abs(parts - np.median(parts, axis=0)).mean(axis=0)
+    return list(compress(terms, spreads > 10 * _EXACT * typical))
 
 
 def warn_of_recoding(
@@ -111,12 +138,11 @@ def _evidence(values: Floats, kind: Kind, classes: Floats) -> float:
     number of such rules, divided by the number of ways to shuffle the classes.
     """
     gaps = np.isnan(values)
+    without_gaps = _evidence(values[~gaps], kind, classes[~gaps]) if 0 < gaps.mean() <= 0.5 else 0.0
     if (
         len(np.unique(classes[gaps])) > 1
     ):  # The gaps have no class of their own, so they say nothing.
-        if gaps.mean() > 0.5:
-            return 0.0
-        values, classes = values[~gaps], classes[~gaps]
+        return without_gaps
     counts = np.unique(classes, return_counts=True)[1]
     shuffles = lgamma(len(classes) + 1) - sum(lgamma(count + 1) for count in counts)
     distinct, rules = len(np.unique(values)), [np.inf]
@@ -127,4 +153,4 @@ def _evidence(values: Floats, kind: Kind, classes: Floats) -> float:
         ranges = np.diff(starts, append=len(classes))
         if len(ranges) == len(counts) or ranges.min() >= _ROWS_IN_A_RANGE:
             rules.append(len(ranges) * log(len(counts)) + (len(ranges) - 1) * log(distinct))
-    return shuffles - min(rules)
+    return max(shuffles - min(rules), without_gaps)

@@ -11,7 +11,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Bools, Floats
+from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.basics.errors import counted, listed, quoted
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.schema import Kind
@@ -29,6 +29,8 @@ _LARGER_SAMPLE = 100
 """That sample is this many times the batch."""
 _TAIL_DOUBT = 1.22
 """A tail's weight comes from 20 values, and one standard error makes it this many times more."""
+_TIMES_THE_GAPS = 3.0
+"""A feature that seldom had gaps gets a warning only with this many times their share."""
 _MANY_IN_TIME = 0.2
 """Rows in time order meet new categories by nature, so it takes this share for a warning."""
 
@@ -68,6 +70,8 @@ class UnusualRows:
 
     rows: int = 0
     any_widened: bool = False
+    gaps: Ints | int = 0
+    """How many gaps each feature has, unusual or not."""
     by_oddity: Counter[Oddity] = field(default_factory=Counter)
     cells: Counter[tuple[Oddity, int]] = field(default_factory=Counter)
     first_places: dict[Oddity, str] = field(default_factory=dict)
@@ -77,15 +81,16 @@ class UnusualRows:
     @classmethod
     def of(cls, artifact: Artifact, chunk: Chunk) -> "UnusualRows":
         odd = unusual_cells(artifact, chunk.features.values)
+        gaps = np.count_nonzero(np.isnan(chunk.features.values), axis=0)
         if not odd.any():
-            return cls()
+            return cls(gaps=gaps)
         rows = np.flatnonzero(odd.any(axis=1))
         odd, values, columns = odd[rows], chunk.features.values[rows], chunk.features.columns
         is_category = np.array([column.kind is Kind.CATEGORY for column in columns])
         # An unseen segment gets the whole range, and a warning of its own.
         segments = artifact.inputs.row_segments(artifact.task).columns
         is_segment = np.array([column.name in segments for column in columns])
-        present, found = odd & ~np.isnan(values), cls(len(rows))
+        present, found = odd & ~np.isnan(values), cls(len(rows), gaps=gaps)
         kinds = {
             Oddity.GAP: odd & ~present,
             Oddity.UNSEEN: present & is_category & ~is_segment,
@@ -109,6 +114,7 @@ class UnusualRows:
 
     def add(self, later: "UnusualRows") -> None:
         self.rows += later.rows
+        self.gaps = self.gaps + later.gaps
         self.any_widened |= later.any_widened
         self.by_oddity += later.by_oddity
         self.cells += later.cells
@@ -155,21 +161,42 @@ def tell_of_unusual(artifact: Artifact, found: UnusualRows, rows: int, notes: No
             notes.warn(f"{text} Such rows may be missed more often, and --unusual marks them.")
         else:
             notes.assume(text)
+    _warn_of_more_gaps(artifact, found, rows, notes)
+
+
+def _warn_of_more_gaps(artifact: Artifact, found: UnusualRows, rows: int, notes: Notes) -> None:
+    """Warn of the features that calibration lacked just a few times, and these rows lack often."""
+    extents, (old_units, new_units) = artifact.drift.extents, _units(artifact, rows)
+    seldom = [i for i, extent in enumerate(extents) if extent.gaps and extent.is_seldom_empty]
+    shares = np.broadcast_to(found.gaps, len(extents)) / max(rows, 1)
+    for index in seldom:
+        name, old, new = artifact.inputs.features[index].name, extents[index].gaps, shares[index]
+        chance = chance_of_change(old, old_units, new, new_units) * len(seldom)
+        if new > _TIMES_THE_GAPS * old and chance < _CHANCE:
+            text = (
+                f"{quoted(name)} is empty in {new:.1%} of the rows, and was in {old:.1%} of "
+                "calibration's. Such rows may be missed more often."
+            )
+            notes.about_column("more gaps", name, text, warning=True)
+
+
+def _units(artifact: Artifact, rows: int) -> list[int]:
+    """How many independent rows calibration's and these count as."""
+    drift = artifact.drift
+    return [max(round(each / drift.rows_per_unit), 1) for each in (drift.of_rows.rows, rows)]
 
 
 def _more_than_chance(
     artifact: Artifact, oddity: Oddity, counts: dict[int, int], rows: int
 ) -> list[int]:
     """The features that have more such cells than a random split of the rows would explain."""
-    drift, extents = artifact.drift, artifact.drift.extents
+    extents = artifact.drift.extents
     if not artifact.exchangeable and oddity is not Oddity.GAP:
         is_many = oddity is Oddity.UNSEEN  # Numbers that grow with time leave any range.
         return [i for i, count in counts.items() if is_many and count > _MANY_IN_TIME * rows]
     # Only features that showed a tendency to such cells count as further chances to have them.
     prone = sum(_is_prone(extent, oddity) for extent in extents)
-    old_units, new_units = (
-        max(round(each / drift.rows_per_unit), 1) for each in (drift.of_rows.rows, rows)
-    )
+    old_units, new_units = _units(artifact, rows)
     surprising = []
     for index, count in counts.items():
         usual = _unseen_by_chance(extents[index], old_units) if oddity is Oddity.UNSEEN else 0.0

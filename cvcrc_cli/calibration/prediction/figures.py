@@ -50,7 +50,10 @@ def figures(artifact: Artifact, tally: Tally, notes: Notes, interval: bool) -> d
     report["drift"] = drift.moved_columns(
         summary, artifact.inputs.features, now, tally.group_sample
     )
-    if report["risk"] is not None and drift.same_rows(summary, now):
+    labelled, *theirs = np.ravel(tally.labelled_drift).tolist()
+    # Calibration dropped the rows that had no target then, and others may have lost theirs since.
+    both = now, BinCounts(labelled, tuple(theirs))
+    if labelled and any(drift.same_rows(summary, each) for each in both):
         notes.warn("These look like the calibration rows, on which the risk comes out too low.")
     _warn_of_drift(report["drift"], notes, expected=not artifact.exchangeable)
     report["dates_outside"] = warn_of_dates_outside(summary, tally.dates_outside, rows, notes)

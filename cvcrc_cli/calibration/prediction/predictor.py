@@ -97,7 +97,11 @@ class Predictor:
         inputs, task, batch = self.artifact.inputs, self.artifact.task, chunk.rows.batch
         tally = Tally(Means.of(measures, groups), skipped=int(np.sum(~chunk.usable)))
         tally.impossible = int(task.impossible(chunk.rows.truth).any(axis=1).sum())
-        tally.drift = drift.count(self.artifact.drift.cut_points, chunk.features)
+        cut_points, labelled = self.artifact.drift.cut_points, chunk.rows.labelled
+        tally.drift = drift.count(cut_points, chunk.features)
+        if labelled.any():
+            unlabelled = drift.count(cut_points, chunk.features.take(np.flatnonzero(~labelled)))
+            tally.labelled_drift = np.append(labelled.sum(), tally.drift - unlabelled)
         tally.dates_outside = count_outside(self.artifact.drift, chunk.features)
         tally.unusual = UnusualRows.of(self.artifact, chunk)
         if group := group_for_drift(self.artifact, batch.table):

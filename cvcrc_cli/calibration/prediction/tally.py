@@ -35,6 +35,8 @@ class Tally:
     sample: Floats | None = None
     """Some rows: a random draw, the loss, the size, and each drawn entry's truth and band."""
     drift: Ints | int = 0
+    labelled_drift: Ints | int = 0
+    """The number of rows that have a truth, and then those rows' part of `drift`."""
     group_sample: GroupSample | None = None
     dates_outside: Counter[str] = field(default_factory=Counter)
     skipped: int = 0
@@ -55,6 +57,7 @@ class Tally:
         self.errors.add(other.errors)
         self.flags = self.flags or other.flags
         self.drift = self.drift + other.drift
+        self.labelled_drift = self.labelled_drift + other.labelled_drift
         if self.group_sample and other.group_sample:
             self.group_sample = self.group_sample.joined(other.group_sample)
         self.group_sample = self.group_sample or other.group_sample

@@ -31,6 +31,8 @@ _FEWEST_ROWS = 10
 """Fewer can all differ by chance."""
 _TIES_EXPECTED = 8
 """Random whole numbers that should tie this often, and never do, were not drawn at random."""
+_SHARE_COUNTED = 0.9
+"""A counter has a value in at least this share of the rows."""
 _YEARS = (1800, 2200)
 _SHARE_REPEATED = 0.1
 
@@ -53,8 +55,9 @@ def reason_to_leave_out(typed: TypedColumn) -> str | None:
 
 def counts_the_rows(typed: TypedColumn) -> bool:
     """Whole numbers that fill most of their range and never tie, in whatever order they come."""
-    values = typed.values
-    if typed.column.kind is not Kind.NUMBER or len(values) < _FEWEST_ROWS:
+    values = typed.values[~np.isnan(typed.values)]
+    fewest = max(_FEWEST_ROWS, _SHARE_COUNTED * len(typed.values))
+    if typed.column.kind is not Kind.NUMBER or len(values) < fewest:
         return False
     places = np.ptp(values) + 1
     if not len(values) <= places <= 2 * len(values) or np.any(values % 1):

@@ -47,6 +47,8 @@ def all_bad_cells_at_once(table: Table, columns: Sequence[Column]) -> Iterator[N
         first = table.bad_cells
         if first is None or first.error is not error:
             raise
+        if repeated := first.batch.repeated_header():
+            raise repeated from None
         found = _survey(first, _readers(first, columns))
         named = first_rows(first.batch, first.name, first.rows)
         if len(found) == 1 and found[first.name].words.keys() == named.keys():

@@ -32,7 +32,8 @@ def leave_out_totals(table: Table, rows: Rows, places: Sequence[int]) -> int:
     while data > max(len(rows) - _MOST_SUMMARIES, 1) and has_a_label(rows[data - 1]):
         data -= 1
     if data == len(rows) > _FEWEST_UNDER_NO_LABEL and not rows[-1][0]:
-        data -= all(row[0] for row in rows[:-1])
+        # A total leaves its first cell empty. That says nothing where many other rows do so too.
+        data -= sum(not row[0] for row in rows[:-1]) <= max(len(rows) // 10, 1)
     end = len(rows)
     while end > data and _sums_up(rows[end - 1], rows[:data]):
         end -= 1

@@ -73,6 +73,8 @@ def test_an_id_that_repeats_suggests_groups(name, values, options, expected):
     [
         (np.arange(1, 61), True),
         (np.random.default_rng(0).permutation(80)[:60] + 500, True),
+        (np.append(np.arange(1, 60), np.nan), True),
+        (np.append(np.arange(1, 21), [np.nan] * 40), False),
         (np.arange(1950, 2010), False),
         (np.arange(60) * 7, False),
         (np.random.default_rng(0).integers(0, 70, 60), False),

@@ -122,3 +122,39 @@ def test_many_equally_likely_categories_raise_no_false_alarms_until_they_are_new
     summaries = [drift.summarise(Features(batch(rows), columns), 1.0, None) for _ in range(300)]
     assert np.mean([is_alarm(summary, batch(3000)) for summary in summaries]) <= 0.01
     assert np.mean([is_alarm(summary, batch(300) + levels) for summary in summaries]) >= 0.95
+
+
+def test_a_column_of_yes_and_no_is_described_in_those_words():
+    def table(*answers):
+        return linear_table(200).assign(c=np.resize(answers, 200))
+
+    artifact = calibrate(table("yes", "no", "no", "no"), **QUICK)
+    (gaps,) = moved(artifact, table("yes", "no", "no", None))
+    assert (gaps["what"], gaps["before"], gaps["now"]) == ("missing", 0, 0.25)
+    assert {one["bin"]: one["now"] for one in gaps["shares"]} == {
+        "no": 0.5,
+        "yes": 0.25,
+        "missing": 0.25,
+    }
+    (turned,) = moved(artifact, table("yes", "yes", "yes", "no"))
+    assert (turned["what"], turned["before"], turned["now"]) == ("no", 0.75, 0.25)
+
+
+@pytest.mark.parametrize("job", [cv.predict, cv.evaluate])
+@pytest.mark.parametrize(
+    ("then", "now"), [("y", "y"), ("a", "a"), (None, "y"), (None, "a"), ("y" * 30, "y" * 30)]
+)
+def test_blank_cells_do_not_disguise_the_calibration_rows(job, then, now):
+    def blanked(names, seed=0):
+        table = linear_table(90, seed)
+        for row, name in enumerate(names or ""):
+            table.loc[row, name] = np.nan
+        return table
+
+    def recognises(table):
+        result = job(artifact, table, compute=SERIAL)
+        report = result if job is cv.evaluate else result.attrs["report"]
+        return "look like the calibration rows" in str(report["warnings"])
+
+    artifact = calibrate(blanked(then), **QUICK)
+    assert recognises(blanked(now)) and not recognises(blanked(now, seed=1))

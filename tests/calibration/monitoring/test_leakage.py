@@ -21,13 +21,29 @@ def leaks(table, **options):
             {"model": "forest", "params": {"n_estimators": 3}},
             "'net'",
         ),
-        (TABLE.assign(kind=[f"k{kind}" for kind in KINDS], y=KINDS**2 + 0.5), {}, "the features"),
+        (TABLE.assign(kind=[f"k{kind}" for kind in KINDS], y=KINDS**2 + 0.5), {}, "'kind'"),
+        (
+            linear_table(80).assign(a=KINDS, y=KINDS**2)[["a", "y"]].astype({"a": str}),
+            {},
+            "the features",
+        ),
         (TABLE.eval("p = y"), {"model": "given", "predictions": "p"}, "the predictions"),
     ],
 )
 def test_a_target_that_its_features_give_away_gets_a_warning(table, options, source):
     (warning,) = leaks(table, **options)
     assert warning.startswith(f"'y' follows almost exactly from {source}, ")
+
+
+@pytest.mark.parametrize("blank", ["a", "b", "kind", "paid"])
+def test_a_blank_cell_hides_no_leak(blank):
+    table = TABLE.assign(
+        kind=[f"k{kind}" for kind in KINDS], paid=np.where(TABLE.c > 0, "yes", "no")
+    )
+    table["y"] = table.a + KINDS**2 + 3 * (table.c > 0)
+    table.loc[5, blank] = None
+    (warning,) = leaks(table)
+    assert warning.startswith("'y' follows almost exactly from 'a', 'kind', 'paid', ")
 
 
 @pytest.mark.parametrize(
@@ -62,13 +78,14 @@ def recodings(table, **options):
         CLASSES.assign(code=np.arange(80) % 12),
         CLASSES.assign(code=np.where(np.arange(80) % 7, KINDS, np.nan)),
         CLASSES.assign(code=KINDS + TABLE.a / 100),
+        CLASSES.assign(code=(KINDS + TABLE.a / 100).mask(TABLE.index == 1)),
         IS_LOW.assign(code=KINDS != 0),
         IS_LOW.assign(code=TABLE.b.where(KINDS == 0)),
         CLASSES.assign(code=TABLE.y, y=TABLE.y.abs() > 1.5),
     ],
     ids=[
         *("other names", "numbers", "finer names", "finer numbers", "with gaps", "ranges"),
-        *("the opposite", "filled for one class", "both ends"),
+        *("ranges and a blank", "the opposite", "filled for one class", "both ends"),
     ],
 )
 def test_a_class_that_recodes_one_feature_gets_a_warning_whose_fix_works(table):

@@ -129,3 +129,14 @@ def test_a_released_artifact_knows_an_absurd_value_and_a_new_gap(version):
     assert "'a' is 10000" in sets.attrs["report"]["warnings"][0]
     (warning,) = warned(artifact, new.assign(a=np.nan))
     assert "4 of 4 rows had a gap that calibration never had in 'a'" in warning
+
+
+def test_one_gap_at_calibration_does_not_silence_many_later():
+    def gappy(gaps, seed):
+        rows = table(400, seed)
+        return rows.assign(a=rows.a.mask(rows.index < gaps))
+
+    artifact = calibrate(gappy(1, 0), **SPLIT)
+    warning = report(artifact, gappy(40, 1))["warnings"][0]
+    assert warning.startswith("'a' is empty in 10.0% of the rows, and was in 0.2%")
+    assert report(artifact, gappy(4, 1))["warnings"] == []

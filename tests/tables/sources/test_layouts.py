@@ -134,3 +134,33 @@ def test_so_is_any_foot_whose_numbers_add_up(tmp_path, foot, as_workbook):
 @pytest.mark.parametrize("last", ["Total,12,3", "Average,5,2", ",55,2", "All Saints,90,2"])
 def test_a_row_that_only_has_such_a_name_is_data(tmp_path, last):
     assert len(read(tmp_path, SHOPS + last)["x"]) == 11
+
+
+def test_a_blank_name_above_does_not_hide_a_total_with_no_label(tmp_path):
+    rows = "".join(f"{'' if x == 3 else f'shop {x}'},{x},{x * x}\n" for x in range(1, 9))
+    assert read(tmp_path, f"shop,x,y\n{rows},36,204\n")["x"] == list(range(1, 9))
+
+
+@pytest.mark.parametrize(
+    ("between", "line"),
+    [("a,b,c,y\n", 32), ("South,,,\n\n\ufeffa, b, c, y\n", 34), ("y,c,b,a\n", 32)],
+)
+def test_a_repeated_header_is_named_as_such(calibrated, between, line):
+    header, rows = linear_table(30).to_csv(index=False).split("\n", 1)
+    for command in (f"calibrate - -o m {QUICK}", "predict data.cvcrc -"):
+        error = calibrated(command, stdin=f"{header}\n{rows}{between}{rows}", status=3).err
+        assert f"header is repeated at line {line} " in error and "--missing" not in error
+
+
+def test_a_repeated_header_among_words_gets_a_warning_and_ticked_boxes_none(tmp_path):
+    read(
+        tmp_path, ("size,colour\n" + "big,red\nsmall,blue\n" * 9) * 2, notes := Notes(), header=True
+    )
+    assert "header is repeated at line 20 " in notes.warnings[0]
+    read(tmp_path, "n,tea,milk\n" + "1,tea,\n2,tea,milk\n3,,milk\n" * 9, notes := Notes())
+    assert notes.warnings == []
+
+
+def test_a_script_may_go_on_declaring_the_repeated_names_missing(tmp_path):
+    found = read(tmp_path, ("x,y\n" + "1,2\n" * 9) * 2, notes := Notes(), missing=["x", "y"])
+    assert found["x"] == [1] * 9 + [None] + [1] * 9 and notes.warnings == []
