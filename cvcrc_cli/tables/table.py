@@ -1,5 +1,6 @@
 """What every source of rows offers, whatever its format."""
 
+import re
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -192,8 +193,9 @@ class Table(ABC):
     def _watched(self, batch: "Batch") -> "Batch":
         """Among words a second header causes no error, so it needs a warning."""
         for name in batch.cells.column_names[-1:]:  # One column spares a search of all others.
-            column = batch.cells[name]
-            is_there = column.type in _TEXT and pc.index(column, name).as_py() >= 0
+            # A pattern, since Arrow imports pandas to make a value from Python's.
+            column, pattern = batch.cells[name], re.sub(r"[%_\\]", r"\\\g<0>", name)
+            is_there = column.type in _TEXT and pc.any(pc.match_like(column, pattern)).as_py()
             if is_there and (error := batch.repeated_header()):
                 self.notes.about_column("header", "", f"{error.cause} {error.fix}", warning=True)
         return batch

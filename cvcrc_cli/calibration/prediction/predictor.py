@@ -100,7 +100,8 @@ class Predictor:
         cut_points, labelled = self.artifact.drift.cut_points, chunk.rows.labelled
         tally.drift = drift.count(cut_points, chunk.features)
         if labelled.any():
-            unlabelled = drift.count(cut_points, chunk.features.take(np.flatnonzero(~labelled)))
+            others = chunk.features.take(np.flatnonzero(~labelled))
+            unlabelled = drift.count(cut_points, others) if len(others) else 0
             tally.labelled_drift = np.append(labelled.sum(), tally.drift - unlabelled)
         tally.dates_outside = count_outside(self.artifact.drift, chunk.features)
         tally.unusual = UnusualRows.of(self.artifact, chunk)

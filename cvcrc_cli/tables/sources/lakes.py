@@ -133,7 +133,7 @@ def _delta_files(folder: Path) -> _Current:
     with tempfile.TemporaryDirectory() as plain:
         Path(plain, "_delta_log").symlink_to(folder.resolve() / "_delta_log")
         table = DeltaTable(plain)
-        added = pa.table(table.get_add_actions())
+        added = pa.RecordBatchReader.from_stream(table.get_add_actions()).read_all()
     if "deletion_vector" in added.column_names and len(added["deletion_vector"].drop_null()):
         raise _UnreadableError(_DELETED)
     files = [unquote(path) for path in added["path"].to_pylist()]
