@@ -1,4 +1,7 @@
-"""Wild values, such as 999999999 for "unknown". A long tail has no gap, and so is not wild."""
+"""Wild values, such as 999999999 for "unknown", and far ones.
+
+A long tail has no gap, and so is not wild. Its end is far, though, and would sway a mean as much.
+"""
 
 import numpy as np
 
@@ -8,6 +11,26 @@ _BODY_SHARE = 0.75
 """The body starts as the shortest stretch with this share of the distinct values."""
 _WILD_GAP = 20.0
 """Values are wild beyond a gap this many times as wide as all that lies within it."""
+_TAIL, _MOST_TAIL_SHARE = 0.85, 0.1
+"""The tail has this many values for each root of their number, and at most this share of them."""
+FAR = 3.0
+"""A value is far beyond this many times the usual reach."""
+
+
+def usual_reach(distances: Floats) -> float:
+    """Where the tail of these distances begins. Zeros do not count, since they may be most."""
+    distances = np.abs(distances[distances != 0])
+    if not len(distances):
+        return 0.0
+    share = min(_TAIL / len(distances) ** 0.5, _MOST_TAIL_SHARE)
+    rank = int((1 - share) * (len(distances) - 1))
+    return float(np.partition(distances, rank)[rank])
+
+
+def drawn_in(distances: Floats) -> Floats:
+    """Rows by columns of distances from some middle, with the far ones cut short."""
+    limits = FAR * np.array([usual_reach(column) for column in distances.T])
+    return np.clip(distances, -limits, limits)
 
 
 def tame_range(values: Floats) -> tuple[float, float]:

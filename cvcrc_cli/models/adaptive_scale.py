@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats
+from cvcrc_cli.basics.outliers import drawn_in
 from cvcrc_cli.models.fitted.smooth_scale import ErrorProfile, SmoothScale, relative_scale
 from cvcrc_cli.models.learners.base import TrainingSet
 from cvcrc_cli.models.learners.smoothing.columns import Columns
@@ -41,7 +42,8 @@ def fit_smooth_scale(
     errors = (targets - centres) / typical
     sizes = np.clip(np.abs(errors), 1e-6, _LARGEST_RESIDUAL)
     sizes /= _mean(sizes)
-    unset, deviation = np.zeros_like(typical), targets.std(axis=1, keepdims=True)
+    distances = drawn_in(training.targets - np.median(training.targets, axis=0))
+    unset, deviation = np.zeros_like(typical), distances.std(axis=0)[:, None]
     profile = ErrorProfile(
         typical=typical,
         centre=_mean(centres),

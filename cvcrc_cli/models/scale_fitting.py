@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
+from cvcrc_cli.basics.outliers import drawn_in
 from cvcrc_cli.conformal.predictions import RawPredictions
 from cvcrc_cli.conformal.scores.base import Score
 from cvcrc_cli.models.adaptive_scale import fit_smooth_scale
@@ -17,10 +18,11 @@ Fitted = tuple[Scale, RawPredictions]
 
 
 def typical_errors(training: TrainingSet, out_of_sample: Floats) -> Floats:
-    """Each target's mean absolute residual."""
+    """Each target's mean absolute residual, in which no single row counts for much."""
     magnitude = np.abs(training.targets).mean(axis=0)
     least = 1e-12 * np.where(magnitude > 0, magnitude, 1.0)
-    return np.asarray(np.maximum(np.abs(training.targets - out_of_sample).mean(axis=0), least))
+    sizes = np.abs(drawn_in(training.targets - out_of_sample))
+    return np.asarray(np.maximum(sizes.mean(axis=0), least))
 
 
 def fit_target_scale(training: TrainingSet, out_of_sample: Floats) -> Fitted:

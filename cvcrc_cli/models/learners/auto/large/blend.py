@@ -30,6 +30,7 @@ from cvcrc_cli.models.learners.auto.targets import (
     member_weights,
     prediction_range,
     rounding_steps,
+    tamed,
 )
 from cvcrc_cli.models.learners.base import Fit, TrainingSet, soft_weights
 from cvcrc_cli.models.learners.smoothing.columns import LOG_OFFSET
@@ -49,6 +50,8 @@ def fit_large(training: TrainingSet, seed: int) -> Fit:
     preprocessor = Preprocessor.fit_without_outliers(training.features)
     outputs = training.targets.shape[1]
     matrix = preprocessor.transform(training.features)
+    if training.target_type.numeric:
+        training = replace(training, targets=tamed(training.targets, matrix, training.groups))
     if not np.ptp(matrix, axis=0).any():
         constant = Affine(np.zeros((matrix.shape[1], outputs)), training.targets.mean(axis=0))
         return Fit(Pipeline(preprocessor, constant), constant.apply(matrix))

@@ -14,6 +14,7 @@ from cvcrc_cli.models.learners.auto.targets import (
     member_weights,
     prediction_range,
     rounding_steps,
+    tamed,
 )
 from cvcrc_cli.models.learners.base import Fit, TrainingSet, soft_weights
 from cvcrc_cli.models.learners.smoothing.columns import LOG_OFFSET, Columns
@@ -35,8 +36,9 @@ def fit_blend(table: TrainingSet, rows: Ints, solver: LaplaceSolver) -> Fit:
     columns, leave_one_out = Columns.of(training.features), LeaveOneOut.of(numeric, training.groups)
     targets = fitted = training.targets.T
     if numeric:
-        numbers = _units(training.targets)
-        targets = (targets - numbers.mean) / numbers.deviation
+        tame = tamed(training.targets, columns.matrix[columns.plain].T, training.groups)
+        numbers = _units(tame)
+        targets = (tame.T - numbers.mean) / numbers.deviation
         fitted = np.vstack([targets, np.log(targets - numbers.origin)])
 
     series = series_members(columns, fitted.T, leave_one_out)
@@ -50,7 +52,7 @@ def fit_blend(table: TrainingSet, rows: Ints, solver: LaplaceSolver) -> Fit:
 
     members = numbers.members(sums)
     numbers = replace(numbers, shares=_shares(members, targets, leave_one_out))
-    numbers = replace(numbers, bends=_bends(numbers.mixed(members), targets, leave_one_out))
+    numbers = replace(numbers, bends=_bends(numbers, members, targets, leave_one_out))
     return Fit(SmoothBlend(*parts, numbers), numbers.finished(numbers.mixed(members)).T)
 
 
@@ -80,14 +82,21 @@ def _shares(members: list[Floats], targets: Floats, leave_one_out: LeaveOneOut) 
     return np.asarray(weights / weights.sum(axis=0))[..., None]
 
 
-def _bends(predictions: Floats, targets: Floats, leave_one_out: LeaveOneOut) -> Floats:
+def _bends(
+    numbers: Numbers, members: list[Floats], targets: Floats, leave_one_out: LeaveOneOut
+) -> Floats:
     bends = []
-    for mixed, target in zip(predictions, targets, strict=True):
-        ridge, errors = SoftRidge(np.transpose(bend_basis(mixed)), leave_one_out), target - mixed
+    for mixed, target, (origin,) in zip(
+        numbers.mixed(members), targets, numbers.origin, strict=True
+    ):
+        # A fit to logarithms falls short by a factor, and adding to it would flatten it.
+        stretch = (target - mixed).mean() / (np.maximum(mixed, origin).mean() - origin + 1e-9)
+        errors = target - mixed - stretch * mixed
+        ridge = SoftRidge(np.transpose(bend_basis(mixed)), leave_one_out)
         # Penalties relative to the basis would let a prediction that hardly varies be blown up.
         penalties = Penalties(_BEND_PENALTIES / ridge.squared_length)
         weights = ridge.fit((errors - errors.mean())[:, None], penalties)[0][:, 0]
-        bends.append([errors.mean() - ridge.means @ weights, *weights])
+        bends.append([errors.mean() - ridge.means @ weights, weights[0] + stretch, *weights[1:]])
     return np.transpose(bends)[..., None]
 
 
