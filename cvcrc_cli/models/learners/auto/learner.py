@@ -15,6 +15,7 @@ import numpy as np
 from cvcrc_cli.basics.arrays import Ints
 from cvcrc_cli.basics.schema import Column, Kind, TargetType
 from cvcrc_cli.basics.threads import map_in_order
+from cvcrc_cli.conformal.distribution import BYTES_FOR_A_TARGET
 from cvcrc_cli.conformal.folds import TRAIN_ONLY
 from cvcrc_cli.models.learners.auto.large.blend import fit_large
 from cvcrc_cli.models.learners.auto.small.blend import fit_blend
@@ -55,7 +56,8 @@ def cheap_refits(
     # The share of folds with an encoding of their own is about the columns over the rows.
     views = 3 if target_type.numeric else 2  # Plain, logged, and for the scale.
     encoding = _BYTES_TO_ENCODE_A_COLUMN * views * columns * min(columns / rows, 1)
-    by_size = _ARTIFACT_BYTES / (4 * weights + encoding + _BYTES_FOR_ANY_FOLD)
+    distributions = BYTES_FOR_A_TARGET * outputs * target_type.numeric
+    by_size = _ARTIFACT_BYTES / (4 * weights + encoding + distributions + _BYTES_FOR_ANY_FOLD)
     by_time = _REFITTED_ROWS / rows / max(columns / _COLUMNS_OF_A_QUICK_FIT, 1)
     most = int(min(by_size, by_time))
     return rows // -(-rows // max(most, 1))  # The folds then leave few rows spare.
