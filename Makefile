@@ -37,6 +37,7 @@ width: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.width $(ARGS)
 	$(BIN)/python -m benchmarks.set_size
 	$(BIN)/python -m benchmarks.refits
+	$(BIN)/python -m benchmarks.distributions
 
 own-model: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.own_model $(ARGS)
