@@ -209,6 +209,13 @@ class Learner(ABC):
             raise OptionError(f"--param {key} must be {wanted}, and got {quoted(value)}.")
 
 
+def places_of_classes(classes: Iterable[object], known: Sequence[object]) -> Ints:
+    """Each class's index among the known ones, however either is spelled, or else their number."""
+    from cvcrc_cli.tables.cells.words import match_words  # It needs Arrow, which numbers do not.
+
+    return match_words(list(map(str, classes)), list(map(str, known)), loosely=True)
+
+
 def soft_weights(errors: Floats, sharpness: float, axis: int = 0) -> Floats:
     """Weights that fall as a power of the error. A hard choice would differ from fold to fold."""
     logs = np.log(np.clip(errors, 1e-300, 1e300))

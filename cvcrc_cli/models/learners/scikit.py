@@ -16,9 +16,8 @@ from cvcrc_cli.models.fitted.base import Stage
 from cvcrc_cli.models.fitted.pickled import installed_version
 from cvcrc_cli.models.fitted.preprocessing import Pipeline, Preprocessor
 from cvcrc_cli.models.fitted.stages import Affine, Chain, Exponential, SideBySide, Softmax
-from cvcrc_cli.models.learners.base import Fit, Learner, TrainingSet
+from cvcrc_cli.models.learners.base import Fit, Learner, TrainingSet, places_of_classes
 from cvcrc_cli.models.learners.tree_export import export_boosting, export_forest
-from cvcrc_cli.tables.cells.words import match_words
 
 _CHECKED_ROWS = 64
 _SECOND_OF_TWO = Affine(np.array([[0.0], [1.0]]), np.zeros(1))
@@ -73,7 +72,7 @@ class _ScikitLearner(Learner):
         """The estimator sees each class as its index, and the user names it as the table does."""
         settings = {"random_state": self.seed, **self.params}
         if classes and isinstance(weights := settings.get("class_weight"), dict):
-            places = match_words(list(map(str, weights)), list(map(str, classes)), loosely=True)
+            places = places_of_classes(weights, classes)
             given = dict(zip(places.tolist(), weights.values(), strict=True))
             settings["class_weight"] = {code: given.get(code, 1) for code in range(len(classes))}
         return settings
@@ -81,7 +80,7 @@ class _ScikitLearner(Learner):
     def check_classes(self, classes: Sequence[object]) -> None:
         if classes and isinstance(weights := self.params.get("class_weight"), dict):
             names = list(map(str, classes))
-            if np.any(match_words(list(map(str, weights)), names, loosely=True) == len(names)):
+            if np.any(places_of_classes(weights, names) == len(names)):
                 raise OptionError(
                     "--param class_weight names a class that the table lacks.",
                     f"Its classes are {listed(names)}.",

@@ -23,7 +23,7 @@ from cvcrc_cli.basics.threads import one_thread_each
 from cvcrc_cli.basics.usercode import describe
 from cvcrc_cli.models.fitted.frames import FrameColumn, FrameRecipe
 from cvcrc_cli.models.fitted.pickled import NOT_PREDICTED, Pickled, installed_version
-from cvcrc_cli.models.learners.base import Fit, Learner, TrainingSet
+from cvcrc_cli.models.learners.base import Fit, Learner, TrainingSet, places_of_classes
 from cvcrc_cli.models.learners.estimators import (
     UserModel,
     columns_of_each_step,
@@ -288,9 +288,7 @@ def _class_columns(estimator: Any, classes: list[str]) -> tuple[int, ...]:
     known = trained_classes(estimator)
     if not (classes and known):
         return tuple(range(len(classes)))
-    from cvcrc_cli.tables.cells.words import match_words
-
-    places = match_words(classes, known, loosely=True)
+    places = places_of_classes(classes, known)
     if np.all(places == len(known)):
         raise ValueError(f"Its classes are {listed(known)}, and the table's {listed(classes)}.")
     return tuple(np.where(places == len(known), NOT_PREDICTED, places).tolist())

@@ -224,7 +224,7 @@ def test_every_option_that_is_advised_for_too_few_rows_or_folds_works(rows, segm
         options = {"alpha": alpha, **choice}
         try:
             make_plan(
-                replace(prepared, model=cv.ModelOptions(name=model)), cv.MethodOptions(**options)
+                replace(prepared, settings=cv.Settings(model=model)), cv.MethodOptions(**options)
             )
         except cv.OptionError as error:
             advised = re.findall(r"--([\w-]+) ([\w.-]*\w)", error.fix)
@@ -232,7 +232,7 @@ def test_every_option_that_is_advised_for_too_few_rows_or_folds_works(rows, segm
             for flag, value in advised:
                 change = {flag.replace("-", "_"): int(value) if value.isdigit() else value}
                 make_plan(
-                    replace(prepared, model=cv.ModelOptions(name=model)),
+                    replace(prepared, settings=cv.Settings(model=model)),
                     cv.MethodOptions(**options | change),
                 )
                 followed += 1

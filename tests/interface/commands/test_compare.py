@@ -1,13 +1,14 @@
 import numpy as np
 import pytest
 
+from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
 from cvcrc_cli.jobs import comparison
 from tests.support import QUICK, class_table, event_table, label_table, linear_table
 
 
 def test_methods_share_their_fits_and_split_is_named_when_it_wins(cvcrc, monkeypatch):
-    trainings, train = [], comparison.train
-    monkeypatch.setattr(comparison, "train", lambda *given: trainings.append(1) or train(*given))
+    trainings, train = [], PreparedData.train
+    monkeypatch.setattr(PreparedData, "train", lambda *given: trainings.append(1) or train(*given))
     linear_table(400).to_csv("data.csv", index=False)
     report = cvcrc(f"compare data.csv {QUICK} --folds 10 --repeats 4 --json").json
     sizes = {name: method["inefficiency"] for name, method in report["methods"].items()}
