@@ -265,7 +265,8 @@ class Artifact:
         """The models' predictions for a chunk's usable rows."""
         if not len(chunk.features):  # Many estimators refuse an empty table.
             nothing = np.zeros((self.models.count, 0, len(self.task.outputs)))
-            return Predicted(chunk, RawPredictions(nothing, np.ones((1, 1, 1))), chunk.segments)
+            raw = RawPredictions(nothing, np.ones((1, 1, 1)), None, None, self.models.distributions)
+            return Predicted(chunk, raw, chunk.segments)
         chunk.require_finite(raw := self.predict_raw(chunk.features, chunk.segments))
         return Predicted(chunk, raw, chunk.segments)
 

@@ -129,8 +129,9 @@ def train(
                 f"The model gives no finite prediction for {where(int(broken.argmax()))}.",
                 "Check that row for extreme values, or try another --model.",
             )
-        held_out = HeldOutRows(space, examples.truth[rows], predicted, unit_sizes[rows], where)
         folds, segments = plan.assignment[rows], examples.segments[rows]
+        predicted = replace(predicted, distributions=fit.models.distributions, owners=folds)
+        held_out = HeldOutRows(space, examples.truth[rows], predicted, unit_sizes[rows], where)
         return Trained(learner.name, fit.models, loss, held_out, folds, segments)
 
     rows = np.flatnonzero(plan.assignment != TRAIN_ONLY)
@@ -157,6 +158,8 @@ def solve(trained: Trained, plan: Plan) -> Rule:
 def _kept_scores(trained: Trained, method: Method) -> HeldOutScores:
     """What the rule keeps of the held-out rows, so that it can be solved for another alpha."""
     held_out = trained.held_out
+    if not method.fixed_threshold:  # CV+ ranks residuals, whatever else the models have learned.
+        held_out = replace(held_out, predicted=replace(held_out.predicted, distributions=None))
     loss_weights = trained.loss.loss_weights(held_out.space, held_out.truth)
     scores = np.hstack(
         [s.entry_scores(held_out.truth, held_out.predicted) for s in held_out.space.sides]
@@ -171,5 +174,6 @@ def _kept_scores(trained: Trained, method: Method) -> HeldOutScores:
     )
     can_select = is_plain and not method.has_folds
     if can_select or (method.fixed_threshold and not trained.loss.counts_misses):
-        kept = replace(kept, truth=held_out.truth, **vars(held_out.predicted))
+        parts = {name: part for name, part in vars(held_out.predicted).items() if name != "owners"}
+        kept = replace(kept, truth=held_out.truth, **parts)
     return kept

@@ -10,12 +10,12 @@ from cvcrc_cli.conformal.threshold import is_shared
 LARGEST_SCORE = 1.0
 """The score of probability 0 and of nothing else, and so that of a class never seen."""
 
-_ROUNDING = 1e-10
+ROUNDING = 1e-10
 
 
 def leniently(scores: Floats) -> Floats:
     """A probability's last bits depend on the size of its batch, and must not break a tie."""
-    return np.where(scores < LARGEST_SCORE, scores - _ROUNDING, scores)
+    return np.where(scores < LARGEST_SCORE, scores - ROUNDING, scores)
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,14 @@ class ChoiceSets:
     def below(cls, scores: Floats, thresholds: Floats) -> "ChoiceSets":
         """The union over models. `scores` is models by rows by classes."""
         scores = scores.min(axis=0, keepdims=True) if is_shared(thresholds) else scores
-        members = np.asarray((leniently(scores) <= thresholds).any(axis=0))
+        return cls.joining(leniently(scores) <= thresholds, thresholds)
+
+    @classmethod
+    def joining(cls, members: Bools, thresholds: Floats) -> "ChoiceSets":
+        """The union of the members that the models have at these thresholds."""
         highest = np.array(thresholds, ndmin=3).max(axis=0)
-        anything = np.broadcast_to(highest >= LARGEST_SCORE, members.shape).all(axis=1)
-        return cls(members, np.asarray(anything))
+        anything = np.broadcast_to(highest >= LARGEST_SCORE, members.shape[1:]).all(axis=1)
+        return cls(np.asarray(members.any(axis=0)), np.asarray(anything))
 
     take = take_rows
 

@@ -11,6 +11,7 @@ cut. So the chance of the pile changes smoothly from row to row.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -77,7 +78,8 @@ class Distributions:
         arrays = ([getattr(part, field.name) for part in parts] for field in fields(cls))
         return cls(*(np.concatenate(each, axis) for each in arrays))
 
-    def averaged(self) -> Self:
+    @cached_property
+    def average(self) -> Self:
         """As one model. The quantiles are averaged, and the rest is as most models have it."""
         averages: dict[str, Any] = {}
         for name in ("knots", "offsets", "factors", "units", "tails"):
@@ -86,16 +88,20 @@ class Distributions:
             averages[name] = np.sort(getattr(self, name), axis=0)[None, len(self.knots) // 2]
         return replace(self, **averages)
 
-    def least_thresholds(self, alpha: float, side: str = "both") -> Floats:
-        """Models by targets: what a threshold is best raised to, which keeps any guarantee.
+    @property
+    def has_piles(self) -> bool:
+        return bool(np.isfinite(self.floors).any() or np.isfinite(self.ceilings).any())
+
+    def least_thresholds(self, alpha: Floats | float, side: str = "both") -> Floats:
+        """Models by rows by targets: what a threshold is best raised to. That keeps any guarantee.
 
         A pile inside the sets is never missed. So the calibration alone would spend all of alpha
         on the other values, and an upper bound on mostly zeros would be 0 for every row.
         """
         floored, capped = np.isfinite(self.floors), np.isfinite(self.ceilings)
         piled = {"upper": floored, "lower": capped, "both": floored | capped}[side]
-        tail = min(_MOST_IN_ONE_TAIL * alpha, 0.5) if side == "both" else alpha
-        return np.where(piled, positions_of(np.array(1 - tail)), -np.inf)
+        tail = np.minimum(_MOST_IN_ONE_TAIL * alpha, 0.5) if side == "both" else alpha
+        return np.where(piled[:, None], positions_of(np.array(1 - tail)), -np.inf)
 
     def scores(
         self,
@@ -157,8 +163,46 @@ class Distributions:
         lowers, uppers = ends.reshape(2, models, targets, rows).swapaxes(2, 3)
         return lowers, uppers
 
+    def ends_by_row(
+        self,
+        centres: Floats,
+        scales: Floats,
+        thresholds: Floats,
+        side: str,
+        anchors: Floats | None,
+        owners: Ints | None,
+    ) -> tuple[Floats, Floats]:
+        """The same but slower, where each row has thresholds of its own, or a model of its own."""
+        models = np.arange(len(centres))[:, None] if owners is None else owners[None]
+        own = models[..., None] % len(self.knots), np.arange(centres.shape[2])
+        anchors = centres if anchors is None else anchors
+        knot = sum(anchors > self.knots[*own, inner] for inner in range(1, KNOTS - 1))
+        start = self.knots[*own, knot]
+        along = np.clip((anchors - start) / (self.knots[*own, knot + 1] - start), 0.0, 1.0)
+
+        def end(outward: int) -> Floats:
+            bounded = np.isfinite(thresholds) & (side != ("lower" if outward > 0 else "upper"))
+            moved = np.where(bounded, outward * thresholds, 0.0)
+            moved += outward * _ROUNDING * (_LAST_CUT + np.abs(moved))
+            before, share = _among_positions(moved)
+            ends = centres + outward * _ROUNDING * np.abs(centres)
+            for table, unit in ((self.offsets, self.units[own]), (self.factors, scales)):
+                for step, weight in ((0, 1 - along), (1, along)):
+                    first, last = (
+                        table[*own, knot + step, before + i].astype(float) for i in (0, 1)
+                    )
+                    slack = (
+                        outward * _ROUNDING * (np.abs(first) + np.abs(last)) * (1 + np.abs(share))
+                    )
+                    ends = ends + unit * (weight * (first + share * (last - first)) + slack)
+            floors = self.floors[own] + self.units[own] * np.minimum(moved + _LAST_CUT, 0)
+            ceilings = self.ceilings[own] + self.units[own] * np.maximum(moved - _LAST_CUT, 0)
+            return np.where(bounded, np.clip(ends, floors, ceilings), outward * np.inf)
+
+        return end(-1), end(1)
+
     def estimates(self, centres: Floats, scales: Floats) -> "Estimates":
-        """The first model's, from rows by targets. They are meant for the `averaged` one."""
+        """The first model's, from rows by targets. They are meant for the `average`."""
         curves = centres[..., None] + self._curves(centres, scales, np.zeros(len(centres), int))
         return Estimates(curves, self.floors[0], self.ceilings[0], self.tails[0], self.whole[0])
 

@@ -29,7 +29,7 @@ class Sizes:
 
     @property
     def ready_made(self) -> bool:
-        """Whether the model was trained elsewhere, so that every row validates."""
+        """Whether nothing is left to learn, so that every row validates."""
         return self.designs == ("prefit",)
 
     def holder(self, segment: int) -> str:
@@ -55,6 +55,8 @@ class Method(ABC):
     """A unit's loss is either the least or the most."""
     capped: bool = False
     """No model's threshold is higher than its own fold needs, which narrows the union."""
+    counts_misses: bool = False
+    """Alpha is a share of misses, and so says how far into its tails a distribution reaches."""
 
     @classmethod  # noqa: B027 (most are proved for every loss)
     def require_proved(cls, space: Space[Any], loss: Loss, grouped: bool) -> None:

@@ -13,6 +13,7 @@ from cvcrc_cli.basics.arrays import Floats, Ints, rows_by_value
 from cvcrc_cli.basics.errors import OptionError
 from cvcrc_cli.basics.options import Number, exact
 from cvcrc_cli.conformal.cv_plus import ScorePool
+from cvcrc_cli.conformal.distribution import Distributions
 from cvcrc_cli.conformal.levels import Budget
 from cvcrc_cli.conformal.losses import CountingLoss, HeldOutRows, Loss
 from cvcrc_cli.conformal.methods import Method
@@ -38,13 +39,17 @@ class HeldOutScores:
     scales: Floats | None = None
     offsets: Floats | None = None
     lower_scales: Floats | None = None
+    anchors: Floats | None = None
     """The truth and the prediction are kept for a loss that the scores do not decide, and for
     selecting rows."""
+    distributions: Distributions | None = None
+    """The models' own, which are saved with them."""
 
     @property
     def predicted(self) -> RawPredictions:
         assert self.centres is not None and self.scales is not None
-        return RawPredictions(self.centres, self.scales, self.offsets, self.lower_scales)
+        arrays = self.centres, self.scales, self.offsets, self.lower_scales
+        return RawPredictions(*arrays, self.distributions, self.folds, self.anchors)
 
     @property
     def scores_by_side(self) -> list[Floats]:
@@ -126,7 +131,12 @@ class Rule:
         sets, blocks = [], np.reshape(self.thresholds, (len(space.sides), -1))
         for index, (side, block) in enumerate(zip(space.sides, blocks, strict=True)):
             thresholds = np.append(block, np.inf)[segments]  # An unseen segment gets everything.
-            sets.append(side.sets(predicted, self.for_each_model(thresholds, segments, index)))
+            own = self.for_each_model(thresholds, segments, index)
+            sets.append(
+                side.sets(
+                    predicted, self.raised(own, side, predicted, float(self.alpha) / len(blocks))
+                )
+            )
         return space.between(sets)
 
     def for_each_model(self, thresholds: Floats, segments: Ints, side: int = 0) -> Floats:
@@ -134,6 +144,14 @@ class Rule:
         if not self.method.capped:
             return thresholds[None]
         return np.asarray(np.minimum(thresholds, self.held_out.caps[side][:, segments]))
+
+    def raised(
+        self, thresholds: Floats, side: Space[Any], predicted: RawPredictions, alpha: Floats | float
+    ) -> Floats:
+        """The models' thresholds, raised where their scores ask for more at this side's alpha."""
+        if not self.method.counts_misses:
+            return thresholds
+        return np.asarray(np.maximum(thresholds, side.scorer.least_thresholds(predicted, alpha)))
 
     def uncapped(self, thresholds: Sequence[float] | None = None) -> "Rule":
         """For held-out rows, each of which has the prediction of just one model."""

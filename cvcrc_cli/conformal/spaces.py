@@ -143,6 +143,8 @@ class Ranges:
     lowest: tuple[float, ...]
     highest: tuple[float, ...]
     whole: bool
+    whole_predictions: bool = False
+    """Artifacts up to format 4 rounded their predictions too, which then did not add up."""
 
     def cut(self, unions: Unions) -> Unions:
         unions = unions.cut(np.array(self.lowest), np.array(self.highest))
@@ -189,9 +191,12 @@ class IntervalSpace(Space[Unions]):
         return self.ranges.exclude(truth) if self.ranges else super().impossible(truth)
 
     def predictions(self, predicted: RawPredictions) -> Floats:
-        """Rows by targets: the mean of the models' centres, or the nearest possible value."""
+        """Rows by targets: the mean of the models' centres, kept inside any range."""
         means: Floats = self.shaped(predicted).centres.mean(axis=0)
-        return self.ranges.nearest(means) if self.ranges else means
+        if not (ranges := self.ranges):
+            return means
+        inside = np.clip(means, ranges.lowest, ranges.highest)
+        return ranges.nearest(inside) if ranges.whole_predictions else inside
 
     def finished(self, sets: Unions, predicted: RawPredictions) -> Unions:
         sets = self.ranges.cut(sets) if self.ranges else sets
@@ -240,7 +245,8 @@ class IntervalSpace(Space[Unions]):
         return sets if sets.reach is None else self.with_reach(sets, self.predictions(predicted))
 
     def never_empty(self, sets: Unions, predicted: RawPredictions) -> Unions:
-        return sets.with_point_where_empty(self.predictions(predicted))
+        points = self.predictions(predicted)
+        return sets.with_point_where_empty(self.ranges.nearest(points) if self.ranges else points)
 
     def flags(self, sets: Unions) -> dict[str, Bools]:
         return {"empty_share": np.asarray(sets.empty.any(axis=1))} if self.given_ends else {}

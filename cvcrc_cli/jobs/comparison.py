@@ -21,7 +21,7 @@ from cvcrc_cli.basics.options import (
 from cvcrc_cli.basics.threads import one_thread_each
 from cvcrc_cli.calibration.core import Plan, Trained, solve
 from cvcrc_cli.calibration.examples import Examples
-from cvcrc_cli.calibration.fitting.plan import make_plan
+from cvcrc_cli.calibration.fitting.plan import make_plan, sizes_of
 from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
 from cvcrc_cli.calibration.fitting.repeats import check_copies
 from cvcrc_cli.calibration.fitting.replicates import warn_of_replicates
@@ -155,7 +155,7 @@ def try_methods(
 
 
 def _plan(prepared: PreparedData, options: MethodOptions) -> Plan:
-    if prepared.ready_made and options.method != "split":
+    if sizes_of(prepared).ready_made and options.method != "split":
         raise OptionError("Given predictions have no models to train on folds.")
     if options.confidence is not None and options.method != "split":
         raise OptionError("--confidence is proved only for a split.")
@@ -200,7 +200,9 @@ def _summarise(name: str, runs: Floats) -> dict[str, Any]:
 
 def _flags(prepared: PreparedData, options: MethodOptions) -> dict[str, str]:
     """What makes `calibrate` do as was measured here, though its default share is another."""
-    share = "" if prepared.ready_made else f" --validation-share {options.validation_share}"
+    share = (
+        "" if sizes_of(prepared).ready_made else f" --validation-share {options.validation_share}"
+    )
     return _FLAGS | {"split": _FLAGS["split"] + share}
 
 

@@ -1,14 +1,17 @@
 """Fitting a score's scale to a training set's own out-of-sample residuals."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.basics.outliers import drawn_in
+from cvcrc_cli.basics.schema import TargetType
 from cvcrc_cli.conformal.predictions import RawPredictions
 from cvcrc_cli.conformal.scores.base import Score
 from cvcrc_cli.models.adaptive_scale import fit_smooth_scale
+from cvcrc_cli.models.distribution_fitting import fit_distribution
 from cvcrc_cli.models.fitted.ensemble import FoldModels
 from cvcrc_cli.models.fitted.scales import Scale, TargetScale
 from cvcrc_cli.models.learners.base import SCALE_ROWS, Fit, Learner, TrainingSet
@@ -36,10 +39,17 @@ def fit_row_scale(training: TrainingSet, out_of_sample: Floats) -> Fitted:
     return scale, RawPredictions(out_of_sample[None], above[None], lower_scales=below[None])
 
 
-def fit_scale(score: Score[Any] | None, training: TrainingSet, out_of_sample: Floats) -> Fitted:
-    """The scale that this score asks for."""
+def fit_scale(
+    score: Score[Any] | None, training: TrainingSet, out_of_sample: Floats
+) -> tuple[FoldModels, RawPredictions]:
+    """The scale and any distribution that this score asks for, without their model."""
     fit = fit_row_scale if score and score.scale == "by row" else fit_target_scale
-    return fit(training, out_of_sample)
+    (scale, predicted), distributions = fit(training, out_of_sample), None
+    # A tracker makes its own scales as it goes, and events have sets of their own shape.
+    is_plain = training.times is None and training.target_type is TargetType.VALUES
+    if score and score.has_distribution and is_plain:
+        distributions = fit_distribution(training.targets, out_of_sample, predicted.scales[0])
+    return FoldModels((), (scale,), distributions=distributions), predicted
 
 
 def with_scale(
@@ -54,4 +64,4 @@ def with_scale(
     if not is_scaled:
         return FoldModels((fit.model,), ()), RawPredictions(centres[None], np.ones((1, 1, 1)))
     scale, predicted = fit_scale(score, data.take(rows[: len(centres)]), centres)
-    return FoldModels((fit.model,), (scale,)), predicted
+    return replace(scale, models=(fit.model,)), predicted

@@ -98,9 +98,7 @@ def test_a_fit_ignores_the_order_of_rows_and_the_other_targets(shape):
 def test_the_estimates_are_those_of_a_known_normal_law():
     truth, centres, _ = rows_of("normal", 3000)
     fitted = fit_distribution(truth, centres, np.ones((1, 1)))
-    found = (
-        Distributions.joined([fitted] * 3).averaged().estimates(np.ones((1, 1)), np.ones((1, 1)))
-    )
+    found = Distributions.joined([fitted] * 3).average.estimates(np.ones((1, 1)), np.ones((1, 1)))
     levels = np.array([0.02, 0.3, 0.5, 0.9])
     np.testing.assert_allclose(found.quantiles(levels)[0, 0], 1 + stats.norm.ppf(levels), atol=0.12)
     assert found.means() == pytest.approx(1, abs=0.06)
@@ -144,16 +142,18 @@ def test_on_mostly_zeros_an_upper_bound_rises_with_the_risk_and_intervals_start_
     truth, centres, scales = rows_of("claims", 600)
     truth[0] = stray
     fitted, order = fit_distribution(truth, centres, scales), np.argsort(centres[:, 0])
-    _, upper = fitted.ends(centres[None], scales, fitted.least_thresholds(0.25, "upper"), "upper")
+    _, upper = fitted.ends(
+        centres[None], scales, fitted.least_thresholds(0.25, "upper")[0], "upper"
+    )
     by_fifth = np.median(upper[0, order].reshape(5, -1), axis=1)
     assert by_fifth[0] == 0 and (np.diff(by_fifth) >= 0).all() and by_fifth[-1] > 15
-    lower, _ = fitted.ends(centres[None], scales, fitted.least_thresholds(0.1))
+    lower, _ = fitted.ends(centres[None], scales, fitted.least_thresholds(0.1)[0])
     assert np.mean(lower == 0) > 0.97 and lower.min() == 0
 
 
 def test_only_a_pile_raises_a_threshold():
     parts = [fit_distribution(*rows_of(shape, 100)) for shape in ("normal", "claims")]
-    (plain,), (piled,) = Distributions.joined(parts).least_thresholds(0.1)
+    plain, piled = Distributions.joined(parts).least_thresholds(0.1).ravel()
     assert plain == -np.inf and np.log(9) < piled < np.log(19)
     assert parts[1].least_thresholds(0.1, "upper") == pytest.approx(np.log(9))
     assert parts[1].least_thresholds(0.1, "lower") == -np.inf
@@ -180,3 +180,19 @@ def test_an_exact_model_of_a_long_tail_gets_no_width():
     truth, scales = np.random.default_rng(0).pareto(1.0, (300, 1)), np.full((1, 1), 1e-12)
     lower, upper = fit_distribution(truth, truth, scales).ends(truth[None], scales, np.array(3.0))
     assert (upper - lower).max() < 1e-8
+
+
+@pytest.mark.parametrize("side", ["both", "lower", "upper"])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_ends_row_by_row_are_those_of_all_rows_together(shape, side):
+    parts = [fit_distribution(*rows_of(shape, 80, seed, targets=2)) for seed in range(3)]
+    fitted, (_, centres, scales) = Distributions.joined(parts), rows_of(shape, 30, 9, targets=2)
+    every, thresholds = np.array([centres] * 3), np.array([[0.3, 2.9], [12, 0], [np.inf, 5]])
+    together = np.array(fitted.ends(every, scales[None], thresholds, side))
+    by_row = fitted.ends_by_row(every, scales[None], thresholds[:, None], side, None, None)
+    np.testing.assert_allclose(by_row, together, rtol=1e-9, atol=1e-9 * np.abs(centres).max())
+    owners = np.arange(30) % 3
+    own = fitted.ends_by_row(
+        centres[None], scales[None], thresholds[None, owners], side, None, owners
+    )
+    np.testing.assert_array_equal(np.array(own)[:, 0], np.array(by_row)[:, owners, np.arange(30)])

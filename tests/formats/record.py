@@ -105,6 +105,10 @@ CASES = {
         regions,
         {"model": "tests.user_code:Mean", "side": "each", "ids": ["key"]},
     ),
+    "intervals-rescaled": (
+        linear_table,
+        {"model": "given", "predictions": ["a"], "score": "adaptive"},
+    ),
     "classes-auto": (class_table, {"model": "auto", "score": "cumulative", **SPLIT}),
     "classes-logistic": (class_table, {"model": "logistic", "segment": "y", **TWO_FOLDS}),
     "classes-boosting": (class_table, {"method": "cv-plus", **BOOSTING}),

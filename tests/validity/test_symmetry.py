@@ -19,13 +19,14 @@ from sklearn.tree import DecisionTreeRegressor
 
 import cvcrc_cli as cv
 from cvcrc_cli.basics.notes import Notes
+from cvcrc_cli.calibration.fitting.combinations import checked_settings
 from cvcrc_cli.models.designs import DESIGNS
 from cvcrc_cli.models.designs.bags import Bags
 from cvcrc_cli.models.learners.user import UserEstimator
 from cvcrc_cli.tables.cells.features import read_features
 from cvcrc_cli.tables.sources.opening import open_table
 from tests import user_code
-from tests.support import SERIAL, class_table, linear_table, mixed_table
+from tests.support import SERIAL, class_table, linear_table, mixed_table, settings
 from tests.validity.test_bags import planned
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -43,12 +44,17 @@ def model_for(fold, without, table, design, model, **options):
     rows = table.assign(fold=FOLD)[without != FOLD].reset_index(drop=True)
     options = {"targets": ["y"], "fold": "fold", "alpha": 0.4} | options
     prepared, plan = planned(rows, model=model, **options)
+    if design == "rescaled":  # A trained model takes no column of folds, so it comes in only now.
+        prepared = replace(prepared, settings=checked_settings(settings(model, prefit=True)))
     bags = Bags(np.delete(LACKING[LACKING[:, without]], without, axis=1))
     plan = replace(plan, design=bags if design == "bags" else DESIGNS[design]())
     with open_table(table, cv.ReadOptions(), Notes()) as every:
         new = read_features(every.whole(every.names.all), prepared.inputs.features)
     predicted = prepared.train(plan, SERIAL).models.predict(new)
-    parts = np.broadcast_arrays(predicted.centres, predicted.scales, predicted.scales_below)
+    parts = [predicted.centres, predicted.scales, predicted.scales_below]
+    if predicted.distributions:
+        parts += predicted.distributions.ends(*parts[:2], np.array(2.5), "both", predicted.anchors)
+    parts = np.broadcast_arrays(*parts)
     return np.array(parts)[:, fold - (fold > without)]
 
 
@@ -106,7 +112,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
-@pytest.mark.parametrize("design", sorted(DESIGNS.keys() - {"prefit", "trunk"}))
+@pytest.mark.parametrize("design", sorted(DESIGNS.keys() - {"prefit", "rescaled", "trunk"}))
 def test_two_runs_agree_on_a_users_estimator(design, case):
     assert difference(CASES[case][0], design, CASES[case][1]) < 1e-9
 
@@ -115,6 +121,11 @@ def test_two_runs_agree_on_a_users_estimator(design, case):
 @pytest.mark.parametrize("design", ["refits", "trunk"])
 def test_two_runs_agree_on_the_default_model(design, table):
     assert difference(table, design, "auto") < 1e-4  # Its weights are kept in single precision.
+
+
+def test_two_runs_agree_on_a_trained_models_scale_and_distribution():
+    other = linear_table(30, seed=1)
+    assert difference(with_copies(), "rescaled", Ridge().fit(other[[*"abc"]], other.y)) < 1e-9
 
 
 def test_a_trained_model_is_the_same_whatever_rows_validate_it():

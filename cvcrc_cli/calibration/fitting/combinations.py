@@ -30,6 +30,8 @@ def checked_settings(settings: Settings, first: Conflicts = (), last: Conflicts 
     given = settings.model.name == GIVEN
     prefit = settings.model.prefit
     ready_made, source = given or prefit, "--prefit" if prefit else "--model given"
+    is_scaled = getattr(SCORES.get(settings.model.score or ""), "scale", None)
+    only_validates = ready_made and not is_scaled
     ends, side = columns.lower or columns.upper, settings.intervals.side
     enough_ends = (columns.lower or side == "upper") and (columns.upper or side == "lower")
     given_columns = columns.predictions or ends
@@ -102,7 +104,7 @@ def checked_settings(settings: Settings, first: Conflicts = (), last: Conflicts 
         ),
         (
             method.confidence is not None
-            and not (ready_made or columns.time or method.method == "split"),
+            and not (only_validates or columns.time or method.method == "split"),
             "--confidence is proved only for --method split and for --model given.",
             "Use --method split, or drop --confidence.",
         ),
@@ -113,13 +115,14 @@ def checked_settings(settings: Settings, first: Conflicts = (), last: Conflicts 
             "--sequence and --task events.",
         ),
         (
-            ready_made and for_folds,
+            only_validates and for_folds,
             f"{source} trains no folds, which {for_folds} needs.",
             f"Drop {for_folds}.",
         ),
         (
-            ready_made and (score := SCORES.get(settings.model.score or "")) and score.scale,
-            f"{source} has no training set on which to fit --score {settings.model.score}.",
+            ready_made and is_scaled and (ends or columns.time),
+            f"{source} takes no --score {settings.model.score} beside "
+            f"{'--time' if columns.time else '--lower or --upper'}.",
             "Drop --score.",
         ),
     ]
@@ -127,7 +130,7 @@ def checked_settings(settings: Settings, first: Conflicts = (), last: Conflicts 
         if arises:
             raise OptionError(cause, fix)
     settings = replace(settings, model=loaded(settings.model))
-    if ready_made and not columns.time:
+    if only_validates and not columns.time:
         return replace(settings, method=replace(method, method="split"))
     return settings
 

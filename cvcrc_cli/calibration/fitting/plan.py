@@ -16,7 +16,7 @@ from cvcrc_cli.conformal.folds import TRAIN_ONLY
 from cvcrc_cli.conformal.methods import METHODS, Method, Sizes
 from cvcrc_cli.models.designs import planned_method
 from cvcrc_cli.models.learners import learner_class
-from cvcrc_cli.models.learners.base import TableShape
+from cvcrc_cli.models.learners.base import FOLDS_OF_BAGS, TableShape
 
 
 def make_plan(prepared: PreparedData, options: MethodOptions) -> Plan:
@@ -58,6 +58,7 @@ def _reaching_alpha(
         confidence=None
         if options.confidence is None
         else exact(options.confidence, "--confidence"),
+        counts_misses=prepared.loss.counts_misses,
         binary=prepared.inputs.unit_loss_is_binary(prepared.task, prepared.loss),
     )
     if not method.reaches(budget := prepared.budget(options.alpha)):
@@ -77,7 +78,7 @@ def sizes_of(prepared: PreparedData) -> Sizes:
     )
     named = units, prepared.inputs.segments, prepared.unit_noun
     if prepared.ready_made:
-        return Sizes(*named, ("prefit",), 1)
+        return Sizes(*named, ("rescaled" if task.scorer.scale else "prefit",), FOLDS_OF_BAGS)
     learner = learner_class(prepared.settings.model, task.target_type)
     return Sizes(*named, learner.designs(shape), learner.affordable_folds(shape))
 

@@ -70,7 +70,7 @@ class PreparedData:
 
     @property
     def ready_made(self) -> bool:
-        """Whether the model was trained elsewhere, so that every row validates."""
+        """Whether the model was trained elsewhere."""
         return self.inputs.given or self.settings.model.prefit
 
     @property

@@ -134,6 +134,7 @@ class Calibration(Generic[Made]):
             "groups": sum(prepared.segment_sizes) if inputs.has_groups else None,
             "folds": method.folds,
             "shared_trunk": method.design == "trunk",
+            "design": method.design,
             "capped": method.capped,
             "bags": len(trained.models.models) if method.design == "bags" else None,
             "level": min(part["level"] for part in segments) if solved else None,

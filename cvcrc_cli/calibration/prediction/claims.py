@@ -41,7 +41,11 @@ class _Beyond(Claim):
     """1 for above the limit, and -1 for below it."""
 
     def confidences(self, predicted: RawPredictions, doubt: float = 0.0) -> Floats:
-        """The prediction's lead, in the scale of the errors that would make the claim false."""
+        """The claim's chance, or else the prediction's lead in the scale of the errors."""
+        if predicted.distributions:
+            estimates, limit = predicted.estimates(), np.array(self.limit)
+            chances = estimates.chances_above if self.side > 0 else estimates.chances_below
+            return np.asarray(chances(limit)[:, 0] * (1 - doubt))
         centres = predicted.centres[0, :, 0]
         scales = predicted.scales_below if self.side > 0 else predicted.scales
         lead = self.side * (centres - self.limit) - doubt * (np.abs(centres) + abs(self.limit))

@@ -18,6 +18,8 @@ from cvcrc_cli.conformal.intervals import rounded
 from cvcrc_cli.conformal.p_values import Level, smallest_alphas
 from cvcrc_cli.conformal.rule import HeldOutScores
 
+_GRID = np.arange(1, 10_000) / 10_000
+
 
 @dataclass(frozen=True)
 class PValues:
@@ -45,32 +47,37 @@ class PValues:
         places = self.artifact.inputs.segment_grid(task, issued.predicted.cells)
         places = np.broadcast_to(places, (len(truth), len(task.outputs)))
         if task.target_type is TargetType.CLASSES:
-            each = self._search(lambda at: self._sets(issued, at).members, places)
+            each = self._search(lambda at: self._sets(issued, at).members, issued, places)
             found = {f"{name}_{output}": p for output, p in zip(task.outputs, each.T, strict=True)}
             if of_truth:
                 # A class that calibration never saw is in a set only where every class is.
-                unseen = self._search(lambda at: at.max(axis=0) >= LARGEST_SCORE, places).min(
-                    axis=1
-                )
+                unseen = self._search(
+                    lambda at: at.max(axis=0) >= LARGEST_SCORE, issued, places
+                ).min(axis=1)
                 codes = np.nan_to_num(truth[:, 0]).astype(int)
                 found[name] = np.column_stack([each, unseen])[np.arange(len(truth)), codes]
         elif of_truth:
-            found[name] = self._search(lambda at: self._sets(issued, at).holds(truth), places)[:, 0]
+            found[name] = self._search(
+                lambda at: self._sets(issued, at).holds(truth), issued, places
+            )[:, 0]
         if of_truth:
             found[name] = np.where(np.isnan(truth[:, 0]), np.nan, found[name])
         return {title: p_value_column(p_values, digits) for title, p_values in found.items()}
 
-    def _search(self, holds: Callable[[Floats], Bools], places: Ints) -> Floats:
+    def _search(self, holds: Callable[[Floats], Bools], issued: Issued, places: Ints) -> Floats:
         """The alpha of the highest threshold that leaves each value out, found by bisection.
 
         The sets themselves decide, so ranges, sides and widening count just as they do there.
         """
-        first = self.starts[places]
+        first, rule = self.starts[places], self.artifact.rule
         low, high = first, self.starts[places + 1]
         while (is_open := low < high).any():
             middle = (low + high) // 2
-            tried = self.thresholds.take(middle, mode="clip")
-            held = holds(self.artifact.rule.for_each_model(tried, places))
+            tried, alphas = (
+                own.take(middle, mode="clip") for own in (self.thresholds, self.alphas)
+            )
+            tried = rule.for_each_model(tried, places)
+            held = holds(rule.raised(tried, self.artifact.task, issued.predicted.raw, alphas))
             low, high = np.where(is_open & ~held, middle + 1, low), np.where(held, middle, high)
         return np.where(low > first, self.alphas[low - 1], 1.0)
 
@@ -101,7 +108,14 @@ def _steps(artifact: Artifact, segment: int) -> Floats:
     for (held, level), own in zip(conditions, scores, strict=True):
         sizes = np.ones(len(held.scores), dtype=int) if held.unit_sizes is None else held.unit_sizes
         alphas.append(smallest_alphas(level, own, sizes[held.segments == segment], thresholds))
-    return np.array([thresholds, np.max(alphas, axis=0)])
+    steps = np.array([thresholds, np.max(alphas, axis=0)])
+    if not (artifact.models.distributions and artifact.models.distributions.has_piles):
+        return steps
+    # Beside a pile the sets also change between those alphas, so a fine grid is tried too.
+    grid = _GRID[steps[1, -1] < _GRID]
+    between = [thresholds[np.searchsorted(-steps[1], -grid)], grid]
+    steps = np.hstack([steps, between])
+    return steps[:, np.lexsort([steps[0], -steps[1]])]
 
 
 def _require_p_values(artifact: Artifact) -> None:

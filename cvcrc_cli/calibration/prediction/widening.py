@@ -6,7 +6,7 @@ guarantee is touched.
 """
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from cvcrc_cli.conformal.predictions import RawPredictions
 
 _QUANTILE, _DEVIATIONS = 0.9, 1.645
 """This share of normal errors lies within so many standard deviations."""
+_USUAL_LEVELS = np.array([1 - _QUANTILE, 1 + _QUANTILE]) / 2
 _SPREAD = 1.1
 """A few fillings at even steps leave out the tails, so their deviation is too small by this."""
 
@@ -59,23 +60,43 @@ def _summed_up(
 ) -> list[RawPredictions]:
     """For numbers, one prediction whose scales hold the fillings' spread beside the usual error.
 
+    A distribution does not stretch with its scale, so there it is two, each moved to one side.
     Probabilities have no scale, and a model with no error has none to widen. There the set takes
     in that of every filling.
     """
     if not artifact.task.target_type.numeric:
         return each
-    units = _errors_in_scales(artifact, segments)
     centres = np.mean([one.centres for one in each], axis=0)
     offsets = np.array([one.centres for one in each]) - centres
 
+    def spread(side: int) -> Floats:
+        return np.asarray(
+            _SPREAD * np.sqrt(2 * np.mean(np.maximum(side * offsets, 0.0) ** 2, axis=0))
+        )
+
+    def usual(scales: list[Floats]) -> Floats:
+        return np.asarray(np.sqrt(np.mean(np.square(scales), axis=0)))
+
+    if each[0].distributions and artifact.rule.thresholds:
+        mean = replace(each[0], centres=centres, scales=usual([one.scales for one in each]))
+        if anchors := [one.anchors for one in each if one.anchors is not None]:
+            mean = replace(mean, anchors=np.mean(anchors, axis=0))
+        reach = np.ptp(mean.estimates().quantiles(_USUAL_LEVELS), axis=2) / 2
+        shifts = (side * (np.hypot(reach, _DEVIATIONS * spread(side)) - reach) for side in (-1, 1))
+        return [replace(mean, centres=centres + shift) for shift in shifts]
+    units = _errors_in_scales(artifact, segments)
+
     def widened(scales: list[Floats], side: int) -> Floats:
-        spread = np.sqrt(2 * np.mean(np.maximum(side * offsets, 0.0) ** 2, axis=0))
-        usual = np.sqrt(np.mean(np.square(scales), axis=0))
-        return np.asarray(np.hypot(usual, _SPREAD * spread / np.where(units > 0, units, np.inf)))
+        return np.asarray(
+            np.hypot(usual(scales), spread(side) / np.where(units > 0, units, np.inf))
+        )
 
     above = widened([one.scales for one in each], 1)
     below = widened([one.scales_below for one in each], -1)
-    return [RawPredictions(centres, above, None, below), *([] if units.all() else each)]
+    return [
+        RawPredictions(centres, above, None, below, each[0].distributions),
+        *([] if units.all() else each),
+    ]
 
 
 def _errors_in_scales(artifact: Artifact, segments: Ints) -> Floats:

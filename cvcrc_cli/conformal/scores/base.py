@@ -1,5 +1,6 @@
 """What every score has in common: two verbs, each of which undoes the other."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar, Generic, Literal, TypeVar
@@ -19,11 +20,17 @@ class Score(ABC, Generic[Sets]):
     target_types: ClassVar[tuple[TargetType, ...]]
     scale: ClassVar[ScaleKind | None] = None
     """The scale that each model must learn for it, inside its own training set."""
+    has_distribution: ClassVar[bool] = False
+    """Whether each model learns a distribution there too."""
 
     @property
     def signed(self) -> bool:
         """Whether a score can be negative."""
         return False
+
+    def least_thresholds(self, predicted: RawPredictions, alpha: Floats | float) -> Floats | float:
+        """What no model's threshold should fall below. A larger set keeps any guarantee."""
+        return -math.inf
 
     @abstractmethod
     def scores(self, predicted: RawPredictions, truth: Floats) -> Floats:

@@ -2,17 +2,15 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.basics.schema import TargetType
-from cvcrc_cli.conformal.choices import LARGEST_SCORE, ChoiceSets, leniently
+from cvcrc_cli.conformal.choices import LARGEST_SCORE, ROUNDING, ChoiceSets, leniently
 from cvcrc_cli.conformal.cv_plus import ScorePool
 from cvcrc_cli.conformal.predictions import RawPredictions
 from cvcrc_cli.conformal.scores.base import Score
-from cvcrc_cli.conformal.threshold import is_shared
 
 _NEXT_LARGEST = np.nextafter(LARGEST_SCORE, 0.0)
 
@@ -51,9 +49,10 @@ class Probability(ChoiceScore):
         return _reserving_largest(1 - probabilities, probabilities)
 
     def sets(self, predicted: RawPredictions, thresholds: Floats) -> ChoiceSets:
-        if is_shared(thresholds):  # The union then needs only each output's highest probability.
-            predicted = replace(predicted, centres=predicted.centres.max(axis=0, keepdims=True))
-        return super().sets(predicted, thresholds)
+        """The thresholds are turned into probabilities, since they are far fewer."""
+        least = np.maximum(1 - thresholds - ROUNDING, np.nextafter(0.0, 1.0))
+        members = predicted.centres >= np.where(thresholds >= LARGEST_SCORE, -np.inf, least)
+        return ChoiceSets.joining(members, thresholds)
 
 
 class Cumulative(ChoiceScore):

@@ -74,12 +74,6 @@ class Scaled(Residual):
     scale = "by target"
 
 
-class Adaptive(Residual):
-    """The residual in a scale that follows the row's features and its prediction."""
-
-    scale = "by row"
-
-
 def _starting_ends(predicted: RawPredictions) -> tuple[Floats, Floats]:
     """Each model's interval at a threshold of 0."""
     if predicted.offsets is None:

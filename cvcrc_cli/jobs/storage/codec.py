@@ -14,7 +14,7 @@ from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Floats, Hashes, Ints
+from cvcrc_cli.basics.arrays import Bools, Floats, Hashes, Ints
 from cvcrc_cli.basics.errors import ArtifactError, quoted
 from cvcrc_cli.basics.usercode import UserCode
 from cvcrc_cli.jobs.storage.kinds import KINDS
@@ -24,6 +24,7 @@ _POOLS: dict[Any, tuple[str, ...]] = {
     Floats: ("float64", "float32"),
     Ints: ("int64", "int32", "uint8"),
     Hashes: ("uint64",),
+    Bools: ("bool",),
 }
 """The pools that an array may come from, by its field's type."""
 

@@ -2,6 +2,7 @@
 
 from dataclasses import fields
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -81,19 +82,21 @@ def artifact_of(documents: Documents, trust: bool) -> Artifact:
     """The artifact that documents of the present format describe."""
     manifest = documents[MANIFEST]
     decode = Deserializer(documents["arrays.npz"], trust).decode
+    models = decode(FoldModels, documents["models.json"])
+    scores_of = partial(HeldOutScores, distributions=models.distributions)
     rule = Rule(
         decode(Fraction, manifest["exact_alpha"]),
         decode(Method, manifest["design"]),
         decode(tuple[float, ...] | None, manifest["thresholds"]),
-        HeldOutScores(**documents["scores.npz"]),
-        HeldOutScores(**documents["floor.npz"]) if "floor.npz" in documents else None,
+        scores_of(**documents["scores.npz"]),
+        scores_of(**documents["floor.npz"]) if "floor.npz" in documents else None,
     )
     inputs, donors = decode(Inputs, manifest["inputs"]), documents.get("donors.npz")
     artifact = Artifact(
         inputs=inputs,
         task=decode(Task, manifest["task"]),
         loss=decode(Loss, manifest["loss"]),
-        models=decode(FoldModels, documents["models.json"]),
+        models=models,
         rule=rule,
         drift=decode(DriftSummary, documents["drift.json"]),
         model_name=decode(str, manifest["model"]),

@@ -176,8 +176,11 @@ def _from_format_4(documents: Documents) -> None:
     trained_nothing = method["folds"] == 1 and report["held_out_rows"] == report["rows"]
     designs = {"trunk": method["shared"], "bags": method["bagged"], "prefit": trained_nothing}
     method["design"] = next((name for name, is_it in designs.items() if is_it), "refits")
-    method["capped"] = False
-    report |= {"capped": False, "piles": {}}
+    method |= {"capped": False, "counts_misses": False}
+    models["distributions"] = None
+    if ranges := documents["manifest.json"]["task"].get("ranges"):
+        ranges["whole_predictions"] = ranges["whole"]
+    report |= {"design": method["design"], "capped": False, "piles": {}}
     if baseline := documents["manifest.json"]["baseline"]:
         baseline["follows_the_truth"] = False
     for kind, part in (("trunk", "heads"), ("bags", "bags"), ("prefit", "offsets")):

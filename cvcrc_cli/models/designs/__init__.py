@@ -5,12 +5,12 @@ from cvcrc_cli.conformal.levels import Budget
 from cvcrc_cli.conformal.methods import METHODS, CrossValidation, Method, Sizes
 from cvcrc_cli.models.designs.bags import Bags
 from cvcrc_cli.models.designs.base import Design
-from cvcrc_cli.models.designs.prefit import Prefit
+from cvcrc_cli.models.designs.prefit import Prefit, Rescaled
 from cvcrc_cli.models.designs.refits import FewRefits, Refits
 from cvcrc_cli.models.designs.trunk import Trunk
 
 DESIGNS: dict[str, type[Design]] = {
-    kind.name: kind for kind in (Refits, FewRefits, Bags, Trunk, Prefit)
+    kind.name: kind for kind in (Refits, FewRefits, Bags, Trunk, Prefit, Rescaled)
 }
 
 

@@ -33,7 +33,6 @@ from cvcrc_cli.models.designs.base import (
 from cvcrc_cli.models.designs.refits import equal_folds
 from cvcrc_cli.models.fitted.base import Model
 from cvcrc_cli.models.fitted.ensemble import FoldModels
-from cvcrc_cli.models.fitted.scales import Scale
 from cvcrc_cli.models.learners.base import SCALE_ROWS
 from cvcrc_cli.models.scale_fitting import fit_scale
 
@@ -158,12 +157,15 @@ class Bags(Design):
         alone = list(np.flatnonzero(~served)[:, None])
         for outcome, fold in zip(fit_each(fit_without, work, alone, compute), alone, strict=True):
             bags.append(_Bag(outcome, every == fold, work.rows_in(fold)))
-            scales |= {int(fold[0]): scale for scale in outcome.models.scales}
+            scales[int(fold[0])] = outcome.models
         pass_on_notes([bag.outcome for bag in bags], notes)
+        each = [scales.get(fold, FoldModels((), ())) for fold in range(len(every))]
+        learned = FoldModels.joined(each)
         models = BaggedModels(
             tuple(bag.outcome.models.models[0] for bag in bags),
-            tuple(scales[fold] for fold in sorted(scales)),
+            learned.scales,
             bags=np.array([bag.lacks for bag in bags], dtype=np.uint8),
+            distributions=learned.distributions,
         )
         return _BaggedFit(
             models=models, held_out=_held_out(work, models, bags), stand_ins=_stand_ins(work, bags)
@@ -221,7 +223,7 @@ def _answers(model: Model, features: Features, others: Sequence[Model] = ()) -> 
     return np.vstack([np.broadcast_to(part, (len(part), width)) for part in parts])
 
 
-def _scales(work: Work, bags: Sequence[_Bag], lacks: Bools) -> dict[int, Scale]:
+def _scales(work: Work, bags: Sequence[_Bag], lacks: Bools) -> dict[int, FoldModels]:
     """The scale of each fold that has errors to fit one on.
 
     A training row's error is taken under the bags that lack both it and the fold.

@@ -129,6 +129,9 @@ class FoldFit:
         by_all = self.models.predict(work.data.features.take(rows))
         is_own = (np.arange(len(by_all.centres))[:, None] == work.folds[rows])[..., None]
 
+        if by_all.anchors is not None:
+            return by_all  # A trunk saw none of the rows, and one row hardly moves a head.
+
         def usual(values: Floats) -> Floats:
             return np.asarray(np.where(is_own, 0.0, values).sum(axis=0) / (len(is_own) - 1))
 
@@ -138,9 +141,10 @@ class FoldFit:
 
         if not work.data.target_type.numeric:
             return replace(own, centres=np.minimum(relative(own.centres, by_all.centres), 1.0))
-        return RawPredictions(
-            own.centres + np.where(is_own, 0.0, by_all.centres - usual(by_all.centres)),
-            relative(own.scales, by_all.scales),
+        return replace(
+            by_all,
+            centres=own.centres + np.where(is_own, 0.0, by_all.centres - usual(by_all.centres)),
+            scales=relative(own.scales, by_all.scales),
             lower_scales=relative(own.scales_below, by_all.scales_below),
         )
 

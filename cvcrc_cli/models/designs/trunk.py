@@ -54,7 +54,9 @@ class TrunkModels(FoldModels):
     def predict(self, features: Features) -> RawPredictions:
         trunk = super().predict(features)
         centres = self.heads.predict(features, trunk.centres[0], trunk.scales[0])
-        return replace(trunk, centres=centres)
+        return replace(
+            trunk, centres=centres, anchors=trunk.centres[0] if self.distributions else None
+        )
 
 
 class Trunk(Design):
@@ -124,9 +126,11 @@ def _fit_with_trunk(work: Work, _task: int = 0) -> FoldFit:
         corrections[fold] = matrix[fold] @ head.T
     own_centres = heads.added(corrections, centres, scales)
     predicted = replace(predicted, centres=own_centres[None])
-    return FoldFit(
-        TrunkModels(trunk.models, trunk.scales, heads), predicted, (trunk_rows, out_of_sample)
-    )
+    if trunk.distributions:
+        predicted = replace(predicted, anchors=centres)
+        out_of_sample = replace(out_of_sample, anchors=out_of_sample.centres[0])
+    models = TrunkModels(trunk.models, trunk.scales, heads, distributions=trunk.distributions)
+    return FoldFit(models, predicted, (trunk_rows, out_of_sample))
 
 
 def without_each_fold(

@@ -1,7 +1,7 @@
 """The K fold models together."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.schema import Features
 from cvcrc_cli.basics.usercode import UserCode
+from cvcrc_cli.conformal.distribution import Distributions
 from cvcrc_cli.conformal.predictions import RawPredictions
 from cvcrc_cli.models.fitted.base import Model, Together, one_by_one
 from cvcrc_cli.models.fitted.scales import Scale, Scales
@@ -22,11 +23,15 @@ class FoldModels:
     models: tuple[Model, ...]
     scales: tuple[Scale, ...]
     """Empty for scores that fit no scale."""
+    distributions: Distributions | None = field(default=None, kw_only=True)
+    """One for each scale, where the score has them."""
 
     @classmethod
     def joined(cls, parts: Sequence["FoldModels"]) -> "FoldModels":
         models = tuple(model for part in parts for model in part.models)
-        return cls(models, tuple(scale for part in parts for scale in part.scales))
+        scales = tuple(scale for part in parts for scale in part.scales)
+        each = [part.distributions for part in parts if part.distributions]
+        return cls(models, scales, distributions=Distributions.joined(each) if each else None)
 
     @property
     def count(self) -> int:
@@ -46,7 +51,7 @@ class FoldModels:
         if not self.scales:
             return RawPredictions(centres, np.ones((1, 1, 1)))
         above, below = self._scales(features, centres)
-        return RawPredictions(centres, above, lower_scales=below)
+        return RawPredictions(centres, above, lower_scales=below, distributions=self.distributions)
 
     @cached_property
     def _scales(self) -> Scales:
@@ -68,5 +73,5 @@ def _steps_in(part: object) -> int:
     if isinstance(part, Trees):
         return part.steps_for_a_row
     if is_dataclass(part) and not isinstance(part, UserCode):
-        part = tuple(getattr(part, field.name) for field in fields(part))
+        part = tuple(getattr(part, own.name) for own in fields(part))
     return sum(map(_steps_in, part)) if isinstance(part, tuple) else 0
