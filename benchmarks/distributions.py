@@ -142,6 +142,7 @@ def one_run(method: str, name: str, rows: int, seed: int) -> dict:
     if method == RELEASE:
         return run
     run["crps"] = crps(model.predict_quantiles(new, LEVELS), truth)
+    run["stated"] = model.artifact_.report["held_out_size"]
     return run | {"means": model.predict_mean(new).sum() / truth.sum()}
 
 
@@ -180,6 +181,7 @@ def figures(folder: Path) -> pd.DataFrame:
             "CRPS over the best peer's": ours.crps / best,
             "risk in the worst fifth of rows": ours.filter(like="risk").max(axis=1),
             "sum of the means over the true sum": ours.means,
+            "summary's width over the true one": ours.stated / ours.width,
         }
     )
 

@@ -316,9 +316,29 @@ class OutputOptions:
     """Add the column `unusual`, which names each row's features that are unlike calibration's."""
     p_values: bool = False
     """Add the p-value of each class, and of the true value where the table has it."""
+    mean: bool = False
+    quantile: Number | Sequence[Number] = ()
+    above: Number | Sequence[Number] = ()
+    below: Number | Sequence[Number] = ()
+    """These four add estimates from each row's distribution. The last two add chances."""
 
     def __post_init__(self) -> None:
         _require_range(self.digits or 0, 0, 15, "--digits")
+        for level in several(self.quantile):
+            _require_share(level, "--quantile")
+        for flag, values in self._repeatable.items():
+            if len({exact(value, flag) for value in values}) < len(values):
+                raise OptionError(f"{flag} has the same value twice.", "Give each once.")
+
+    @property
+    def _repeatable(self) -> dict[str, list[Number]]:
+        named = {"quantile": self.quantile, "above": self.above, "below": self.below}
+        return {f"--{name}": several(values) for name, values in named.items()}
+
+    @property
+    def estimates(self) -> list[str]:
+        """The flags of those that are asked for."""
+        return ["--mean"] * self.mean + [flag for flag, own in self._repeatable.items() if own]
 
 
 @checked_options

@@ -9,6 +9,7 @@ from cvcrc_cli.basics.options import Compute, EvaluateOptions, ReadOptions
 from cvcrc_cli.calibration.artifact import Artifact
 from cvcrc_cli.calibration.monitoring.shortfalls import Subset, SubsetCheck, warn_if_featureless
 from cvcrc_cli.calibration.prediction.chunks import Request, open_for
+from cvcrc_cli.calibration.prediction.estimates import estimate_figures
 from cvcrc_cli.calibration.prediction.figures import figures
 from cvcrc_cli.calibration.prediction.interval_measures import interval_figures
 from cvcrc_cli.calibration.prediction.predictor import Predictor
@@ -53,7 +54,9 @@ def evaluate(
         _explain_chance(artifact, report["risk_low"], notes)
     check = SubsetCheck(artifact.inputs, task, artifact.loss, artifact.budget, by)
     # When all rows together are above the limit, only a subset that is worse still is news.
-    above = check.clearly_above(_subsets(check, tally), float(limit) if passed else report["risk"])
+    piles = _piles(artifact, tally)
+    subsets = [*_subsets(check, tally), *check.off_piles(piles)]
+    above = check.clearly_above(subsets, float(limit) if passed else report["risk"])
     check.warn(above, notes)
     if tally.overall.rows >= _ROWS_TO_JUDGE_SIZE:
         warn_if_featureless(task, report["inefficiency"], artifact.baseline, notes)
@@ -61,6 +64,8 @@ def evaluate(
         **report,
         **interval_figures(tally.intervals),
         **_errors(artifact, tally),
+        **estimate_figures(artifact, tally.estimates),
+        "piles": piles,
         "above_alpha": above,
         "dropped_rows": tally.skipped,
         "by_column": by,
@@ -76,6 +81,21 @@ def _errors(artifact: Artifact, tally: Tally) -> dict[str, Any]:
     return {
         "error": None if math.isnan(error) else error,
         "no_features": plain and {"size": plain.featureless_size, "error": plain.featureless_error},
+    }
+
+
+def _piles(artifact: Artifact, tally: Tally) -> dict[str, Any]:
+    """For each target that calibration found piled at one value, the risk among the other rows."""
+    piles = artifact.report["piles"] if tally.off_piles.rows else {}
+    means, units = tally.off_piles.result(2 * len(piles)) if piles else ((), ())
+    return {
+        name: {
+            "value": pile["value"],
+            "share": 1 - float(means[len(piles) + place]),
+            "other_risk": float(means[place]) if units[place] else None,
+            "other_units": int(units[place]),
+        }
+        for place, (name, pile) in enumerate(piles.items())
     }
 
 

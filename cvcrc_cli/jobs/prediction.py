@@ -14,6 +14,7 @@ from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Compute, OutputOptions, ReadOptions, exact, several
 from cvcrc_cli.calibration.artifact import Artifact
 from cvcrc_cli.calibration.prediction.chunks import Request, open_for
+from cvcrc_cli.calibration.prediction.estimates import estimate_columns
 from cvcrc_cli.calibration.prediction.figures import figures, risk_and_size
 from cvcrc_cli.calibration.prediction.issuing import Issued
 from cvcrc_cli.calibration.prediction.output_rows import OutputRows, asked_suffixes, copied_columns
@@ -21,6 +22,7 @@ from cvcrc_cli.calibration.prediction.p_values import PValues
 from cvcrc_cli.calibration.prediction.predictor import Predictor
 from cvcrc_cli.calibration.prediction.tally import Tally
 from cvcrc_cli.conformal.rule import Rule
+from cvcrc_cli.jobs.refusals import require_distribution
 from cvcrc_cli.jobs.storage.folder import locked
 from cvcrc_cli.jobs.storage.saving import load, save_locked
 from cvcrc_cli.tables.output.writing import Write, holds_types, table_writer
@@ -127,6 +129,8 @@ def check_output_options(artifact: Artifact, options: OutputOptions) -> None:
             f"--probabilities is for classes and labels, and not for {task.target_type}.",
             "Drop it.",
         )
+    if options.estimates:
+        require_distribution(artifact, options.estimates[0])
     clashes = any(name.partition("_")[0] == "value" for name in task.outputs)
     if options.probabilities and options.p_values and clashes:
         raise OptionError(
@@ -224,6 +228,8 @@ class Prediction:
             if self.memory:
                 self.memory.see(issued.predicted)
             results = output_rows.set_columns(issued)
+            if self.options.estimates:
+                results |= estimate_columns(artifact, issued, self.options)
             if self.p_values:
                 results |= self.p_values.columns(issued, truth, self.options.digits)
             return output_rows.beside_the_input(issued.predicted.chunk, results)
@@ -239,6 +245,11 @@ class Prediction:
     ) -> dict[str, Any]:
         """The prediction's figures, once any `remember` has kept its sets."""
         task = self.artifact.task
+        if self.options.estimates:
+            notes.assume(
+                "Means, quantiles and chances are estimates, which `cvcrc evaluate` checks. Only "
+                "the sets are guaranteed."
+            )
         if tally.skipped:
             unscored = counted(tally.skipped, task.row_noun)
             notes.warn(f"{unscored} {task.unlabelled} got empty bounds.")

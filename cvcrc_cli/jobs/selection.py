@@ -36,7 +36,7 @@ from cvcrc_cli.calibration.prediction.tally import Tally
 from cvcrc_cli.conformal.levels import Budget
 from cvcrc_cli.conformal.p_values import claim_p_values, selected
 from cvcrc_cli.jobs.prediction import check_output_options, collected
-from cvcrc_cli.jobs.selection_refusals import require_one_model
+from cvcrc_cli.jobs.refusals import require_one_model
 from cvcrc_cli.tables.output.writing import Write, holds_types, table_writer
 from cvcrc_cli.tables.sources.opening import Data
 from cvcrc_cli.tables.table import Table
@@ -219,6 +219,7 @@ def _require_no_sets(output: OutputOptions) -> None:
         "never_empty": output.never_empty,
         "p_values": output.p_values,
         "alpha": several(output.alpha),
+        **{flag.removeprefix("--"): True for flag in output.estimates},
     }
     if given := given_flags(of_sets):
         raise OptionError(f"select() writes no sets, so its output takes no {given}.")

@@ -21,6 +21,7 @@ from cvcrc_cli.calibration.prediction.chunks import (
     prediction_threads,
     read_chunks,
 )
+from cvcrc_cli.calibration.prediction.estimates import measure_estimates
 from cvcrc_cli.calibration.prediction.interval_measures import measure_intervals
 from cvcrc_cli.calibration.prediction.issuing import Issued, issue_sets
 from cvcrc_cli.calibration.prediction.means import Means
@@ -72,6 +73,12 @@ class Predictor:
         if self.request.only_labelled:
             judged = measure_intervals(task, artifact.loss, artifact.rule.alpha, rows.truth, sets)
             tally.intervals = Means.of(judged, groups)
+            tally.estimates = Means.of(measure_estimates(artifact, issued), groups)
+            if piles := artifact.report.get("piles"):
+                places = [task.targets.index(name) for name in piles]
+                is_off = rows.truth[:, places] != [pile["value"] for pile in piles.values()]
+                losses = np.where(is_off, measures[:, 2:][:, places], np.nan)
+                tally.off_piles = Means.of(np.hstack([losses, is_off]), groups)
             if (ends := task.ends(issued.predicted.raw, sets)) is not None:
                 errors = np.abs(rows.truth - ends[..., 1]).mean(axis=1, keepdims=True)
                 tally.errors = Means.of(errors, groups)

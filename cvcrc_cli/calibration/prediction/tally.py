@@ -30,6 +30,10 @@ class Tally:
     intervals: Means = field(default_factory=Means)
     errors: Means = field(default_factory=Means)
     """How far numeric predictions lie from the truth."""
+    estimates: Means = field(default_factory=Means)
+    """How good the distributions or the probabilities are."""
+    off_piles: Means = field(default_factory=Means)
+    """For each piled target, its loss in the rows that lie off the pile. Then whether each does."""
     flags: tuple[str, ...] = ()
     breakdowns: dict[str, dict[str, Means]] = field(default_factory=dict)
     sample: Floats | None = None
@@ -55,6 +59,8 @@ class Tally:
         self.overall.add(other.overall)
         self.intervals.add(other.intervals)
         self.errors.add(other.errors)
+        self.estimates.add(other.estimates)
+        self.off_piles.add(other.off_piles)
         self.flags = self.flags or other.flags
         self.drift = self.drift + other.drift
         self.labelled_drift = self.labelled_drift + other.labelled_drift

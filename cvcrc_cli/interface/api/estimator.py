@@ -238,11 +238,11 @@ class RiskControlEstimator(BaseEstimator):  # type: ignore[misc]
         counts = isinstance(self.n_jobs, int | None) and self.n_jobs != 0
         return Compute(jobs=joblib.effective_n_jobs(self.n_jobs) if counts else self.n_jobs)
 
-    def _predicted(self, X: Any, probabilities: bool = False) -> pd.DataFrame:
+    def _predicted(self, X: Any, **options: Any) -> pd.DataFrame:
         """The job's table, for its point predictions. Its warnings concern only the sets."""
         check_is_fitted(self)
         with as_scikit_learn_raises():
-            return self._run(X, OutputOptions(probabilities=probabilities))
+            return self._run(X, OutputOptions(**options))
 
     def _sets(self, X: Any, alpha: Number | None, never_empty: bool = False) -> pd.DataFrame:
         check_is_fitted(self)

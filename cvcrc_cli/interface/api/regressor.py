@@ -8,10 +8,10 @@ import pandas as pd
 from sklearn.base import MultiOutputMixin, RegressorMixin
 
 from cvcrc_cli.basics.arrays import Floats
-from cvcrc_cli.basics.options import Number
+from cvcrc_cli.basics.options import Number, several
 from cvcrc_cli.calibration.artifact import Artifact
 from cvcrc_cli.interface.api.arrays import Columns
-from cvcrc_cli.interface.api.estimator import RiskControlEstimator
+from cvcrc_cli.interface.api.estimator import InvalidOptionError, RiskControlEstimator
 
 
 class RiskControlRegressor(MultiOutputMixin, RegressorMixin, RiskControlEstimator):  # type: ignore[misc]
@@ -40,7 +40,8 @@ class RiskControlRegressor(MultiOutputMixin, RegressorMixin, RiskControlEstimato
     model_params : dict or None
         Settings of a model that is given by name.
     conformity_score : {"adaptive", "scaled", "residual"} or None
-        A width for each row, for each target, or for all. None is "adaptive" unless `prefit`.
+        A distribution for each row, or a width for each target or for all.
+        None is "adaptive" unless `prefit`.
     segment : str, list of str or None
         Columns of X. The guarantee then holds for each of their values.
     loss : str or None
@@ -109,7 +110,7 @@ class RiskControlRegressor(MultiOutputMixin, RegressorMixin, RiskControlEstimato
         self._keep(locals())
 
     def predict(self, X: Any) -> Floats:
-        """The mean of the folds' predictions, shaped as `y` was."""
+        """The models' centre, shaped as `y` was. On a skewed target it lies below the mean."""
         return self._columns(self._predicted(X), "pred")
 
     def predict_interval(self, X: Any, alpha: Number | None = None) -> Floats:
@@ -119,6 +120,35 @@ class RiskControlRegressor(MultiOutputMixin, RegressorMixin, RiskControlEstimato
         """
         sets = self._sets(X, alpha)
         return np.stack([self._columns(sets, end) for end in ("lower", "upper")], axis=-1)
+
+    def predict_mean(self, X: Any) -> Floats:
+        """The expected value, shaped as `y` was. Unlike `predict`, it adds up on skewed targets.
+
+        This and the next two are estimates. Only the intervals are guaranteed.
+        """
+        return self._columns(self._predicted(X, mean=True), "mean")
+
+    def predict_quantiles(self, X: Any, quantiles: Number | Sequence[Number]) -> Floats:
+        """Rows by quantiles, or rows by targets by quantiles if `y` had two dimensions."""
+        levels = list(map(str, several(quantiles)))
+        frame = self._predicted(X, quantile=list(dict.fromkeys(levels)))
+        return np.stack([self._columns(frame, f"quantile_{level}") for level in levels], axis=-1)
+
+    def predict_chance(
+        self, X: Any, above: Number | None = None, below: Number | None = None
+    ) -> Floats:
+        """The chance of a value strictly above one limit, strictly below one, or between both."""
+        limits = {
+            name: own for name, own in (("above", above), ("below", below)) if own is not None
+        }
+        if not limits or any(map(pd.api.types.is_list_like, limits.values())):
+            raise InvalidOptionError(
+                "predict_chance needs one number for above, for below, or for both.",
+                "Call it once for each limit, as in predict_chance(X, above=100).",
+            )
+        frame = self._predicted(X, **{name: str(own) for name, own in limits.items()})
+        chances = [self._columns(frame, f"chance_{name}_{own!s}") for name, own in limits.items()]
+        return np.asarray(np.maximum(sum(chances) - (len(chances) - 1), 0.0))
 
     def _adopt(self, artifact: Artifact, features: list[str] | int, y: Columns | None) -> None:
         super()._adopt(artifact, features, y)

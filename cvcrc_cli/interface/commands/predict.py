@@ -19,6 +19,7 @@ from cvcrc_cli.interface.commands.common import (
 )
 from cvcrc_cli.interface.commands.option_groups import From, option, options_from, switch
 
+_ESTIMATES = "Estimates, which are not guaranteed (the last three repeat)"
 FORMAT = option("Output", "NAME", "csv, tsv, parquet or jsonl.")
 KEEP = option("Output", "COL", "Copy an input column. Repeatable.")
 KEEP_ALL = switch("Output", "--keep-all", "Copy every input column.")
@@ -58,6 +59,10 @@ def predict(
         "--output",
     ),
     options: Annotated[OutputOptions, From(output_options)],
+    mean: bool = switch(_ESTIMATES, "--mean", "Add the expected value."),
+    quantile: list[str] | None = option(_ESTIMATES, "Q", "Add this quantile, such as 0.9."),
+    above: list[str] | None = option(_ESTIMATES, "X", "Add the chance of a value above X."),
+    below: list[str] | None = option(_ESTIMATES, "X", "Add the chance of a value below X."),
     unusual: bool = UNUSUAL,
     p_values: bool = switch("Output", "--p-values", "Add each class's and true value's p-value."),
     remember: bool = switch(
@@ -76,6 +81,7 @@ def predict(
     Examples:
       cvcrc predict houses.cvcrc new.csv --keep id -o intervals.csv
       cvcrc predict houses.cvcrc new.csv --alpha 0.05 --alpha 0.2 --digits 1
+      cvcrc predict claims.cvcrc new.csv --mean --quantile 0.9 --above 5000
       cvcrc predict history.cvcrc today.csv --remember -o sets.csv
     """
     from dataclasses import replace
@@ -86,6 +92,10 @@ def predict(
     from cvcrc_cli.jobs.storage.saving import load
     from cvcrc_cli.timeseries.tracking.remember import Memory
 
+    options = replace(options, charts=bool(printer.report), unusual=unusual, p_values=p_values)
+    options = replace(
+        options, mean=mean, quantile=quantile or (), above=above or (), below=below or ()
+    )
     output = printer.file_for_sets(output)
     in_parts = (
         Path(data).is_dir() and output is not None and _wants_folder(output, compute.scheduler)
@@ -106,7 +116,6 @@ def predict(
                 "--remember cannot write a folder of parts.", "Name one file with -o."
             )
         check_writable(artifact, artifact)
-    options = replace(options, charts=bool(printer.report), unusual=unusual, p_values=p_values)
     job = Prediction(loaded, options, read, memory)
     if output and in_parts:
         figures = predict_parts(job, Path(data), output, compute)

@@ -50,7 +50,7 @@ def draw_sections(command: str, report: Report) -> list[Section]:
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The browser has fonts for scripts that matplotlib lacks.
         draw = {"calibrate": _calibration, "backtest": _backtest}.get(command, _sets)
-        drawn = chain(draw(report), _breakdowns(report), _drift(report))
+        drawn = chain(draw(report), _reliability(report), _breakdowns(report), _drift(report))
         return [
             Section(part.title, part.caption, _images(part.figure), part.table) for part in drawn
         ]
@@ -151,6 +151,26 @@ def _sets(report: Report) -> Iterator[_Drawn]:
                 "each.",
                 plots.risk_by_size(charts["risk_by_size"], report["alpha"]),
             )
+
+
+def _reliability(report: Report) -> Iterator[_Drawn]:
+    from cvcrc_cli.interface.reports import plots
+
+    if not (points := report.get("reliability")):
+        return
+    if report["task"] == "intervals":
+        what, axes = "quantiles", ("level of the quantile", "share of true values below it")
+        meaning = "Of the true values, 30% should lie below their 0.3 quantile, and so on."
+    else:
+        what, axes = "probabilities", ("probability given", "share that came true")
+        meaning = "Of all that was given about 30%, that share should come true. A larger dot "
+        meaning += "stands for more cases."
+    yield _Drawn(
+        f"Are the {what} calibrated?",
+        f"{meaning} The dots then lie on the dashed line. The {what} are estimates, and this is "
+        "their check.",
+        plots.reliability(points, *axes),
+    )
 
 
 def _breakdowns(report: Report) -> Iterator[_Drawn]:

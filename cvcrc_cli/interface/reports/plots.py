@@ -90,6 +90,16 @@ def risk_by_size(bins: list[Report], alpha: float) -> Figure:
     return figure
 
 
+def reliability(points: Report, x_label: str, y_label: str) -> Figure:
+    figure, axes = new_figure(x_label, y_label, height=3.6)
+    counts = np.array(points.get("counts", [1]), dtype=float)
+    axes.plot([0, 1], [0, 1], color=GREY, linestyle="--")
+    axes.plot(points["stated"], points["observed"], color=PALE)
+    areas = 8 + 40 * np.sqrt(counts / max(counts.max(), 1))
+    axes.scatter(points["stated"], points["observed"], areas, color=BLUE, zorder=3)
+    return figure
+
+
 def moved_columns(moved: list[Report]) -> Figure:
     rows = -(-len(moved) // 2)
     figure = Figure((WIDTH, 0.4 + 2.5 * rows), layout="constrained")

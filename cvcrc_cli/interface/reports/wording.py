@@ -11,6 +11,7 @@ from cvcrc_cli.interface.reports.numbers import Report, number, percent, rounded
 from cvcrc_cli.interface.reports.outcomes import (
     coverage_sentence,
     held_out_facts,
+    pile_facts,
     shortfall_sentence,
 )
 from cvcrc_cli.timeseries.tracking.state.stretch import WHOLE_RANGE
@@ -114,6 +115,8 @@ def _method(report: Report) -> str:
             "model, which each fold adjusts"
         )
     how = "each is predicted by a model that never saw it"
+    if report["design"] == "rescaled":
+        how = "each gets its scale from the others' errors"
     if report["bags"]:
         how = (
             f"the model was fitted on {report['bags']} random samples of them (bags), and each "
@@ -235,7 +238,24 @@ def prediction_facts(report: Report) -> dict[str, str]:
         facts["Error"] = f"predictions are off by {rounded(report['error'])} on average"
         if plain := report["no_features"]:
             facts["Error"] += f" (about {rounded(plain['error'])} with no features)"
-    return facts | _interval_facts(report) | unusual_sets(report)
+    return facts | _interval_facts(report) | _estimate_facts(report) | unusual_sets(report)
+
+
+def _estimate_facts(report: Report) -> dict[str, str]:
+    facts = pile_facts(report)
+    if report.get("crps") is not None:
+        facts["CRPS"] = (
+            f"{number(report['crps'])} (the estimated distributions' error; lower is better)"
+        )
+    if report.get("brier_score") is not None:
+        facts["Brier"] = (
+            f"{number(report['brier_score'])} (the probabilities' error; lower is better)"
+        )
+    if report.get("single_share") is not None:
+        facts["One class"] = f"{report['single_share']:.1%} of sets"
+        if report["single_risk"] is not None:
+            facts["One class"] += f", and {report['single_risk']:.1%} of those are wrong"
+    return facts
 
 
 def _interval_facts(report: Report) -> dict[str, str]:
