@@ -30,6 +30,7 @@ _LAST_CUT = 8.0
 """Beyond this position a cut gives way, so that sets reach every value."""
 _MOST_IN_ONE_TAIL = 0.77
 """As a share of alpha. The interval score is least at a half, and the width at 1."""
+ALPHA_STEPS = 10_000
 _ROUNDING = 2.0**-42
 """Ends move out by this share of what they are made of, so that a value that ties with the
 threshold stays in."""
@@ -100,6 +101,11 @@ class Distributions:
         """
         floored, capped = np.isfinite(self.floors), np.isfinite(self.ceilings)
         piled = {"upper": floored, "lower": capped, "both": floored | capped}[side]
+        # Alpha is rounded down, so that sets change at few enough alphas for p-values to try all.
+        alpha = (
+            np.maximum(np.floor(alpha * ALPHA_STEPS + 1e-10), np.minimum(alpha * ALPHA_STEPS, 1))
+            / ALPHA_STEPS
+        )
         tail = np.minimum(_MOST_IN_ONE_TAIL * alpha, 0.5) if side == "both" else alpha
         return np.where(piled[:, None], positions_of(np.array(1 - tail)), -np.inf)
 
@@ -172,7 +178,10 @@ class Distributions:
         anchors: Floats | None,
         owners: Ints | None,
     ) -> tuple[Floats, Floats]:
-        """The same but slower, where each row has thresholds of its own, or a model of its own."""
+        """The same but slower, where each row has thresholds of its own, or a model of its own.
+
+        They move out less against rounding, so a threshold that is found here also does for `ends`.
+        """
         models = np.arange(len(centres))[:, None] if owners is None else owners[None]
         own = models[..., None] % len(self.knots), np.arange(centres.shape[2])
         anchors = centres if anchors is None else anchors
@@ -181,19 +190,18 @@ class Distributions:
         along = np.clip((anchors - start) / (self.knots[*own, knot + 1] - start), 0.0, 1.0)
 
         def end(outward: int) -> Floats:
+            rounding = outward * _ROUNDING / 16
             bounded = np.isfinite(thresholds) & (side != ("lower" if outward > 0 else "upper"))
             moved = np.where(bounded, outward * thresholds, 0.0)
-            moved += outward * _ROUNDING * (_LAST_CUT + np.abs(moved))
+            moved += rounding * (_LAST_CUT + np.abs(moved))
             before, share = _among_positions(moved)
-            ends = centres + outward * _ROUNDING * np.abs(centres)
+            ends = centres + rounding * np.abs(centres)
             for table, unit in ((self.offsets, self.units[own]), (self.factors, scales)):
                 for step, weight in ((0, 1 - along), (1, along)):
                     first, last = (
                         table[*own, knot + step, before + i].astype(float) for i in (0, 1)
                     )
-                    slack = (
-                        outward * _ROUNDING * (np.abs(first) + np.abs(last)) * (1 + np.abs(share))
-                    )
+                    slack = rounding * (np.abs(first) + np.abs(last)) * (1 + np.abs(share))
                     ends = ends + unit * (weight * (first + share * (last - first)) + slack)
             floors = self.floors[own] + self.units[own] * np.minimum(moved + _LAST_CUT, 0)
             ceilings = self.ceilings[own] + self.units[own] * np.maximum(moved - _LAST_CUT, 0)

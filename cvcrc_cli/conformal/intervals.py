@@ -61,11 +61,7 @@ class Unions:
     def around(
         cls, centres: Floats, below: Floats, above: Floats, thresholds: Floats, whole: bool = False
     ) -> "Unions":
-        """Every value whose score under some model is at most the threshold.
-
-        With `whole`, each interval reaches the first whole number that would enter it. Where the
-        sides' scales differ, that may not be the nearest, which a larger set could then lose.
-        """
+        """Every value whose score under some model is at most the threshold."""
         if len(above) == 1 and is_shared(thresholds) and len(centres) > 2:
             # Intervals of one width leave no gap if the outermost two meet, and those then suffice.
             outermost = np.stack([centres.min(axis=0), centres.max(axis=0)])
@@ -74,11 +70,19 @@ class Unions:
         noise, half = np.abs(centres), thresholds * (0.5 + _ROUNDING)
         noise *= _ROUNDING
         lowers, uppers = centres - (noise + below * half), centres + (noise + above * half)
-        if whole and below is not above:
-            down, up = np.floor(centres), np.ceil(centres)
-            first = np.where((centres - down) / below <= (up - centres) / above, down, up)
-            lowers, uppers = np.minimum(lowers, first), np.maximum(uppers, first)
-        return cls(lowers, uppers)
+        sets = cls(lowers, uppers)
+        is_lopsided = whole and below is not above
+        return sets.reaching_a_whole_number(centres, below, above) if is_lopsided else sets
+
+    def reaching_a_whole_number(self, centres: Floats, below: Floats, above: Floats) -> "Unions":
+        """Each interval takes in the first whole number that it would reach as it grew.
+
+        Where its sides grow at different rates, that may not be the nearest one, which a larger
+        set could then lose.
+        """
+        down, up = np.floor(centres), np.ceil(centres)
+        first = np.where((centres - down) * above <= (up - centres) * below, down, up)
+        return Unions(np.minimum(self.lowers, first), np.maximum(self.uppers, first))
 
     @classmethod
     def between(cls, lower: Floats, upper: Floats, noise: Floats | None = None) -> "Unions":

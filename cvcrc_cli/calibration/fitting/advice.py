@@ -7,9 +7,10 @@ import numpy as np
 
 from cvcrc_cli.basics.errors import OptionError
 from cvcrc_cli.calibration.core import Plan, Trained
-from cvcrc_cli.calibration.fitting.held_out import mean_size, sample_of, segment_sample
+from cvcrc_cli.calibration.fitting.held_out import mean_size, of_unions, sample_of, segment_sample
 from cvcrc_cli.calibration.fitting.plan import planned, sizes_of
 from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
+from cvcrc_cli.calibration.prediction.tally import SIZE
 from cvcrc_cli.conformal.rule import Rule
 from cvcrc_cli.conformal.threshold import smallest_threshold
 
@@ -45,11 +46,9 @@ def _advise_on_the_bound(prepared: PreparedData, plan: Plan, trained: Trained, r
     if tight is None or tight == rule.thresholds:
         return
     task, sample = prepared.task, sample_of(trained, trained.held_out)
-    predicted = trained.held_out.predicted.take(sample)
-    places = prepared.inputs.segment_grid(task, trained.segments[sample])
     now, then = (
-        float(task.sizes(rule.uncapped(each).sets(task, predicted, places))[0].mean())
-        for each in (rule.thresholds, tight)
+        float(of_unions(prepared, trained, each, sample)[:, SIZE].mean())
+        for each in (rule, replace(rule, thresholds=tight))
     )
     if not then < (1 - _LEAST_GAIN) * now:
         return

@@ -64,12 +64,14 @@ def held_out_figures(
     sample = sample_of(trained, trained.held_out)
     rows, segments = trained.held_out.take(sample), trained.segments[sample]
     thresholds = rule.thresholds if plan.method.fixed_threshold else None
+    if not thresholds:  # CV+ ranks residuals, so one model's set is judged by those too.
+        rows = replace(rows, predicted=replace(rows.predicted, distributions=None))
     alone = rule.uncapped(thresholds or _thresholds(prepared, plan, rows, segments))
     sets = alone.sets(task, rows.predicted, prepared.inputs.segment_grid(task, segments))
     measures = measure(task, prepared.loss, rows.truth, sets, rows.locate)
     # A tracked artifact gives the set of one averaged model, and any other joins those of all.
     is_union = exchangeable and trained.models.count > 1
-    as_given = _of_unions(prepared, trained, rule, sample) if is_union else measures
+    as_given = of_unions(prepared, trained, rule, sample) if is_union else measures
     judged = rows.take(np.arange(len(as_given)))
     sizes = _mean(judged, as_given[:, 2 + len(task.entries) : 2 + 2 * len(task.entries)])
 
@@ -113,7 +115,7 @@ def held_out_figures(
 
 
 @np.errstate(all="ignore")
-def _of_unions(prepared: PreparedData, trained: Trained, rule: Rule, sample: Ints) -> Floats:
+def of_unions(prepared: PreparedData, trained: Trained, rule: Rule, sample: Ints) -> Floats:
     """The measures of the first rows of a sample, under the sets that all the models give."""
     assert trained.as_if_new
     task, parts = prepared.task, []

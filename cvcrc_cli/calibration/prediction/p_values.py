@@ -14,11 +14,10 @@ from cvcrc_cli.basics.schema import TargetType
 from cvcrc_cli.calibration.artifact import Artifact
 from cvcrc_cli.calibration.prediction.issuing import Issued
 from cvcrc_cli.conformal.choices import LARGEST_SCORE
+from cvcrc_cli.conformal.distribution import ALPHA_STEPS
 from cvcrc_cli.conformal.intervals import rounded
 from cvcrc_cli.conformal.p_values import Level, smallest_alphas
 from cvcrc_cli.conformal.rule import HeldOutScores
-
-_GRID = np.arange(1, 10_000) / 10_000
 
 
 @dataclass(frozen=True)
@@ -111,8 +110,9 @@ def _steps(artifact: Artifact, segment: int) -> Floats:
     steps = np.array([thresholds, np.max(alphas, axis=0)])
     if not (artifact.models.distributions and artifact.models.distributions.has_piles):
         return steps
-    # Beside a pile the sets also change between those alphas, so a fine grid is tried too.
-    grid = _GRID[steps[1, -1] < _GRID]
+    # Beside a pile the sets also change between those alphas, at the steps of a fine grid.
+    grid = np.arange(1, ALPHA_STEPS) / ALPHA_STEPS
+    grid = grid[grid > steps[1, -1]]
     between = [thresholds[np.searchsorted(-steps[1], -grid)], grid]
     steps = np.hstack([steps, between])
     return steps[:, np.lexsort([steps[0], -steps[1]])]

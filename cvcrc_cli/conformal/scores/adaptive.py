@@ -41,7 +41,18 @@ class Adaptive(Residual):
     def sets(self, predicted: RawPredictions, thresholds: Floats) -> Unions:
         if not (distributions := predicted.distributions):
             return super().sets(predicted, thresholds)
-        thresholds = np.array(thresholds, ndmin=3)
+        sets = self._unions(distributions, predicted, np.array(thresholds, ndmin=3))
+        if not self.whole or self.signed:
+            return sets
+        start, usual = (
+            self._unions(distributions, predicted, np.full((1, 1, 1), t, float)) for t in (0, 2)
+        )
+        middles = (start.lowers + start.uppers) / 2
+        return sets.reaching_a_whole_number(middles, middles - usual.lowers, usual.uppers - middles)
+
+    def _unions(
+        self, distributions: Distributions, predicted: RawPredictions, thresholds: Floats
+    ) -> Unions:
         if shares_a_trunk := predicted.anchors is not None:
             thresholds = np.minimum(np.ceil(thresholds / _TIER) * _TIER, thresholds.max(axis=0))
         lowers, uppers = self._ends(distributions, predicted, thresholds)

@@ -178,13 +178,14 @@ def _from_format_4(documents: Documents) -> None:
     method["design"] = next((name for name, is_it in designs.items() if is_it), "refits")
     method |= {"capped": False, "counts_misses": False}
     models["distributions"] = None
-    if ranges := documents["manifest.json"]["task"].get("ranges"):
-        ranges["whole_predictions"] = ranges["whole"]
+    for part in _objects([documents["manifest.json"]["task"], documents.get("state.json")]):
+        if {"lowest", "highest", "whole"} <= part.keys():
+            part["whole_predictions"] = part["whole"]
     report |= {"design": method["design"], "capped": False, "piles": {}}
     if baseline := documents["manifest.json"]["baseline"]:
         baseline["follows_the_truth"] = False
-    for kind, part in (("trunk", "heads"), ("bags", "bags"), ("prefit", "offsets")):
-        if models[part] is not None:
+    for kind, field in (("trunk", "heads"), ("bags", "bags"), ("prefit", "offsets")):
+        if models[field] is not None:
             models["type"] = kind
 
 

@@ -122,7 +122,7 @@ REFUSALS = {
     "--group g --segment s": "A group spans segments",
     "--segment s --folds 20": "Segment 'few' has 12 rows, too few for 20 folds",
     "--segment y -t y": "classes only",
-    "--model given --prediction a --score adaptive": "no training set",
+    "--model given --lower a --upper b --score adaptive": "beside --lower",
     "--model given": "needs --prediction",
     "--model given --prediction a --prediction b": "two columns for 'y'",
     "--model logistic --task intervals": "cannot predict intervals",

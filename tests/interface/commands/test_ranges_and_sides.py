@@ -30,8 +30,10 @@ def test_declared_values_cut_the_sets_and_lose_no_truth(method):
         sets(range="0:6"),
         sets(range="y=0:6.5", whole=True),
     )
-    assert "--range 0:" in " ".join(notes) and "--range" not in " ".join(no_notes)
-    for name, inwards in (("y_pred", np.rint), ("y_lower", np.ceil), ("y_upper", np.floor)):
+    # A distribution ends at a pile of zeros by itself, and so needs no advice.
+    assert ("--range 0:" in " ".join(notes)) == ((free.y_lower < 0).mean() > 0.05)
+    assert "--range" not in " ".join(no_notes)
+    for name, inwards in (("y_pred", np.array), ("y_lower", np.ceil), ("y_upper", np.floor)):
         np.testing.assert_array_equal(cut[name], free[name].clip(0, 6))
         np.testing.assert_array_equal(whole[name], inwards(cut[name]))
     for own in (cut, whole):
