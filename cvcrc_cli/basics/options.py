@@ -260,6 +260,8 @@ class Settings:
     drop_duplicates: bool = False
     replicates: bool = False
     """Rows whose features are all equal form one group."""
+    like: Any = None
+    """A table of the population that the guarantee is to be for, with the target or without."""
 
     @property
     def is_for_events(self) -> bool:

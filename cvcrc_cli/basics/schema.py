@@ -1,7 +1,10 @@
 """Typed columns, and the numeric form in which rows reach a model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+
+import numpy as np
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.basics.original import Original
@@ -88,6 +91,17 @@ class Features:
         if order == sorted(order):
             return self
         return Features(self.values.take(order, axis=1), tuple(self.columns[i] for i in order))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Features"]) -> "Features":
+        return cls(np.vstack([part.values for part in parts]), parts[0].columns)
+
+    def marked(self, name: str | None, marks: Bools | bool) -> "Features":
+        """With a further yes/no column of this name, if there is a name."""
+        if name is None:
+            return self
+        values = np.column_stack([self.values, np.broadcast_to(marks, len(self))])
+        return Features(values, (*self.columns, Column(name, Kind.BOOLEAN)))
 
     def with_values(self, values: Floats) -> "Features":
         """Made-up rows of the same columns, which have nothing but these numbers."""

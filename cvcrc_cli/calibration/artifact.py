@@ -40,6 +40,8 @@ class Inputs:
     """The column that puts the rows in order, if `--time` names one."""
     replicates: bool
     """Rows whose features are all equal form one group, which no column names."""
+    marker: str | None = None
+    """With `--like`, a column that the models get too. It is true for all but the old rows."""
 
     @property
     def has_groups(self) -> bool:
@@ -271,7 +273,7 @@ class Artifact:
         return Predicted(chunk, raw, chunk.segments)
 
     def predict_raw(self, features: Features, segments: Ints) -> RawPredictions:
-        return self.models.predict(features)
+        return self.models.predict(features.marked(self.inputs.marker, True))
 
     # What follows says how a table is read. A kind of artifact whose rows need more overrides it.
 

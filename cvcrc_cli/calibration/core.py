@@ -96,7 +96,7 @@ def draw(examples: Examples, method: Method, budget: Budget, seed: int) -> Plan:
     """Put the units into the method's equal folds at random, unless they bring their own."""
     random, units = examples.random(seed), examples.unit_starts
     if examples.folds is None:
-        folds = draw_folds(examples.segments[units], method.folds, method.fold_sizes, random)
+        folds = draw_folds(examples.unit_segments, method.folds, method.fold_sizes, random)
     else:
         folds = np.minimum(examples.folds[units], method.folds - 1)  # A split has just one.
     design = DESIGNS[method.design].drawn(method.folds, len(units), random)
@@ -137,7 +137,7 @@ def train(
     rows = np.flatnonzero(plan.assignment != TRAIN_ONLY)
     trained = replace(trained_on(rows, fit.held_out), as_if_new=partial(fit.as_if_new, work))
     loss.check(trained.held_out)
-    if fit.floor is None:
+    if fit.floor is None or examples.eligible is not None:  # Its rows would be of another kind.
         return trained
     others, predicted = fit.floor
     count = min(len(predicted), _FLOOR_CELLS // len(space.outputs))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Floats, Hashes, Ints, take_rows
+from cvcrc_cli.basics.arrays import Bools, Floats, Hashes, Ints, take_rows
 from cvcrc_cli.basics.hashing import Block, coded_block, mixed, occurrence_numbers, row_hashes
 from cvcrc_cli.basics.schema import Features, TargetType
 from cvcrc_cli.basics.threads import map_in_order
@@ -32,6 +32,8 @@ class Examples:
     times: Floats | None
     copy_numbers: Ints | None = None
     """Counts from 0 among identical units. None if there are none."""
+    eligible: Bools | None = None
+    """If set, only these rows may be held out."""
 
     @classmethod
     def of(cls, features: Features, truth: Floats, groups: Ints | None = None) -> "Examples":
@@ -66,6 +68,14 @@ class Examples:
         return np.diff(self.unit_starts, append=len(self))
 
     @cached_property
+    def unit_segments(self) -> Ints:
+        """Each unit's segment. One that may not be held out is in none."""
+        segments = (
+            self.segments if self.eligible is None else np.where(self.eligible, self.segments, -1)
+        )
+        return segments[self.unit_starts]
+
+    @cached_property
     def fingerprint(self) -> str:
         return hashlib.sha256(self.hashes.astype("<u8").tobytes()).hexdigest()
 
@@ -93,6 +103,8 @@ class Examples:
         blocks: list[Block] = [coded_block(self.features), (self.truth, dict(words))]
         if self.times is not None:
             blocks.append((self.times[:, None], {}))
+        if self.eligible is not None:
+            blocks.append((self.eligible[:, None].astype(float), {}))
         if segment_names:
             blocks.append((self.segments[:, None].astype(float), {0: segment_names}))
         hashed = replace(self, hashes=_hashes(blocks, self.features, threads))

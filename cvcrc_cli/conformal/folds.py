@@ -21,7 +21,7 @@ def draw_folds(
     segments: Ints, folds: int, fold_sizes: Sequence[int], random: np.random.Generator
 ) -> Ints:
     """Each unit's fold. A fold takes fold_sizes[g] units of segment g; the rest only train."""
-    assignment = np.empty(len(segments), dtype=np.int32)
+    assignment = np.full(len(segments), TRAIN_ONLY, dtype=np.int32)
     for segment, size in enumerate(fold_sizes):
         members = segments == segment
         labels = np.full(members.sum(), TRAIN_ONLY, dtype=np.int32)

@@ -26,6 +26,8 @@ class Sizes:
     """The fold designs that suit the learner, by their names and with the best first."""
     affordable_folds: int
     """About as many folds as time and the artifact's size allow."""
+    pool: str = "The table"
+    """What holds these units."""
 
     @property
     def ready_made(self) -> bool:
@@ -33,7 +35,7 @@ class Sizes:
         return self.designs == ("prefit",)
 
     def holder(self, segment: int) -> str:
-        return f"Segment {quoted(self.segments[segment])}" if self.segments else "The table"
+        return f"Segment {quoted(self.segments[segment])}" if self.segments else self.pool
 
 
 @dataclass(frozen=True)

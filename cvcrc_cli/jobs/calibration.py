@@ -9,6 +9,7 @@ from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Compute, ReadOptions, Settings
 from cvcrc_cli.basics.threads import worker_count
 from cvcrc_cli.calibration.artifact import Artifact
+from cvcrc_cli.calibration.fitting.like import picked_to_resemble, with_rows_like
 from cvcrc_cli.calibration.fitting.prepared_data import (
     Prepared,
     PreparedData,
@@ -121,10 +122,15 @@ def run_on_table(
 ) -> Result:
     """Run a job on a table's examples, in their canonical order."""
 
-    def in_order(prepared: PreparedData) -> PreparedData:
-        return put_in_order(prepared, worker_count(compute.jobs), settings.drop_duplicates)
+    def prepare(batch: Batch, roles: Roles, settings: Settings) -> PreparedData:
+        prepared = prepare_rows(batch, roles, settings)
+        return prepared if settings.like is None else with_rows_like(prepared, batch, read)
 
-    return _on_table(data, settings, read, prepare_rows, job, in_order)
+    def in_order(prepared: PreparedData) -> PreparedData:
+        threads = worker_count(compute.jobs)
+        return picked_to_resemble(put_in_order(prepared, threads, settings.drop_duplicates))
+
+    return _on_table(data, settings, read, prepare, job, in_order)
 
 
 def _on_table(

@@ -63,6 +63,8 @@ def compare(
     >>> list(cv.compare("sample_data/concrete.csv", settings, options)["methods"])
     ['split', 'cv', 'cv-tight', 'cv-plus']
     """
+    if settings.like is not None:
+        raise OptionError("compare tests on rows of the one table.", "Drop --like.")
     if settings.columns.fold:
         raise OptionError("compare draws its own folds.", "Use --ignore in place of --fold-column.")
     if settings.columns.time:

@@ -50,6 +50,6 @@ def _predict_part(
     job: Prediction, task: tuple[ParquetPart, Path], jobs: int | None = 1
 ) -> tuple[Tally, Notes]:
     (part, destination), notes = task, Notes()
-    options = read_options_for(job.artifact, job.read)
+    options = read_options_for(job.artifact.inputs, job.read)
     table = ParquetTable(str(part[0]), [part], options, notes, job.artifact.inputs.conventions)
     return job.write(table, destination, jobs), notes

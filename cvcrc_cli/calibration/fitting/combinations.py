@@ -1,5 +1,6 @@
 """Refusing the combinations of options that no proof covers."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -50,12 +51,28 @@ def checked_settings(settings: Settings, first: Conflicts = (), last: Conflicts 
             "--method cv-plus": method.method == "cv-plus",
         }
     )
+    for_one_table = given_flags(
+        {"--time": columns.time, "--fold-column": columns.fold, "--replicates": settings.replicates}
+    )
     built_in = not names_code(settings.model.name)
     conflicts = [
         (
             settings.model.name == PRETRAINED and not settings.forecast.horizon,
             f"--model {PRETRAINED} forecasts series from their history.",
             "Add --time COL and --horizon H, or use another --model.",
+        ),
+        (
+            settings.like is not None and for_one_table,
+            f"--like chooses the held-out rows itself, so it takes no {for_one_table}.",
+            f"Drop --like, or {for_one_table}.",
+        ),
+        (
+            settings.like is not None
+            and not (
+                isinstance(settings.like, str | os.PathLike) or hasattr(settings.like, "columns")
+            ),
+            "--like needs a table.",
+            "Pass a path, a pandas DataFrame or an Arrow table.",
         ),
         (
             prefit and built_in,

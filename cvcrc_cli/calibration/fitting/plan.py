@@ -18,6 +18,8 @@ from cvcrc_cli.models.designs import planned_method
 from cvcrc_cli.models.learners import learner_class
 from cvcrc_cli.models.learners.base import FOLDS_OF_BAGS, TableShape
 
+_UNITS_FOR_A_TRUNK = 600
+
 
 def make_plan(prepared: PreparedData, options: MethodOptions) -> Plan:
     """Refuses folds with which the method cannot reach alpha."""
@@ -76,11 +78,19 @@ def sizes_of(prepared: PreparedData) -> Sizes:
     shape = TableShape(
         len(examples), sum(units), examples.features.columns, len(task.outputs), task.target_type
     )
-    named = units, prepared.inputs.segments, prepared.unit_noun
+    named, pool = (units, prepared.inputs.segments, prepared.unit_noun), "The table"
+    if like := prepared.like:
+        pool = like.label if like.unlabelled is None else f"The part that resembles {like.label}"
     if prepared.ready_made:
-        return Sizes(*named, ("rescaled" if task.scorer.scale else "prefit",), FOLDS_OF_BAGS)
+        return Sizes(*named, ("rescaled" if task.scorer.scale else "prefit",), FOLDS_OF_BAGS, pool)
     learner = learner_class(prepared.settings.model, task.target_type)
-    return Sizes(*named, learner.designs(shape), learner.affordable_folds(shape))
+    # A trunk holds out a small share of the rows that may be, which must then be many.
+    designs = [
+        d
+        for d in learner.designs(shape)
+        if not (like and d == "trunk" and sum(units) < _UNITS_FOR_A_TRUNK)
+    ]
+    return Sizes(*named, tuple(designs), learner.affordable_folds(shape), pool)
 
 
 def _with_given_folds(

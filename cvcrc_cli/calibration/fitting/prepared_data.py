@@ -1,6 +1,6 @@
 """From a table to prepared data: the task, the loss, the columns and the examples."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
@@ -54,6 +54,15 @@ class Source(Protocol):
 
 
 @dataclass(frozen=True)
+class Like:
+    """The table whose population the guarantee is for."""
+
+    label: str
+    unlabelled: Features | None
+    """Its rows in random order, if they have no truth and so are not among the examples."""
+
+
+@dataclass(frozen=True)
 class PreparedData:
     """Rows that are ready for calibration, with all that was settled about their columns."""
 
@@ -67,6 +76,7 @@ class PreparedData:
     stored: tuple[FrameColumn, ...]
     """For a user's estimator, the features' types as pandas would read them."""
     settings: Settings
+    like: Like | None = field(default=None, kw_only=True)
 
     @property
     def ready_made(self) -> bool:
@@ -79,9 +89,9 @@ class PreparedData:
 
     @property
     def segment_sizes(self) -> tuple[int, ...]:
-        """In units."""
-        segments = self.examples.segments[self.examples.unit_starts]
-        return tuple(np.bincount(segments, minlength=len(self.inputs.segments)).tolist())
+        """In units that may be held out."""
+        segments, count = self.examples.unit_segments, self.inputs.segmentation.count
+        return tuple(np.bincount(segments[segments >= 0], minlength=count).tolist())
 
     def budget(self, alpha: Number) -> Budget:
         return self.loss.budget(alpha, self.task)
@@ -106,6 +116,9 @@ class PreparedData:
     def train(self, plan: Plan, compute: Compute) -> Trained:
         """The core's step of that name, once it is sure to fit in memory."""
         examples, table, learner = self.examples, self.table, self.learner(plan.seed)
+        if examples.eligible is not None:
+            features = examples.features.marked(self.inputs.marker, examples.eligible)
+            examples = replace(examples, features=features)
         fits = min(worker_count(compute.jobs), plan.design.heavy_fits(plan.method.folds))
         width = widest_matrix(examples.features.columns) + len(self.task.outputs)
         require_memory(
@@ -178,7 +191,7 @@ def prepare_examples(
         )
     own_model = names_code(settings.model.name)
     features, left_out = choose_features(rows, roles, task, time, own_model)
-    segmentation, segments = _segments(rows, roles, task)
+    segmentation, segments = segments_of(rows, roles, task)
     examples = Examples(
         features,
         rows.truth,
@@ -190,10 +203,10 @@ def prepare_examples(
         time.values if time else None,
     )
     if examples.groups is not None:
-        _require_whole_groups(
+        require_whole_groups(
             rows.batch, examples.groups, " / ".join(roles.segments) or None, segments, "segments"
         )
-        _require_whole_groups(rows.batch, examples.groups, roles.fold, examples.folds, "folds")
+        require_whole_groups(rows.batch, examples.groups, roles.fold, examples.folds, "folds")
     inputs = Inputs(
         features=features.columns,
         given=bool(roles.given),
@@ -253,7 +266,7 @@ def _groups(batch: Batch, roles: Roles, features: Features) -> Ints | None:
     return read_names(batch, roles.group).codes if roles.group else None
 
 
-def _segments(rows: Rows, roles: Roles, task: Task[Any]) -> tuple[Keys, Ints]:
+def segments_of(rows: Rows, roles: Roles, task: Task[Any]) -> tuple[Keys, Ints]:
     if not (targets := [name for name in roles.segments if name in roles.targets]):
         return Keys.of(rows.batch, roles.segments)
     if task.target_type is not TargetType.CLASSES or len(roles.segments) > 1:
@@ -265,7 +278,7 @@ def _segments(rows: Rows, roles: Roles, task: Task[Any]) -> tuple[Keys, Ints]:
     return Keys(roles.segments, (task.outputs,)), rows.truth[:, 0].astype(np.int32)
 
 
-def _require_whole_groups(
+def require_whole_groups(
     batch: Batch, groups: Ints, name: str | None, values: Ints | None, noun: str
 ) -> None:
     if name is None or values is None:

@@ -13,11 +13,10 @@ import numpy as np
 
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Compute
-from cvcrc_cli.basics.schema import TargetType
+from cvcrc_cli.basics.schema import Features, TargetType
 from cvcrc_cli.basics.version import __version__
 from cvcrc_cli.calibration.artifact import Artifact, DriftSummary
 from cvcrc_cli.calibration.core import Plan, Trained, solve
-from cvcrc_cli.calibration.examples import Examples
 from cvcrc_cli.calibration.fitting.advice import advise
 from cvcrc_cli.calibration.fitting.held_out import (
     held_out_figures,
@@ -48,12 +47,21 @@ def calibrate_prepared(prepared: PreparedData, compute: Compute) -> Artifact:
     plan = make_plan(prepared, prepared.settings.method)
     trained = prepared.train(plan, compute)
     rule = solve(trained, plan)
-    summary = _drift_summary(prepared.examples, plan.seed, rows_per_copy)
+    summary = _drift_summary(prepared, plan.seed, rows_per_copy)
     artifact = replace(unreported(prepared, trained, rule, summary), donors=prepared.donors())
     return Calibration.of(artifact, prepared, plan, trained, rule).reported()
 
 
-def _drift_summary(examples: Examples, seed: int, rows_per_copy: float) -> DriftSummary:
+def _drift_summary(prepared: PreparedData, seed: int, rows_per_copy: float) -> DriftSummary:
+    """Of the population that the guarantee is for."""
+    examples, columns = prepared.examples, prepared.inputs.features
+    if prepared.like and (new := prepared.like.unlabelled):
+        # A category that no labelled row has stays an unseen one.
+        is_known = ~(new.values >= [len(column.levels) or np.inf for column in columns]).any(axis=1)
+        known = Features(new.values[is_known], columns)
+        return summarise(known if len(known) else examples.features, 1.0, None)
+    if examples.eligible is not None:
+        examples = examples.take(np.flatnonzero(examples.eligible))
     if examples.groups is None:
         return summarise(examples.features, rows_per_copy, None)
     sizes = examples.unit_sizes
@@ -126,12 +134,19 @@ class Calibration(Generic[Made]):
         segments = _segment_figures(prepared, plan, trained, rule)
         by_name = dict(zip(inputs.segments, segments, strict=False))
         lambdas = {name: part["lambda"] for name, part in by_name.items()}
+        held_out, like = int(np.sum(plan.assignment != TRAIN_ONLY)), prepared.like
         return {
             "rows": self.artifact.rows,
             "dropped_rows": prepared.dropped_rows,
-            "held_out_rows": int(np.sum(plan.assignment != TRAIN_ONLY)),
+            "held_out_rows": held_out,
+            "like": like
+            and {
+                "labelled": like.unlabelled is None,
+                "held_out_rows": held_out,
+                "table": like.label,
+            },
             "row_noun": prepared.task.row_noun,
-            "groups": sum(prepared.segment_sizes) if inputs.has_groups else None,
+            "groups": len(prepared.examples.unit_starts) if inputs.has_groups else None,
             "folds": method.folds,
             "shared_trunk": method.design == "trunk",
             "design": method.design,
@@ -225,6 +240,13 @@ def _conditions(prepared: PreparedData) -> list[str]:
             prepared.task.target_type is TargetType.EVENTS
         ),
     }
+    if like := prepared.like:
+        conditions[f"Here that means rows like those of {like.label}."] = like.unlabelled is None
+        conditions[
+            f"Here that means the labelled rows, reweighted to resemble those of {like.label}. It "
+            "holds for the latter only if the target depends on the features as it did, and as far "
+            "as the estimated weights are right."
+        ] = like.unlabelled is not None
     return [condition for condition, applies in conditions.items() if applies]
 
 

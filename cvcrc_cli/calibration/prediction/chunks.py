@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +14,9 @@ from cvcrc_cli.basics.options import ReadOptions
 from cvcrc_cli.basics.schema import Column, Features, Kind, TargetType
 from cvcrc_cli.basics.threads import worker_count
 from cvcrc_cli.basics.usercode import holds_user_code
-from cvcrc_cli.calibration.artifact import Artifact
+from cvcrc_cli.calibration.artifact import Artifact, Inputs
 from cvcrc_cli.calibration.chunk import Chunk
-from cvcrc_cli.calibration.tasks.base import Rows
+from cvcrc_cli.calibration.tasks.base import Rows, Task
 from cvcrc_cli.models.fitted.preprocessing import widest_matrix
 from cvcrc_cli.tables.cells.features import may_be_absent, read_features, read_predictions
 from cvcrc_cli.tables.sources.opening import Data, open_table
@@ -41,21 +42,37 @@ class Request:
 
 def chunk_of(artifact: Artifact, rows: Rows) -> Chunk:
     """Rows that are in memory already, and all usable, as one chunk."""
-    return Chunk.whole(rows, _features(artifact, rows), _segments(artifact, rows.batch))
+    return Chunk.whole(
+        rows, features_of(artifact.inputs, artifact.task, rows), _segments(artifact, rows.batch)
+    )
 
 
 def open_for(
     artifact: Artifact, data: Data, options: ReadOptions, notes: Notes
 ) -> AbstractContextManager[Table]:
     """Open a table with what calibration learned about how such tables are written."""
-    conventions = replace(artifact.inputs.conventions, names=artifact.expected_columns)
-    labels = artifact.task.targets if artifact.task.target_type is TargetType.LABELS else ()
-    columns = [*artifact.inputs.features, *(Column(name, Kind.BOOLEAN) for name in labels)]
-    return open_table(data, read_options_for(artifact, options), notes, conventions, columns)
+    return open_later(
+        artifact.inputs, artifact.task, artifact.expected_columns, data, options, notes
+    )
 
 
-def read_options_for(artifact: Artifact, options: ReadOptions) -> ReadOptions:
-    return replace(options, missing=(*artifact.inputs.conventions.missing, *options.missing))
+def open_later(
+    inputs: Inputs,
+    task: Task[Any],
+    names: Sequence[str],
+    data: Data,
+    options: ReadOptions,
+    notes: Notes,
+) -> AbstractContextManager[Table]:
+    """The same, before there is an artifact. `names` are those by which the header is known."""
+    conventions = replace(inputs.conventions, names=tuple(names))
+    labels = task.targets if task.target_type is TargetType.LABELS else ()
+    columns = [*inputs.features, *(Column(name, Kind.BOOLEAN) for name in labels)]
+    return open_table(data, read_options_for(inputs, options), notes, conventions, columns)
+
+
+def read_options_for(inputs: Inputs, options: ReadOptions) -> ReadOptions:
+    return replace(options, missing=(*inputs.conventions.missing, *options.missing))
 
 
 def group_for_drift(artifact: Artifact, table: Table) -> str | None:
@@ -97,7 +114,9 @@ def read_chunks(artifact: Artifact, table: Table, request: Request) -> Iterator[
         usable = rows.labelled if request.only_labelled else rows.predictable
         kept = rows if usable.all() else rows.take(usable)
         features = (
-            _features(artifact, kept) if request.features else Features(kept.truth[:, :0], ())
+            features_of(artifact.inputs, artifact.task, kept)
+            if request.features
+            else Features(kept.truth[:, :0], ())
         )
         segments = _segments(artifact, kept.batch)
         # Equal pieces, so that no batch ends with a sliver.
@@ -141,13 +160,13 @@ def _with_truth_if_readable(artifact: Artifact, rows: Rows) -> Rows:
         return rows
 
 
-def _features(artifact: Artifact, rows: Rows) -> Features:
+def features_of(inputs: Inputs, task: Task[Any], rows: Rows) -> Features:
     if rows.features is not None:
         return rows.features
-    if artifact.inputs.given:
-        probabilities = not artifact.task.target_type.numeric
-        return read_predictions(rows.batch, artifact.inputs.features, probabilities)
-    return read_features(rows.batch, artifact.inputs.features)
+    if inputs.given:
+        probabilities = not task.target_type.numeric
+        return read_predictions(rows.batch, inputs.features, probabilities)
+    return read_features(rows.batch, inputs.features)
 
 
 def _segments(artifact: Artifact, batch: Batch) -> Ints:

@@ -53,7 +53,9 @@ def figures(artifact: Artifact, tally: Tally, notes: Notes, interval: bool) -> d
     labelled, *theirs = np.ravel(tally.labelled_drift).tolist()
     # Calibration dropped the rows that had no target then, and others may have lost theirs since.
     both = now, BinCounts(labelled, tuple(theirs))
-    if labelled and any(drift.same_rows(summary, each) for each in both):
+    # The summary of rows that `--like` gave without their truth is not of the rows that trained.
+    trained_on_them = (artifact.report.get("like") or {}).get("labelled", True)
+    if labelled and trained_on_them and any(drift.same_rows(summary, each) for each in both):
         notes.warn("These look like the calibration rows, on which the risk comes out too low.")
     _warn_of_drift(report["drift"], notes, expected=not artifact.exchangeable)
     report["dates_outside"] = warn_of_dates_outside(summary, tally.dates_outside, rows, notes)
@@ -120,7 +122,8 @@ def _warn_of_drift(moved: list[dict[str, Any]], notes: Notes, expected: bool) ->
         notes.assume(f"Inputs have moved since calibration, which tracking allows for: {columns}.")
     else:
         notes.warn(
-            f"Inputs have moved since calibration, so the guarantee may not hold: {columns}."
+            f"Inputs have moved since calibration, so the guarantee may not hold: {columns}. "
+            "Calibrate again with --like FILE, where that is a file of the new rows."
         )
 
 

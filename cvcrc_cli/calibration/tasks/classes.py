@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -72,6 +72,22 @@ class Classes(ClassSpace, ChoiceTask):
         class_type = class_type_of(batch, target, classes)
         classes.sort(key=float if class_type in ("int64", "double") else str)
         return cls(targets, score, tuple(classes), class_type)
+
+    def with_classes_of(self, batch: Batch) -> Self:
+        """With any further classes that a later table has."""
+        words = read_words(batch, self.targets[0])
+        codes = match_cells(batch, words, self.classes)
+        more = [
+            word
+            for word, code in zip(words.distinct, codes, strict=True)
+            if code == self.unseen_class
+        ]
+        fits = not more or class_type_of(batch, self.targets[0], more) == self.class_type
+        class_type = self.class_type if fits else "string"
+        ordered = sorted(
+            [*self.classes, *more], key=float if class_type in ("int64", "double") else str
+        )
+        return replace(self, classes=tuple(ordered), class_type=class_type) if more else self
 
     @property
     def written(self) -> pa.Array:

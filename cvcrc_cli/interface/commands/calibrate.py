@@ -13,6 +13,11 @@ def calibrate(
     data: Data,
     settings: Calibrating,
     replicates: bool = REPLICATES,
+    like: str | None = option(
+        "The guarantee",
+        "FILE",
+        "Make it hold for rows like this file's, which may lack the target.",
+    ),
     output: Path | None = option(
         "Output", "DIR", "Where to save the artifact. [default: DATA.cvcrc]", "-o", "--output"
     ),
@@ -36,10 +41,10 @@ def calibrate(
     from cvcrc_cli.jobs.storage.folder import check_destination
     from cvcrc_cli.jobs.storage.saving import save
 
-    settings = replace(settings, replicates=replicates)
+    settings = replace(settings, replicates=replicates, like=like)
     folder = output or _default_folder(data)
-    check_destination(folder, [data])
-    printer.check_apart(data, folder)
+    check_destination(folder, [data, *filter(None, [like])])
+    printer.check_apart(data, folder, like)
     if resume:
         artifact = calibration.recalibrate(folder, data, settings, read, compute)
     else:

@@ -52,6 +52,7 @@ def making_facts(report: Report) -> dict[str, str]:
     features = report["features"]
     facts = {
         "Data": rows,
+        "Like": _like(report),
         "Series": _series(report),
         "Features": f"the last {len(features)} gaps"
         if report["task"] == "events"
@@ -65,6 +66,14 @@ def making_facts(report: Report) -> dict[str, str]:
         **(record_facts(report) if "record" in report else {}),
     }
     return {title: fact for title, fact in facts.items() if fact}
+
+
+def _like(report: Report) -> str:
+    if not (like := report["like"]):
+        return ""
+    held_out = counted(like["held_out_rows"], report["row_noun"])
+    which = "of its own" if like["labelled"] else "that resemble it"
+    return f"{like['table']}; {held_out} {which} were held out, and the others only train"
 
 
 def _model(report: Report) -> str:
@@ -123,7 +132,7 @@ def _method(report: Report) -> str:
             "fold is predicted by the mean of the fits that never saw it"
         )
     spares = f"; {counted(spare, 'spare ' + noun)}, left over from equal folds, only in training"
-    return f"{folds}: {how}{spares if spare else ''}"
+    return f"{folds}: {how}{spares if spare and not report['like'] else ''}"
 
 
 def _level(report: Report) -> str:

@@ -9,6 +9,7 @@ from cvcrc_cli.basics.captured_output import captured_output
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Compute, MethodOptions
 from cvcrc_cli.basics.schema import Features
+from cvcrc_cli.conformal.folds import TRAIN_ONLY
 from cvcrc_cli.conformal.levels import Budget
 from cvcrc_cli.conformal.methods import Sizes
 from cvcrc_cli.conformal.predictions import RawPredictions
@@ -54,7 +55,7 @@ class Prefit(Design):
         else:
             predicted = RawPredictions(fit.out_of_sample[None], np.ones((1, 1, 1)))
         pass_on_notes([Outcome(models, predicted, fit.notes, tuple(warnings))], notes)
-        return FoldFit(models, predicted)
+        return FoldFit(models, predicted.take(work.folds != TRAIN_ONLY))
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,8 @@ class Rescaled(Design):
 
     @np.errstate(all="ignore")
     def fit(self, work: Work, compute: Compute, notes: Notes) -> FoldFit:
-        trained, data, scales, parts = Prefit().fit(work, compute, notes), work.data, [], []
+        trained = Prefit().fit(replace(work, folds=np.zeros_like(work.folds)), compute, notes)
+        data, scales, parts = work.data, [], []
         centres = trained.held_out.centres
         for fold, rows in zip(work.single_folds, work.members, strict=True):
             others = work.rows_without(fold)[:SCALE_ROWS]
