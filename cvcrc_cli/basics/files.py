@@ -6,12 +6,50 @@ import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import IO
 
 from cvcrc_cli.basics.errors import OptionError
 
 PARTIAL = ".partial"
+
+_written: ContextVar[list[Path] | None] = ContextVar("written", default=None)
+_held_back: ContextVar[dict[Path, Path] | None] = ContextVar("held_back", default=None)
+"""For a file that `written_last` names, the partial file that waits to take its place."""
+
+
+@contextmanager
+def list_of_written() -> Iterator[list[Path]]:
+    """The outputs that take their place meanwhile. An outer list does not get them."""
+    written: list[Path] = []
+    token = _written.set(written)
+    try:
+        yield written
+    finally:
+        _written.reset(token)
+
+
+def note_written(path: Path) -> None:
+    if (written := _written.get()) is not None:
+        written.append(path)
+
+
+@contextmanager
+def written_last(path: Path | None) -> Iterator[None]:
+    """`whole_file` fills this file as usual, but it takes its place only if the block succeeds."""
+    places = [path.resolve()] if path and not _is_device_or_pipe(path) else []
+    waiting = {place: partial_name(place) for place in places}
+    token = _held_back.set(waiting)
+    try:
+        yield
+        for place, partial in waiting.items():
+            partial.replace(place)
+            note_written(place)
+    finally:
+        _held_back.reset(token)
+        for partial in waiting.values():
+            partial.unlink(missing_ok=True)
 
 
 def partial_name(path: Path) -> Path:
@@ -35,7 +73,11 @@ def whole_file(path: Path) -> Iterator[IO[bytes]]:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        partial.replace(path)
+        if waiting := (_held_back.get() or {}).get(path):
+            partial.replace(waiting)
+        else:
+            partial.replace(path)
+            note_written(path)
     finally:
         partial.unlink(missing_ok=True)
 
@@ -46,9 +88,11 @@ def whole_folder(path: Path) -> Iterator[Path]:
     partial = partial_name(path)
     partial.mkdir()
     try:
-        yield partial
+        with list_of_written():
+            yield partial
         sync_folder(partial)
         partial.rename(path)
+        note_written(path)
     finally:
         shutil.rmtree(partial, ignore_errors=True)
 

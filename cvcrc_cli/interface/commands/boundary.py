@@ -10,10 +10,12 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from types import FrameType
 
 from cvcrc_cli.basics.captured_output import owning_the_process, show_each_warning_once
-from cvcrc_cli.basics.errors import CvcrcError
+from cvcrc_cli.basics.errors import CheckFailedError, CvcrcError
+from cvcrc_cli.basics.files import list_of_written
 from cvcrc_cli.basics.plaintext import printable, wrapped
 from cvcrc_cli.basics.threads import collect_seldom
 from cvcrc_cli.basics.usercode import describe
@@ -71,21 +73,25 @@ def _stop(number: int, frame: FrameType | None) -> None:
 
 @contextmanager
 def errors_as_exit_status(debug: bool) -> Iterator[None]:
+    written: list[Path] = []
     try:
-        with owning_the_process():
+        with list_of_written() as written, owning_the_process():
             yield
         sys.stdout.flush()
     except BrokenPipeError:  # The reader has all that it wants, as with `| head`.
         _discard_output()
     except KeyboardInterrupt as stop:
-        _say("Stopped. No file was left half written.")
+        _say(f"Stopped. No file was left half written. {_what_changed(written)}")
         number = stop.args[0] if isinstance(stop, _Stopped) else signal.SIGINT
         raise SystemExit(_STOPPED_BY_SIGNAL + number) from None
     except Exception as error:
         if debug:
             _say(traceback.format_exc())
         known = _explained(error)
-        _say(wrapped(f"Error: {_with_the_command(str(known))}", sys.stderr))
+        message = _with_the_command(str(known))
+        if isinstance(error, OSError) or (written and not isinstance(error, CheckFailedError)):
+            message += f" {_what_changed(written)}"
+        _say(wrapped(f"Error: {message}", sys.stderr))
         try:
             sys.stdout.flush()
         except (OSError, ValueError):
@@ -117,11 +123,14 @@ def _explained(error: Exception) -> CvcrcError:
     if isinstance(error, MemoryError):
         return CvcrcError("The machine ran out of memory.", "Use fewer --jobs, folds or rows.")
     if isinstance(error, OSError):
-        return CvcrcError(
-            f"The system refused: {error}.",
-            "Check free space and permissions. Files that existed before are unchanged.",
-        )
+        return CvcrcError(f"The system refused: {error}.", "Check free space and permissions.")
     return CvcrcError(f"Unexpected {describe(error)}", "Run again with --debug to see where.")
+
+
+def _what_changed(written: list[Path]) -> str:
+    if not written:
+        return "Files that existed before are unchanged."
+    return f"It had already written {' and '.join(map(str, written))}. Other files are unchanged."
 
 
 def _with_the_command(message: str) -> str:

@@ -47,7 +47,7 @@ def forecast(
       cvcrc forecast sales.cvcrc sales.csv -o next.csv
       cvcrc forecast sales.cvcrc sales.csv -o next.csv --fail-on-risk --quiet
     """
-    from cvcrc_cli.basics.files import check_output_file, check_writable
+    from cvcrc_cli.basics.files import check_output_file, check_writable, written_last
     from cvcrc_cli.basics.notes import Notes
     from cvcrc_cli.jobs.forecasting import run_forecast
     from cvcrc_cli.jobs.storage.folder import locked
@@ -63,7 +63,7 @@ def forecast(
         Notes(),
         holds_types(output, options.format),
     )
-    with locked(artifact):
+    with locked(artifact), written_last(output):
         check_writable(artifact, artifact)
         night = run_forecast(
             load(artifact, trust=trust),

@@ -86,7 +86,7 @@ def predict(
     """
     from dataclasses import replace
 
-    from cvcrc_cli.basics.files import check_output_file, check_writable
+    from cvcrc_cli.basics.files import check_output_file, check_writable, written_last
     from cvcrc_cli.jobs.part_prediction import predict_parts
     from cvcrc_cli.jobs.prediction import Prediction, remember_in
     from cvcrc_cli.jobs.storage.saving import load
@@ -120,9 +120,10 @@ def predict(
     if output and in_parts:
         figures = predict_parts(job, Path(data), output, compute)
     elif memory:
-        with whole_output_first(piped=output is None):
-            written = job.to_file(data, output, compute.jobs)
-        figures = job.report(*written, partial(remember_in, artifact, memory, trust))
+        with written_last(output):
+            with whole_output_first(piped=output is None):
+                written = job.to_file(data, output, compute.jobs)
+            figures = job.report(*written, partial(remember_in, artifact, memory, trust))
     else:
         figures = job.report(*job.to_file(data, output, compute.jobs))
     figures["output"] = str(output or "-")

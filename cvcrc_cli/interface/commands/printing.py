@@ -43,12 +43,13 @@ class Printer:
         """`data` and `model` head a page. `aside` is for when standard output holds the result."""
         from cvcrc_cli.interface.reports.terminal import terminal_text
 
+        # The warnings come first, since the work stands even if the report cannot be written.
+        for warning in (warnings := [*self.warnings, *figures.get("warnings", ())]):
+            _print(f"Warning: {warning}", sys.stderr)
         if self.report:
             self._save(self.report, figures, data, model)
         if self.warnings:
-            figures = {**figures, "warnings": [*self.warnings, *figures["warnings"]]}
-        for warning in figures.get("warnings", ()):
-            _print(f"Warning: {warning}", sys.stderr)
+            figures = {**figures, "warnings": warnings}
         if self.as_json:
             print(json_report(figures))
         elif not self.quiet:

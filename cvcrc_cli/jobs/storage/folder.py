@@ -17,6 +17,8 @@ from cvcrc_cli.basics.errors import ArtifactError, OptionError, quoted
 from cvcrc_cli.basics.files import (
     check_apart,
     check_writable,
+    list_of_written,
+    note_written,
     sync_folder,
     whole_file,
     whole_folder,
@@ -81,10 +83,12 @@ def replace_contents(folder: Path, manifest: Mapping[str, Any], files: Mapping[s
     """The folder must be locked."""
     contents, before = _contents(manifest, files), {path.name for path in folder.iterdir()}
     try:
-        _fill(folder, contents)
+        with list_of_written():  # The folder counts as one output.
+            _fill(folder, contents)
         sync_folder(folder)
     finally:
-        switched = _holds(folder / MANIFEST, contents[MANIFEST])
+        if switched := _holds(folder / MANIFEST, contents[MANIFEST]):
+            note_written(folder.resolve())
         _sweep(folder, keep=set(contents) if switched else before)
 
 
