@@ -117,7 +117,9 @@ class Deserializer:
                 "This artifact holds or names someone's own Python code, which loading would run.",
                 "If you trust whoever made it, add --trust.",
             )
-        return kind(**{name: self.decode(hint, data[name]) for name, hint in _fields(kind).items()})
+        # An older artifact lacks the newer fields, whose defaults are its own behaviour.
+        saved = {name: hint for name, hint in _fields(kind).items() if name in data}
+        return kind(**{name: self.decode(hint, data[name]) for name, hint in saved.items()})
 
     def _array(
         self, allowed: tuple[str, ...], pool: str, start: int, shape: list[int]

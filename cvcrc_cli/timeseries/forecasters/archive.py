@@ -12,6 +12,7 @@ from cvcrc_cli.basics.hashing import occurrence_numbers
 from cvcrc_cli.basics.schema import Features
 from cvcrc_cli.timeseries.forecasters.context import Context, known_columns
 from cvcrc_cli.timeseries.series.calendar import Calendar
+from cvcrc_cli.timeseries.series.closures import holidays
 from cvcrc_cli.timeseries.series.forecasts import Wanted
 from cvcrc_cli.timeseries.series.history import History
 from cvcrc_cli.timeseries.series.layout import PanelLayout
@@ -123,7 +124,7 @@ class Archive:
             self._up_to(*np.divmod(pairs, self.periods), table, length)
             for table, length in zip((self.truth, self.known.values), self._lengths, strict=True)
         )
-        pasts[wild_values(pasts, self.seasons.long)] = np.nan
+        pasts[wild_values(pasts, self.seasons.long) | holidays(pasts, self.seasons.long)] = np.nan
         shared = self._columns, self._layout, self._calendar, self.seasons, self.steps
         return Context(wanted, self.known.take(rows), places, pasts, features, *shared), rows
 

@@ -24,7 +24,7 @@ class Context:
     places: Ints
     """Each forecast's pair of a series and an origin."""
     pasts: Floats
-    """For each pair: targets by periods, which end at its origin. A wild value is a gap."""
+    """For each pair: targets by periods up to its origin. Wild values and holidays are gaps."""
     past_features: Floats
     """For each pair: known features by periods. They are NaN where the series has no value."""
     columns: tuple[Column, ...]

@@ -101,7 +101,7 @@ class TrackedPanel(TrackedArtifact):
         excess = (losses - float(budget.alpha)) / float(budget.most - budget.least)
         panel = replace(self.panel, learner=self.panel.learner.learned(issued, truth, excess))
         cells, learner = self.cells(issued.wanted), panel.learner
-        window = slid(tracker.window, cells, issued, truth, learner.recipe)
+        window = slid(tracker.window, cells, issued, truth, learner)
         thresholds = step_thresholds(window, learner, self.task, self.loss, tracker.alphas)
         return replace(self, panel=panel, tracker=tracker.with_thresholds(window, thresholds))
 

@@ -189,9 +189,7 @@ def _first_window(
     window = empty_window(cells, series, smallest, learner.recipe, issued)
     rows = _like_tonight(issued.wanted, learner, cells, _MISSES_TO_SPARE * smallest.fewest_blocks())
     issued, truth = issued.take(rows), truth[rows]
-    return slid(
-        window, cells_of(issued.wanted, learner.steps, cells), issued, truth, learner.recipe
-    )
+    return slid(window, cells_of(issued.wanted, learner.steps, cells), issued, truth, learner)
 
 
 def _like_tonight(wanted: Wanted, learner: SeriesLearner, cells: int, enough: int) -> Bools:

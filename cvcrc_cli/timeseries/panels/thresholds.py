@@ -42,13 +42,16 @@ def empty_window(
     return Window(*(np.full((cells, rows, width), np.nan) for width in widths))
 
 
-def slid(window: Window, cells: Ints, issued: Forecasts, truth: Floats, recipe: Recipe) -> Window:
+def slid(
+    window: Window, cells: Ints, issued: Forecasts, truth: Floats, learner: SeriesLearner
+) -> Window:
     """The window with a sample of these forecasts from each period.
 
     A row keeps only the scale of the side on which its value fell, which is all that judges it.
     """
     # A constant series is never missed, and would leave its share of alpha to the others.
-    telling = np.flatnonzero(((issued.units != 0) | (truth != issued.centres)).any(axis=1))
+    varies = ((issued.units != 0) | (truth != issued.centres)).any(axis=1)
+    telling, recipe = np.flatnonzero(varies & ~learner.at_a_closure(issued, truth)), learner.recipe
     order = telling[np.lexsort([issued.wanted.keys[telling], issued.wanted.times[telling]])]
     alike = value_keys(cells[order].astype(np.uint64), issued.wanted.times[order])
     rows = order[occurrence_numbers(alike) < max(window.truth.shape[1] // recipe.window_periods, 1)]

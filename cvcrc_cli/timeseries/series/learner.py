@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Floats, Hashes, Ints, join_rows, rows_by_value
+from cvcrc_cli.basics.arrays import Bools, Floats, Hashes, Ints, join_rows, rows_by_value
 from cvcrc_cli.conformal.predictions import RawPredictions
 from cvcrc_cli.timeseries.series.blend import Blend
+from cvcrc_cli.timeseries.series.closures import closed_phases, holidays
 from cvcrc_cli.timeseries.series.forecasts import Forecasts, Wanted
 from cvcrc_cli.timeseries.series.past import Past, places_among
 from cvcrc_cli.timeseries.series.recipe import Recipe
@@ -47,6 +48,8 @@ _NUDGE = 0.03
 """A period that is missed at every step widens its own series' sets by about this share."""
 _LARGEST_NUDGE = 1.5
 """Nudges add up to a factor of at most e to this power, either way."""
+_HOLIDAY = 4.0
+"""In a series with closed phases, a zero this many scales from its forecast is a holiday."""
 _WILDEST_ERROR = 10.0
 """An error counts up to this many scales, or one mistyped value would widen the sets for months."""
 
@@ -157,9 +160,11 @@ class SeriesLearner:
         return replace(self, past=self.past.with_values(series, periods, values))
 
     def seen_from(self, origin: int, series: Hashes) -> Past:
-        """What these series, sorted, are forecast from. A wild value is a gap there."""
+        """What these series, sorted, are forecast from. Wild values and holidays are gaps."""
         past = self.past.of(series, origin, spare=False)
         wild = wild_values(past.values, self.seasons.long)
+        if self.recipe.knows_closures:
+            wild |= holidays(past.values, self.seasons.long)
         past.values[wild], past.errors[wild] = np.nan, np.nan
         return past
 
@@ -218,6 +223,14 @@ class SeriesLearner:
                 sides_of(fresh_scales, borrowed, centres, never_negative, offsets),
                 None,
             )
+        units = recent.units
+        if self.recipe.knows_closures:
+            usual, season = fading_mean(np.abs(past.values), np.inf)[rows], self.seasons.long
+            closed = closed_phases(past.values, season)[rows, (wanted.steps - 1) % season, None]
+            # A raw forecast that is far from zero may know of a special opening.
+            closed &= (np.abs(raw) <= usual / 2).all(axis=1, keepdims=True)
+            centres, units = np.where(closed, 0.0, [centres, units])
+            scales = np.where(closed, 1e-9 * np.maximum(usual, 1e-20), scales)
         return Forecasts(
             wanted,
             centres=centres,
@@ -227,8 +240,16 @@ class SeriesLearner:
             shifts=shifts,
             corrections=corrections,
             regressors=regressors.astype(np.float32),
-            units=recent.units,
+            units=units,
         )
+
+    def at_a_closure(self, issued: Forecasts, truth: Floats) -> Bools:
+        """The forecasts that say nothing of open periods: those with no unit, and of holidays."""
+        past, surprising = self.past, np.abs(issued.centres) > _HOLIDAY * issued.scales
+        if (shut := ((truth == 0) & surprising).all(axis=1)).any():
+            closes = closed_phases(past.values, self.seasons.long).any(axis=1)
+            shut &= np.isin(issued.wanted.series, past.series[closes])
+        return np.asarray((shut | (issued.units == 0).all(axis=1)) & self.recipe.knows_closures)
 
     @np.errstate(all="ignore")
     def learned(self, issued: Forecasts, truth: Floats, excess: Floats) -> "SeriesLearner":
@@ -239,6 +260,7 @@ class SeriesLearner:
         past = replace(self.past, errors=self.past.errors.copy())
         blend, scales = self.blend, self.scales
         places, there = places_among(past.series, issued.wanted.series)
+        there &= ~self.at_a_closure(issued, truth)
         usable = np.flatnonzero(there & (issued.wanted.times >= past.start))
         usable = usable[np.lexsort([issued.wanted.keys[usable], -issued.wanted.steps[usable]])]
         for period, members in rows_by_value(issued.wanted.times[usable]):

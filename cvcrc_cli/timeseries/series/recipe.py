@@ -21,10 +21,13 @@ class Recipe:
     """A step's window spans this many periods."""
     fewest_misses: int = 200
     """A step whose window would hold fewer misses than this adds the rows of its neighbours."""
+    knows_closures: bool = False
+    """Closed periods are forecast as zero, and neither they nor holidays are learned from."""
 
     @classmethod
     def of(cls, seasons: Seasons) -> "Recipe":
         """Today's settings. The periods of one day err together, so they are less evidence."""
         periods = max(cls.window_periods, _WEEKS * seasons.long * seasons.are_two)
         more = periods / cls.window_periods
-        return cls(window_periods=periods, fewest_misses=round(more * cls.fewest_misses))
+        misses = round(more * cls.fewest_misses)
+        return cls(window_periods=periods, fewest_misses=misses, knows_closures=True)
