@@ -135,8 +135,10 @@ def quantiles_of(pipeline: Any, context: Context, compute: Compute) -> Floats:
     coming = np.full((*context.past_features.shape[:2], context.steps), np.nan)
     coming[context.places, :, context.wanted.steps - 1] = known
     features = np.concatenate([context.past_features, coming], axis=2)
-    # A date never comes round again, and a feature that never changes tells nothing.
-    telling = np.fmax.reduce(features, axis=2) > np.fmin.reduce(features, axis=2)
+    # A date never comes round again, and a feature that has not changed yet tells nothing. The
+    # model would divide its first change by a deviation of zero, and widen its ends many times.
+    so_far = context.past_features
+    telling = np.fmax.reduce(so_far, axis=2) > np.fmin.reduce(so_far, axis=2)
     telling[:, [column.kind is Kind.TIME for column in context.known.columns]] = False
     lengths = context.pasts.shape[2] - np.isnan(context.pasts).all(axis=1).argmin(axis=1)
     # The model works in single precision, in which a large level would swallow small changes.

@@ -49,6 +49,19 @@ def test_a_night_uses_the_features_and_needs_no_network(downloaded, cvcrc, monke
     assert (sets.y_pred - sets.y).abs().max() < 10 and sets.y_size.mean() < 25
 
 
+def test_a_first_promotion_does_not_widen_the_sets_many_times(downloaded, cvcrc):
+    table = panel(74, 2)
+    table["y"] = (
+        100 + 40 * (table.day.dt.day_of_week > 4) + np.random.default_rng(0).normal(size=148)
+    )
+    later, usual = table.index >= 120, (table.shop == "s0") & (table.index % 10 == 0)
+    for name, offer in {"none": usual, "first": usual | later}.items():
+        table.assign(offer=offer, y=table.y.mask(later)).to_csv(f"{name}.csv", index=False)
+    cvcrc(f"calibrate none.csv {OPTIONS} --horizon 14 -o m")
+    plain, first = (cvcrc(f"forecast m {name}.csv").frame for name in ("none", "first"))
+    assert (first.y_size / plain.y_size)[first.shop == "s1"].between(0.8, 1.25).all()
+
+
 def test_weights_that_changed_or_went_are_refused_and_the_advice_works(folder, cvcrc):
     cvcrc(f"calibrate h.csv {OPTIONS} --param weights=mine -o m")
     sets = cvcrc("forecast m h.csv").out

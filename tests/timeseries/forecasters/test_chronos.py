@@ -83,6 +83,16 @@ def test_the_model_gets_the_features_that_change_with_their_coming_values(model)
     assert list(coming["sky"]) == list(past["sky"][-2:]) + list(past["sky"][-2:-1])
 
 
+def test_a_feature_that_first_changes_in_the_coming_periods_is_kept_from_the_model(model):
+    days = HISTORY.day.dt.day_of_year
+    offer = np.where(HISTORY.shop == "s0", days % 4 == 0, days > 38)
+    table = HISTORY.assign(offer=offer, y=HISTORY.y.where(days <= 37))
+    artifact = calibrated(table, horizon=3, model="chronos")
+    cv.forecast(artifact, table, compute=SERIAL)
+    given = sorted(list(each["future_covariates"]) for each in model.inputs[-3:])
+    assert given == [[], [], ["offer"]]
+
+
 def test_the_rehearsal_is_bounded(model, monkeypatch):
     monkeypatch.setattr(chronos, "_REHEARSED_PERIODS", 5_000)
     table = panel(40, 12)
