@@ -38,7 +38,12 @@ from cvcrc_cli.timeseries.rows.start import rehearse_rows
 from cvcrc_cli.timeseries.tracking.artifact import TrackedArtifact
 from cvcrc_cli.timeseries.tracking.history import prepare_in_time, read_time, without_later_rows
 from cvcrc_cli.timeseries.tracking.replay import Replay
-from cvcrc_cli.timeseries.tracking.schedule import Schedule, batch_edges, first_replayed_row
+from cvcrc_cli.timeseries.tracking.schedule import (
+    Schedule,
+    batch_edges,
+    date_advice,
+    first_replayed_row,
+)
 from cvcrc_cli.timeseries.tracking.standing import standing
 from cvcrc_cli.timeseries.tracking.start import Rehearse, calibrate_tracked
 from cvcrc_cli.timeseries.tracking.timeline import Replayed
@@ -83,7 +88,8 @@ def run_backtest(
     start = first_replayed_row(history, time, times, local, options, settings)
     # Each period of a panel is a batch, unless --every says otherwise.
     by_period = settings.is_a_panel and options.every is None
-    edges = batch_edges(times, local, are_dates and not by_period, start, options.every)
+    advice = date_advice(history, time) if options.every else ""
+    edges = batch_edges(times, local, are_dates and not by_period, start, options.every, advice)
     rehearse, kind = _PANELS if settings.is_a_panel else _ROWS
 
     def calibrated(rows: int) -> TrackedArtifact:

@@ -13,6 +13,7 @@ from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import BacktestOptions, ReadOptions, Settings
 from cvcrc_cli.basics.schema import DAY, Column, Kind
 from cvcrc_cli.tables.cells.ordering import read_required_times
+from cvcrc_cli.tables.cells.time_adoption import advice_on, likely_format
 from cvcrc_cli.tables.sources.columnar import MemoryTable
 from cvcrc_cli.tables.table import Batch, Conventions
 
@@ -71,24 +72,38 @@ def _parsed(text: str, history: Batch, time: Column) -> tuple[float, bool]:
         with suppress(DataError):
             (value,) = read_required_times(table.whole([time.name]), time)
             return float(value), bool(table.spelling(time.name).zoned)
+    advice = date_advice(history, time)
     example = "2024-12-31" if time.kind is Kind.TIME else "120"
     raise OptionError(
         f"--from cannot be {quoted(text)}.",
-        f"Write it as {quoted(time.name)} is written, or like {example}.",
+        f"Write it as {quoted(time.name)} is written, or like {example}.{advice}",
     )
 
 
+def date_advice(history: Batch, time: Column) -> str:
+    """A sentence to add to an error, where the times are numbers that look like dates."""
+    likely = likely_format(history, time.name) if time.kind is Kind.NUMBER else None
+    return f" {advice_on(likely)}" if likely else ""
+
+
 def batch_edges(
-    times: Floats, local: Floats, are_dates: bool, start: int, every: int | str | None
+    times: Floats,
+    local: Floats,
+    are_dates: bool,
+    start: int,
+    every: int | str | None,
+    advice: str = "",
 ) -> list[int]:
-    """The first edge starts the replay."""
+    """The first edge starts the replay. `advice` follows the error for a bad `every`."""
     # A clock that is put back starts no batch again, and one instant is in one batch.
     local = np.maximum.accumulate(local)[np.searchsorted(times, times, side="right") - 1]
-    periods = _periods(times[start:], local[start:], are_dates, every)
+    periods = _periods(times[start:], local[start:], are_dates, every, advice)
     return [start, *(start + 1 + np.flatnonzero(np.diff(periods))).tolist(), len(times)]
 
 
-def _periods(times: Floats, local: Floats, are_dates: bool, every: int | str | None) -> Floats:
+def _periods(
+    times: Floats, local: Floats, are_dates: bool, every: int | str | None, advice: str
+) -> Floats:
     """A number for each row, which is the same within a batch."""
     if every is None:
         return local // DAY if are_dates and np.ptp(times) >= _FEWEST_DAYS * DAY else times
@@ -99,7 +114,7 @@ def _periods(times: Floats, local: Floats, are_dates: bool, every: int | str | N
         spans = ", or a span such as 15min, 1h, 1d, 1w, 1mo or 1y" if are_dates else ""
         why = "" if are_dates else ", as the times are not dates"
         raise OptionError(
-            f"--every cannot be {quoted(every)}{why}.", f"Give a number of rows{spans}."
+            f"--every cannot be {quoted(every)}{why}.", f"Give a number of rows{spans}.{advice}"
         )
     count, unit = int(span[1]), span[2]
     if unit in _MONTHS_IN:

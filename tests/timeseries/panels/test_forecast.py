@@ -286,6 +286,20 @@ def test_the_backtests_page_and_its_options(cvcrc):
         assert message in cvcrc(f"{line} {more}", status=2).err
 
 
+def test_a_backtest_reads_date_serials_as_calibrate_does_and_says_how(cvcrc):
+    table = panel(40, 2)
+    table.to_csv("dates.csv", index=False)
+    table.assign(day=45292 + table.index // 2).to_csv("serials.csv", index=False)
+    options, advice = f"{OWN} --horizon 2", "--date-format serial"
+    for command in "calibrate", "backtest":
+        assert advice in str(cvcrc(f"{command} serials.csv {options} --json").json["notes"])
+    for more in "--from 2024-02-01", "--every 1w":
+        line = f"{options} {more} -o -"
+        assert advice in " ".join(cvcrc(f"backtest serials.csv {line}", status=2).err.split())
+        followed = cvcrc(f"backtest serials.csv {line} {advice}")
+        assert followed.out == cvcrc(f"backtest dates.csv {line}").out
+
+
 def test_every_segment_gets_a_threshold_though_only_a_sample_is_rehearsed(monkeypatch):
     monkeypatch.setattr(built_in, "_MOST_REHEARSED_ROWS", 100)
     assert np.isfinite(forecast(HISTORY, segment="shop").y_size).all()
