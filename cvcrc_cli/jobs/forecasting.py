@@ -108,7 +108,15 @@ def run_forecast(
     lacking.warn(notes)
     _check_the_last_period(updated.panel, reader, wanted, table.label, notes)
     record = _tell_of_stopped_series(artifact.panel, updated.panel, reader.history, wanted, notes)
-    updated = replace(updated, panel=replace(updated.panel, record=record))
+    updated = updated.with_record(record)
+    if absent := sorted(record.names_of(np.setdiff1d(wanted.series, reader.history.series))):
+        notes.assume(
+            f"{len(absent):,} series had no recent row in {table.label}, so the forecasts rest on "
+            f"the values that were kept{f': {listed(absent, 3)}' * any(absent)}."
+        )
+    if updated.inputs.segmentation.columns:
+        first = wanted.take(wanted.steps == 1)
+        updated = replace(updated, panel=updated.panel.with_segments(first.series, first.segments))
     issued = issue_sets(updated, predicted, Prediction(updated, options, read).rules)
     rest = OutputRows(updated, copied, options, typed, asked_suffixes(options))(issued)
     memory = Memory(updated, options)
@@ -143,12 +151,14 @@ def _check_the_last_period(
 ) -> None:
     """Say if the file is behind the artifact, or few series have a value for the origin."""
     past, text = panel.learner.past, panel.layout.text
-    alive = np.isin(past.series, wanted.series)
-    fresh = int(np.sum(~np.isnan(past.values[alive, 0, -1])))
-    if reader.update.values.periods.max(initial=past.end - 1) < past.end:
+    alive, values = np.isin(past.series, wanted.series), reader.update.values
+    in_the_file = np.isin(past.series, values.series[values.periods == past.end])
+    fresh = int(np.sum(alive & (in_the_file | ~np.isnan(past.values[:, 0, -1]))))
+    if values.periods.max(initial=past.end - 1) < past.end:
         notes.warn(
             f"{label} ends before {text(past.end)}, which the artifact has seen, so the forecasts "
-            "start from there. To go back, give the whole history."
+            "start from there. To go back, give every series' whole history, or the later rows "
+            "with an empty target."
         )
     elif 2 * fresh < alive.sum():
         notes.warn(
@@ -162,10 +172,7 @@ def _tell_of_stopped_series(
     before: Panel, panel: Panel, history: History, wanted: Wanted, notes: Notes
 ) -> SeriesRecord:
     """Name the series that get no forecast, once, and return the record that remembers that."""
-    past, rows = panel.learner.past, history.rows.batch
-    record = panel.record.enrolled(
-        history.series, lambda new: panel.layout.names_of(rows.take(new))
-    )
+    past, record = panel.learner.past, panel.record.enrolled(history, panel.layout)
     skipped = ~np.isin(record.series, wanted.series)
     places, kept = places_among(past.series, record.series)
     waited = np.append(periods_since_a_value(past.values[:, 0]), 0)[places]
@@ -173,14 +180,10 @@ def _tell_of_stopped_series(
     is_back = kept & (past.end - waited - patience(panel) > record.passed_over)
     was_expected = np.isin(record.series, living_series(before))
     news = skipped & (is_back | (np.isinf(record.passed_over) & was_expected))
-    in_the_file = np.isin(record.series, history.series)
-    for chosen, reason in (
-        (news & in_the_file, f"had no value in the last {counted(patience(panel), 'period')}"),
-        (news & ~in_the_file, f"had no row in {rows.table.label}"),
-    ):
-        if names := [record.names[place] for place in np.flatnonzero(chosen)]:
-            (notes.warn if was_expected[chosen].any() else notes.assume)(
-                f"{len(names):,} series {reason}, and got no forecast: {listed(names, 3)}. If one "
-                "was renamed, use one name in all of the history. This is said only once."
-            )
+    if names := record.names_of(record.series[news]):
+        (notes.warn if was_expected[news].any() else notes.assume)(
+            f"{len(names):,} series had no value in the last {counted(patience(panel), 'period')}, "
+            f"and got no forecast: {listed(names, 3)}. If one was renamed, use one name in all of "
+            "the history. This is said only once."
+        )
     return record.passing_over(skipped, past.end)

@@ -10,7 +10,7 @@ from cvcrc_cli.timeseries.series.forecasts import Forecasts
 from cvcrc_cli.timeseries.series.smoothing import latest_values
 
 RARELY = 0.02
-"""A feature that has gaps in at most this share of the rows is expected in every row."""
+"""A feature with one gap, or with gaps in at most this share of the rows, is always expected."""
 _TAIL = 0.9
 """Errors are compared at this quantile, since a feature may matter on only a few days."""
 
@@ -23,7 +23,8 @@ def gap_errors(
 
     It is in the series' units, and is measured on a sample of a rehearsal's series and origins.
     """
-    expected = np.flatnonzero(np.isnan(context.known.values).mean(axis=0) <= RARELY)
+    gaps = np.isnan(context.known.values).sum(axis=0)  # A row is forecast at every step.
+    expected = np.flatnonzero(gaps <= max(RARELY * len(truth), context.steps))
     chosen = np.random.default_rng(0).permutation(len(context.pasts)) < most_pairs
     sample, truth = context.of_pairs(chosen), truth[chosen[context.places]]
     latest = latest_values(sample.past_features)[sample.places]

@@ -1,11 +1,11 @@
 """A tracked panel: how its forecasts are predicted, and what their values teach."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Bools, Floats, Ints
+from cvcrc_cli.basics.arrays import Bools, Floats, Hashes, Ints
 from cvcrc_cli.basics.errors import OptionError, counted
 from cvcrc_cli.calibration.chunk import Chunk, Predicted
 from cvcrc_cli.tables.table import Table
@@ -30,6 +30,13 @@ class Panel:
     """Set where the forecasts are made here, from the history alone."""
     gap_errors: dict[str, float]
     """For each known feature that calibration always had, the error that its lack adds."""
+    segments: dict[str, int] = field(default_factory=dict)
+    """Each series' latest segment, by its hash, for a night whose file has no row of it."""
+
+    def with_segments(self, series: Hashes, segments: Ints) -> "Panel":
+        """Of a series that comes several times, the last segment counts."""
+        pairs = zip(map(str, series.tolist()), segments.tolist(), strict=True)
+        return replace(self, segments=dict(pairs))
 
 
 @dataclass(frozen=True)
@@ -94,6 +101,9 @@ class TrackedPanel(TrackedArtifact):
         return replace(
             self, panel=replace(self.panel, learner=replace(self.panel.learner, past=past))
         )
+
+    def with_record(self, record: SeriesRecord) -> Self:
+        return replace(self, panel=replace(self.panel, record=record))
 
     def learn(self, issued: Forecasts, truth: Floats, losses: Floats) -> Self:
         """With the corrections, scales and thresholds that follow from these forecasts' errors."""
@@ -195,5 +205,5 @@ class TrackedPanel(TrackedArtifact):
             tracker = replace(tracker, waiting=replace(tracker.waiting, issues=()))
         tracker = replace(tracker, waiting=tracker.waiting.without_offsets())
         own = self.panel.record
-        record = before.panel.record.enrolled(own.series, lambda rows: [own.names[r] for r in rows])
-        return replace(self, tracker=tracker, panel=replace(self.panel, record=record))
+        record = before.panel.record.with_series(own.series, own.names)
+        return replace(self, tracker=tracker).with_record(record)

@@ -32,7 +32,7 @@ def require_no_leap(history: History, layout: PanelLayout, past: Past | None) ->
         return
     if past:
         kept = past.start + np.flatnonzero(~np.isnan(past.values).all(axis=(0, 1)))
-        periods = np.append(kept, periods[periods > past.end])
+        periods = np.concatenate([kept, [past.end], periods[periods > past.end]])
     periods = np.unique(periods[periods <= last])
     gaps = np.diff(periods)
     longest = np.maximum.accumulate(np.append(1, gaps))[:-1]
@@ -78,6 +78,15 @@ def warn_of_wild_values(
     rows = rows[wild[places[rows], values.periods[rows] - past.start]]
     if not len(rows):
         return
+    values.rows.batch.table.notes.warn(
+        f"{counted(len(rows), 'value')} far from all others of the same series: "
+        f"{shown_values(values, rows, layout)}. Correct any that is wrong. Forecasts pass over "
+        "such a value until its series has had three."
+    )
+
+
+def shown_values(values: History, rows: Ints, layout: PanelLayout) -> str:
+    """The first few of these rows' values, each with its series and line."""
     batch = values.rows.batch
     rows = rows[np.argsort(batch.places[rows])]
     shown = [
@@ -86,11 +95,7 @@ def warn_of_wild_values(
         + f" at {batch.locate(int(row))}"
         for row, name in zip(rows, layout.names_of(batch.take(rows[:_NAMED_ROWS])), strict=False)
     ]
-    batch.table.notes.warn(
-        f"{counted(len(rows), 'value')} far from all others of the same series: "
-        f"{'; '.join(shown)}{_and_more(rows)}. Correct any that is wrong. Forecasts pass over such "
-        "a value until its series has had three."
-    )
+    return "; ".join(shown) + _and_more(rows)
 
 
 def _lines(history: History, chosen: Bools) -> str:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cvcrc_cli.basics.errors import counted
+from cvcrc_cli.basics.errors import counted, listed
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.threads import one_thread_each
 from cvcrc_cli.calibration.prediction.chunks import chunk_of
@@ -13,8 +13,9 @@ from cvcrc_cli.calibration.prediction.tally import LOSS
 from cvcrc_cli.tables.table import Table
 from cvcrc_cli.timeseries.forecasters.context import known_columns
 from cvcrc_cli.timeseries.panels.artifact import PanelChunk, TrackedPanel
-from cvcrc_cli.timeseries.panels.checks import warn_of_wild_values
+from cvcrc_cli.timeseries.panels.checks import shown_values, warn_of_wild_values
 from cvcrc_cli.timeseries.panels.update import PanelUpdate
+from cvcrc_cli.timeseries.series.forecasts import value_keys
 from cvcrc_cli.timeseries.series.history import History, read_history
 from cvcrc_cli.timeseries.tracking.feedback import with_present_sets
 from cvcrc_cli.timeseries.tracking.remember import row_keys
@@ -51,16 +52,10 @@ class PanelReader(LabelReader[TrackedPanel]):
     def run(self, jobs: int | None) -> TrackedPanel:
         tracker, artifact = self._tracker, self._artifact
         past = self._panel.learner.past
-        oldest = min(past.start + past.spare, tracker.waiting.times.min(initial=np.inf))
+        oldest = min(past.start, tracker.waiting.times.min(initial=np.inf))
         oldest = min(oldest, tracker.ledger.forgotten_until) if self._has_forecasts else oldest
         self.history, earlier = read_history(
-            self._table,
-            self._panel.layout,
-            artifact.task,
-            self._more,
-            oldest,
-            # The file may end with the rows of the coming periods.
-            past.length + artifact.steps,
+            self._table, self._panel.layout, artifact.task, self._more, oldest, past.values.shape[2]
         )
         self.unlabelled_rows = int(np.sum(~self.history.rows.labelled))
         with one_thread_each():
@@ -75,7 +70,7 @@ class PanelReader(LabelReader[TrackedPanel]):
     @np.errstate(all="ignore")
     def _add_forecasts(self, chunk: PanelChunk) -> None:
         """Add those that were not remembered, with the file's sets or else the present ones."""
-        chunk = chunk.take(np.flatnonzero(~np.isin(chunk.wanted.keys, self.update.recorded)))
+        chunk = chunk.take(np.flatnonzero(~np.isin(chunk.wanted.keys, self.update.recorded.keys)))
         if not len(new := np.flatnonzero(self.update.row_filter.uncounted(row_keys(chunk.wanted)))):
             return
         predicted = self._artifact.forecast_rows(chunk := chunk.take(new))
@@ -87,6 +82,7 @@ class PanelReader(LabelReader[TrackedPanel]):
     def explain(self, notes: Notes) -> None:
         rows, end = self.update.feedback.figures["rows"], self._panel.learner.past.end
         self._tell_of_revisions(notes)
+        self._tell_of_impossible_values(notes)
         learner = replace(self._panel.learner, past=self.update.past)
         warn_of_wild_values(
             learner, self.update.values, self._panel.layout, self._panel.learner.past
@@ -104,15 +100,41 @@ class PanelReader(LabelReader[TrackedPanel]):
             )
 
     def _tell_of_revisions(self, notes: Notes) -> None:
-        update, text, before = self.update, self._panel.layout.text, self._panel.learner.past.end
-        forgotten = f"Forgot {counted(update.forgotten_values, 'value')}"
-        if update.past.end < before:
-            withdrawn = f", and withdrew {counted(update.withdrawn_sets, 'set')} made from there"
-            notes.warn(
-                f"{self._table.label} ends before {text(before)}, which the artifact had seen, so "
-                f"the history now ends at {text(update.past.end)}. {forgotten}"
-                f"{withdrawn * bool(update.withdrawn_sets)}. If that file is an old one, run again "
-                "with the present one."
+        """Warn of forgotten values, and of an origin that went back."""
+        update, label = self.update, self._table.label
+        before, text, forgot = self._panel.learner.past, self._panel.layout.text, ""
+        series, columns = np.nonzero(update.forgotten)
+        if len(series):
+            names = sorted(update.record.names_of(before.series[np.unique(series)]))
+            ends = dict.fromkeys(text(before.start + c) for c in (columns.min(), columns.max()))
+            forgot = (
+                f"Forgot {counted(len(series), 'value')}{f' of {listed(names)}' * any(names)}, "
+                f"for {' to '.join(ends)}, which {label} skips or leaves empty. "
             )
-        elif update.forgotten_values:
-            notes.assume(f"{forgotten} that {self._table.label} no longer has.")
+        if update.past.end < before.end:
+            sets = update.withdrawn_sets
+            withdrawn = f"Withdrew {counted(sets, 'set')} made from there. " * bool(sets)
+            notes.warn(
+                f"{label} ends before {text(before.end)}, which the artifact had seen, so the "
+                f"history now ends at {text(update.past.end)}. {forgot}{withdrawn}If that file is "
+                "an old one, run again with the present one."
+            )
+        elif forgot:
+            notes.warn(f"{forgot}If that is not meant, run again with a file that has them.")
+
+    def _tell_of_impossible_values(self, notes: Notes) -> None:
+        """Name the ruled-out values that are new or contradict kept ones, and were not judged."""
+        past, values = self._panel.learner.past, self.update.values
+        if not len(rows := np.flatnonzero(self.update.impossible)):
+            return
+        series, columns = np.nonzero(~np.isnan(past.values[:, 0]))
+        keys = value_keys(values.series[rows], values.periods[rows])
+        clashes = np.isin(keys, value_keys(past.series[series], past.start + columns))
+        is_new = (values.periods[rows] >= past.end) | ~np.isin(values.series[rows], past.series)
+        is_new &= ~np.isin(keys, self.update.recorded.value_keys)
+        if len(rows := rows[clashes | is_new]):
+            notes.warn(
+                f"Passed over {counted(len(rows), 'value')} that --range or --whole rules out: "
+                f"{shown_values(values, rows, self._panel.layout)}. Any earlier value for the same "
+                "period stays. Correct or empty those cells, or calibrate again without that limit."
+            )

@@ -57,33 +57,43 @@ class Lacking:
 def next_steps(
     artifact: TrackedPanel, history: History, compute: Compute
 ) -> tuple[PredictedForecasts, Lacking] | None:
-    """Forecast the history's series that have not ended, or give None if all have.
+    """Forecast the series that have not ended, or give None if all have.
 
     The history's targets are not looked at. A forecast's row in the result's chunk is the
-    history's row of its period, or else its series' latest.
+    history's row of its period, or else its series' latest, or else one with only its name.
     """
     panel, inputs, steps = artifact.panel, artifact.inputs, artifact.steps
     learner, origin = panel.learner, panel.learner.past.end
     start, end = periods_read(panel)
     history = history.take((history.periods >= start) & (history.periods < end))
-    alive = np.intersect1d(living_series(panel), history.series)
+    alive = np.intersect1d(living_series(panel), np.union1d(panel.record.series, history.series))
     if not (len(alive) and panel.forecaster):
         return None
-    past, batch, finder = learner.seen_from(origin, alive), history.rows.batch, _Rows(history)
+    past, batch = learner.seen_from(origin, alive), history.rows.batch
+    features = read_features(batch, known_columns(inputs.features, panel.layout))
+    segments, series, periods = inputs.segmentation.find(batch), history.series, history.periods
+    if len(absent := np.setdiff1d(alive, series)):
+        batch = panel.layout.with_rows_for(batch, absent, panel.record.names_of(absent))
+        empty = np.full((len(absent), len(features.columns)), np.nan)
+        features = Features(np.vstack([features.values, empty]), features.columns)
+        unknown = inputs.unseen_segment if inputs.segmentation.columns else 0
+        segments = np.append(segments, [panel.segments.get(str(key), unknown) for key in absent])
+        series, periods = np.append(series, absent), np.append(periods, [start - 1] * len(absent))
+    finder = _Rows(series, periods)
     first_seen = batch.places[finder.latest(alive, np.full(len(alive), origin))]
     places = np.repeat(np.argsort(first_seen, kind="stable"), steps)
     times = origin + 1 + np.arange(len(places)) % steps
     rows = finder.latest(alive[places], times)
-    segments = inputs.segmentation.find(batch)[rows].astype(np.int64)
+    segments = segments[rows].astype(np.int64)
     wanted = Wanted(alive[places], times, np.full(len(times), origin), segments)
 
-    features = read_features(batch, known_columns(inputs.features, panel.layout)).take(rows)
-    known, lacking = _stood_in(features, history.periods[rows] != times, past, places, panel)
+    features = _no_older_than_the_past(features.take(rows), periods[rows], times, past, places)
+    known, lacking = _stood_in(features, periods[rows] != times, past, places, panel)
     shared = inputs.features, panel.layout, artifact.tracker.calendar, learner.seasons, steps
     context = Context(wanted, known, places, past.values, past.features, *shared)
     raw = panel.forecaster.forecast(artifact.models, context, compute)
-    unknown = Rows(batch.take(rows), np.full(raw.centres.shape[1:], np.nan))
-    chunk = PanelChunk(**vars(Chunk.whole(unknown, features, segments)), wanted=wanted)
+    unlabelled = Rows(batch.take(rows), np.full(raw.centres.shape[1:], np.nan))
+    chunk = PanelChunk(**vars(Chunk.whole(unlabelled, features, segments)), wanted=wanted)
     forecasts = learner.corrected(wanted, raw, context.simple)
     if (gaps := lacking.absent | lacking.empty).any():
         added = np.array([panel.gap_errors.get(name, 0.0) for name in lacking.names])
@@ -112,9 +122,9 @@ def living_series(panel: Panel) -> Hashes:
 class _Rows:
     """Finds a history's rows by series and period."""
 
-    def __init__(self, history: History) -> None:
-        self._series, codes = np.unique(history.series, return_inverse=True)
-        keys = self._keys(codes, history.periods)
+    def __init__(self, series: Hashes, periods: Ints) -> None:
+        self._series, codes = np.unique(series, return_inverse=True)
+        keys = self._keys(codes, periods)
         self._order = np.argsort(keys, kind="stable")
         self._sorted = keys[self._order]
 
@@ -128,6 +138,19 @@ class _Rows:
     @staticmethod
     def _keys(codes: Ints, periods: Ints) -> Ints:
         return np.asarray((codes.astype(np.int64) << 40) + periods + 2**39)
+
+
+def _no_older_than_the_past(
+    features: Features, periods: Ints, times: Ints, past: Past, places: Ints
+) -> Features:
+    """With the features of a series' latest value, where the file has no row from then to `times`.
+
+    `periods` are those of the rows that gave the features.
+    """
+    waited = periods_since_a_value(past.values[:, 0])[places]
+    kept = past.features[places, :, -np.minimum(waited + 1, past.features.shape[2])]
+    is_stale = (periods < past.end - waited) | (periods > times)
+    return replace(features, values=np.where(is_stale[:, None], kept, features.values))
 
 
 def _stood_in(
@@ -146,7 +169,8 @@ def _stood_in(
     # An older artifact measured none, and goes by the periods that it has kept.
     seen = np.sum(~np.isnan(recent), axis=(0, 2))
     valued = np.sum(~np.isnan(past.values[:, 0, -recent.shape[2] :]))
-    empty = np.isnan(values) & (measured | (seen >= (1 - RARELY) * valued)) & ~has_no_row[:, None]
+    expected = measured | (valued - seen <= max(RARELY * valued, 1))
+    empty = np.isnan(values) & expected & ~has_no_row[:, None]
     filled = np.where(np.isnan(values) & measured, latest[places], values)
     return replace(features, values=filled), Lacking(names, has_no_row[:, None] & changes, empty)
 

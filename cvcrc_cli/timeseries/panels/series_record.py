@@ -1,12 +1,14 @@
 """Each series' own part of a panel's record, by which the worst are named."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Bools, Floats, Hashes, Ints
+from cvcrc_cli.basics.arrays import Bools, Floats, Hashes
+from cvcrc_cli.timeseries.series.history import History
+from cvcrc_cli.timeseries.series.layout import PanelLayout
 from cvcrc_cli.timeseries.series.past import places_among
 
 _WORST_SERIES = 5
@@ -26,35 +28,38 @@ class SeriesRecord:
     def empty(cls) -> "SeriesRecord":
         return cls(np.zeros(0, dtype=np.uint64), (), np.zeros((0, 4)), np.zeros(0))
 
-    def enrolled(self, series: Hashes, named: Callable[[Ints], list[str]]) -> "SeriesRecord":
-        """With the series of these rows. `named` gives the names of the series of some of them."""
-        if places_among(self.series, series)[1].all():
+    def enrolled(self, history: History, layout: PanelLayout) -> "SeriesRecord":
+        """The record with a place for each series of this history."""
+        if not len(new := np.flatnonzero(~places_among(self.series, history.series)[1])):
             return self
-        distinct, firsts = np.unique(series, return_index=True)
-        places, known = places_among(self.series, distinct)
-        names = np.insert(np.array(self.names, dtype=object), places[~known], named(firsts[~known]))
+        series, firsts = np.unique(history.series[new], return_index=True)
+        return self.with_series(series, layout.names_of(history.rows.batch.take(new[firsts])))
+
+    def with_series(self, series: Hashes, names: Sequence[str]) -> "SeriesRecord":
+        """The record with a place for each of these series, which are sorted."""
+        places, known = places_among(self.series, series)
+        places, added = places[~known], np.array(names, dtype=object)[~known]
         return SeriesRecord(
-            np.insert(self.series, places[~known], distinct[~known]),
-            tuple(names),
-            np.insert(self.sums, places[~known], 0.0, axis=0),
-            np.insert(self.passed_over, places[~known], -np.inf),
+            np.insert(self.series, places, series[~known]),
+            tuple(np.insert(np.array(self.names, dtype=object), places, added)),
+            np.insert(self.sums, places, 0.0, axis=0),
+            np.insert(self.passed_over, places, -np.inf),
         )
+
+    def names_of(self, series: Hashes) -> list[str]:
+        return [self.names[place] for place in np.searchsorted(self.series, series)]
 
     def passing_over(self, chosen: Bools, origin: int) -> "SeriesRecord":
         return replace(self, passed_over=np.where(chosen, origin, self.passed_over))
 
-    def added(
-        self, series: Hashes, losses: Floats, sizes: Floats, named: Callable[[Ints], list[str]]
-    ) -> "SeriesRecord":
-        """The record with these rows. `named` is as for `enrolled`."""
-        record = self.enrolled(series, named)
-        merged, sums = record.series, record.sums.copy()
-        rows = np.searchsorted(merged, series)
+    def added(self, series: Hashes, losses: Floats, sizes: Floats) -> "SeriesRecord":
+        """The record with these rows, whose series it must have."""
+        rows, sums = np.searchsorted(self.series, series), self.sums.copy()
         for column, values in enumerate(
             (None, losses, np.isfinite(sizes), np.nan_to_num(sizes, posinf=0.0))
         ):
-            sums[:, column] += np.bincount(rows, values, len(merged))
-        return replace(record, sums=sums)
+            sums[:, column] += np.bincount(rows, values, len(sums))
+        return replace(self, sums=sums)
 
     @property
     def judged(self) -> Bools:

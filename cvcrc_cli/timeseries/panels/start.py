@@ -19,6 +19,7 @@ from cvcrc_cli.conformal.levels import Budget
 from cvcrc_cli.conformal.losses import HeldOutRows
 from cvcrc_cli.models.designs.refits import Refits
 from cvcrc_cli.models.learners import PRETRAINED
+from cvcrc_cli.tables.cells.keys import Keys
 from cvcrc_cli.tables.cells.ordering import infer_time_column
 from cvcrc_cli.timeseries.forecasters.archive import Archive
 from cvcrc_cli.timeseries.forecasters.base import Training
@@ -98,7 +99,7 @@ def rehearse_panel(
     warn_of_wild_values(learner, values, layout)
     panel = Panel(layout, learner, SeriesRecord.empty(), training.forecaster, training.gap_errors)
     if horizon:
-        panel = _ready_to_forecast(panel, history, archive.known)
+        panel = _ready_to_forecast(panel, history, archive.known, data.inputs.segmentation)
     return Rehearsed(
         partial(TrackedPanel, panel=panel),
         *_as_held_out(data, settings, training, issued),
@@ -113,15 +114,16 @@ def rehearse_panel(
     )
 
 
-def _ready_to_forecast(panel: Panel, history: History, known: Features) -> Panel:
-    """With the features of its latest values, and the names of the series that it will forecast."""
+def _ready_to_forecast(panel: Panel, history: History, known: Features, segments: Keys) -> Panel:
+    """With the features of its latest values, and its living series' names and segments."""
     past = panel.learner.past
     rows = np.flatnonzero(history.periods > past.end - past.features.shape[2])
     past = past.with_features(history.series[rows], history.periods[rows], known.values[rows])
     rows = np.flatnonzero(history.periods > past.end - patience(panel))
-    record = panel.record.enrolled(
-        history.series[rows], lambda new: panel.layout.names_of(history.rows.batch.take(rows[new]))
-    )
+    recent = history.take(rows[np.argsort(history.periods[rows])])
+    if segments.columns:
+        panel = panel.with_segments(recent.series, segments.find(recent.rows.batch))
+    record = panel.record.enrolled(recent, panel.layout)
     return replace(panel, learner=replace(panel.learner, past=past), record=record)
 
 

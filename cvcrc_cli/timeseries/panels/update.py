@@ -4,14 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Floats, Hashes, Ints, join_rows, take_rows
+from cvcrc_cli.basics.arrays import Floats, join_rows, take_rows
 from cvcrc_cli.calibration.prediction.tally import LOSS, SIZE
 from cvcrc_cli.timeseries.forecasters.context import known_codes, known_columns
 from cvcrc_cli.timeseries.panels.artifact import TrackedPanel
 from cvcrc_cli.timeseries.panels.checks import require_no_leap
 from cvcrc_cli.timeseries.panels.revision import taken_back
-from cvcrc_cli.timeseries.panels.series_record import SeriesRecord
-from cvcrc_cli.timeseries.series.forecasts import Forecasts, value_keys
+from cvcrc_cli.timeseries.series.forecasts import Forecasts, Wanted, value_keys
 from cvcrc_cli.timeseries.series.history import History
 from cvcrc_cli.timeseries.series.past import Past, places_among
 from cvcrc_cli.timeseries.tracking.feedback import judge_waiting
@@ -44,6 +43,9 @@ class PanelUpdate(Update[TrackedPanel]):
         self._labelled: list[_Labelled] = []
         before = artifact.panel.learner.past
         require_no_leap(history, artifact.panel.layout, before)
+        self.impossible = artifact.task.impossible(self.values.rows.truth).any(axis=1)
+        """These values are ruled out, so they replace none that is kept."""
+        self.record = artifact.panel.record.enrolled(history, artifact.panel.layout)
         self.past = self._revised_past(history)
         self.withdrawn_sets = 0
         if artifact.panel.forecaster and self.past.end < before.end:
@@ -65,9 +67,10 @@ class PanelUpdate(Update[TrackedPanel]):
         self.waiting = self.waiting.without(claimed)
 
     @property
-    def recorded(self) -> Hashes:
-        """The keys of the forecasts that have been added so far."""
-        return np.concatenate([self._keys[:0], *(p.forecasts.wanted.keys for p in self._labelled)])
+    def recorded(self) -> Wanted:
+        """The forecasts that have been added so far."""
+        none = Wanted(self._keys[:0], *np.zeros((3, 0), dtype=np.int64))
+        return Wanted.joined([none, *(part.forecasts.wanted for part in self._labelled)])
 
     def add(self, forecasts: Forecasts, truth: Floats, judged: Floats) -> None:
         """Add forecasts with their values, and the judgement of their sets as issued."""
@@ -80,7 +83,7 @@ class PanelUpdate(Update[TrackedPanel]):
         if self.withdrawn_sets:
             artifact = replace(artifact, tracker=replace(artifact.tracker, waiting=self.waiting))
         if not self._labelled:
-            return artifact
+            return artifact if artifact is self.artifact else artifact.with_record(self.record)
         labelled = join_rows(self._labelled)
         cells = artifact.cells(labelled.forecasts.wanted)
         untracked = artifact.without_a_threshold(cells)
@@ -89,37 +92,29 @@ class PanelUpdate(Update[TrackedPanel]):
             np.where(untracked, NO_SEGMENT, cells), labelled.judged, labelled.truth, untracked
         )
         labelled = labelled.take(~untracked)
-        artifact = replace(artifact, panel=replace(artifact.panel, record=self._record(labelled)))
+        losses, sizes = labelled.judged[:, 0, [LOSS, SIZE]].T
+        artifact = artifact.with_record(
+            self.record.added(labelled.forecasts.wanted.series, np.nan_to_num(losses), sizes)
+        )
         possible = labelled.take(
             np.flatnonzero(~artifact.task.impossible(labelled.truth).any(axis=1))
         )
         return artifact.learn(possible.forecasts, possible.truth, possible.judged[:, 0, LOSS])
 
-    def _record(self, labelled: _Labelled) -> SeriesRecord:
-        """Each series' record, with these forecasts."""
-        panel, wanted = self.artifact.panel, labelled.forecasts.wanted
-        losses, sizes = labelled.judged[:, 0, [LOSS, SIZE]].T
-
-        def named(rows: Ints) -> list[str]:
-            places = np.searchsorted(self._keys, wanted.value_keys[rows])
-            return panel.layout.names_of(self.values.rows.batch.take(places))
-
-        return panel.record.added(wanted.series, np.nan_to_num(losses), sizes, named)
-
     def _revised_past(self, history: History) -> Past:
         """The past as the file says that it is."""
         artifact, values = self.artifact, self.values
         past, origin = artifact.panel.learner.past, artifact.panel.layout.origin
-        has_value = history.rows.labelled & ~artifact.task.impossible(history.rows.truth).any(
-            axis=1
-        )
         of_forecasts = bool(origin and history.rows.batch.table.names.find(origin.name))
-        gone = taken_back(past, history, has_value, of_forecasts)
-        self.forgotten_values = int(gone.sum())
-        usable = np.flatnonzero(~artifact.task.impossible(values.rows.truth).any(axis=1))
+        gone = taken_back(past, history, values, of_forecasts)
+        self.forgotten = gone & ~np.isnan(past.values[:, 0])
+        usable, last = np.flatnonzero(~self.impossible), int(values.periods.max(initial=past.start))
         series, periods = values.series[usable], values.periods[usable]
-        if self.forgotten_values:
-            past = past.without(gone, int(periods.max(initial=past.start)))
+        if gone.any():
+            past = past.without(gone, last if gone[:, -1].any() else past.end)
+        # A period of impossible values is over too, or it would be forecast and judged again.
+        if last > periods.max(initial=past.end):
+            past = past.of(past.series, last)
         past = past.with_values(series, periods, values.rows.truth[usable])
         columns = known_columns(artifact.inputs.features, artifact.panel.layout)
         if not (artifact.panel.forecaster and columns):

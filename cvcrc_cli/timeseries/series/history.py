@@ -10,6 +10,8 @@ from cvcrc_cli.basics.arrays import Bools, Hashes, Ints, take_rows
 from cvcrc_cli.basics.errors import DataError, counted, quoted
 from cvcrc_cli.basics.schema import DAY
 from cvcrc_cli.calibration.tasks.base import Rows, Task
+from cvcrc_cli.tables.cells.numbers import missing_cells
+from cvcrc_cli.tables.cells.words import plain_column, trimmed
 from cvcrc_cli.tables.table import Batch, Table
 from cvcrc_cli.timeseries.series.forecasts import value_keys
 from cvcrc_cli.timeseries.series.layout import PanelLayout
@@ -97,6 +99,15 @@ class History:
         )
 
 
+def _last_with_a_value(batch: Batch, periods: Ints, target: str, known: float) -> float:
+    """The last such period, or the one `known`. As a rule, the very last rows are enough to see."""
+    for rows in periods == periods.max(initial=0), periods > known:
+        cells = trimmed(plain_column(batch.take(rows), target)).fill_null("")
+        if len(valued := periods[rows][~missing_cells(batch, cells)]):
+            return max(known, float(valued.max()))
+    return known
+
+
 def read_history(
     table: Table,
     layout: PanelLayout,
@@ -107,12 +118,12 @@ def read_history(
 ) -> tuple[History, int]:
     """The rows from the period `oldest` on, and how many came before them.
 
-    They start earlier if the file ends early, so that they span at least `fewest_periods`.
+    They start earlier if the file's values end early, so that those span `fewest_periods`.
     """
     parts: list[tuple[Batch, Ints, Bools]] = []
-    rows, first = 0, -np.inf
+    rows, first, last = 0, -np.inf, -np.inf
 
-    def trimmed(batch: Batch, periods: Ints, regular: Bools) -> tuple[Batch, Ints, Bools]:
+    def cut(batch: Batch, periods: Ints, regular: Bools) -> tuple[Batch, Ints, Bools]:
         late = periods >= first
         return (
             (batch, periods, regular)
@@ -123,12 +134,12 @@ def read_history(
     for batch in table.batches([*layout.columns_in(table), *task.targets, *more]):
         periods, regular = layout.periods_of(batch, layout.time)
         rows += len(batch)
-        if len(batch):
-            first = max(first, min(oldest, periods.max() - fewest_periods))
+        last = _last_with_a_value(batch, periods, task.targets[0], last)
+        first = min(oldest, last - fewest_periods)
         while parts and not np.any(parts[0][1] >= first):
             del parts[0]
-        parts.append(trimmed(batch, periods, regular))
-    parts = [trimmed(*part) for part in parts]
+        parts.append(cut(batch, periods, regular))
+    parts = [cut(*part) for part in parts]
     batch = Batch.joined([part[0] for part in parts])
     periods, regular = (np.concatenate([part[place] for part in parts]) for place in (1, 2))
     earlier = rows - len(batch)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations, pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -15,7 +16,7 @@ from cvcrc_cli.tables.cells.floats import to_arrow
 from cvcrc_cli.tables.cells.keys import BETWEEN_PARTS, spelled_names
 from cvcrc_cli.tables.cells.ordering import read_local_times, read_required_times
 from cvcrc_cli.tables.cells.time_adoption import advice_on, likely_format
-from cvcrc_cli.tables.cells.words import plain_column, read_names, trimmed
+from cvcrc_cli.tables.cells.words import Categorical, flags, plain_column, read_names, trimmed
 from cvcrc_cli.tables.names import unescaped
 from cvcrc_cli.tables.table import Batch, Table
 from cvcrc_cli.timeseries.series.spacing import Spacing
@@ -92,6 +93,32 @@ class PanelLayout:
             map(unescaped, trimmed(plain_column(batch, name)).to_pylist()) for name in self.series
         ]
         return list(map(BETWEEN_PARTS.join, zip(*parts, strict=True))) or [""] * len(batch)
+
+    def with_rows_for(self, batch: Batch, series: Hashes, names: Sequence[str]) -> Batch:
+        """The batch, and then a row for each of these series that holds nothing but its name."""
+        rows = np.arange(len(batch) + len(names))
+        cells = batch.cells.take(pa.array(rows, mask=rows >= len(batch)))
+        parts = zip(*map(self._parts_of, series, names), strict=True)
+        for name, words in zip(self.series, parts, strict=False):
+            own, added = plain_column(batch, name), pa.array(words, pa.large_string())
+            try:
+                added = added.cast(own.type)
+            except pa.ArrowException:  # Tonight's names are all numbers, and these are not.
+                own = own.cast(added.type)
+            place = cells.column_names.index(found := batch.table.names.find(name))
+            cells = cells.set_column(place, found, pa.concat_arrays([own, added]))
+        places = batch.places.max(initial=0) + 1 + np.argsort(np.argsort(names))
+        return Batch(cells, np.append(batch.places, places), batch.table)
+
+    def _parts_of(self, series: np.uint64, name: str) -> list[str]:
+        """Each column's part of a name. If a part holds the mark between parts, the hash tells."""
+        words, parts = name.split(BETWEEN_PARTS), [name]
+        for cuts in combinations(range(1, len(words)), max(len(self.series) - 1, 0)):
+            parts = [BETWEEN_PARTS.join(words[a:b]) for a, b in pairwise((0, *cuts, None))]
+            blocks = (spelled_names(Categorical([part], np.zeros(1, np.int64))) for part in parts)
+            if len(words) == len(parts) or row_hashes(list(blocks), 1)[0] == series:
+                break
+        return parts
 
     def periods_of(self, batch: Batch, column: Column) -> tuple[Ints, Bools]:
         """As `Spacing.periods`."""
@@ -182,7 +209,8 @@ class PanelLayout:
         whole_days = spacing.unit in ("day", "month") and not spacing.time_of_day
         if whole_days and not pa.types.is_timestamp(kind):
             return stamps.cast(pa.date32())
-        if not like.table.spelling(self.time.name).zoned:
+        like = like.take(flags(like.column(self.time.name).is_valid()))
+        if not (len(like) and like.table.spelling(self.time.name).zoned):
             return stamps
         if spacing.by_the_wall_clock:  # Text names only an offset, so the latest one has to serve.
             instants = read_required_times(like, self.time)

@@ -96,6 +96,14 @@ class Past:
         nudges = np.where(known, np.append(self.nudges, 0.0)[places], 0.0)
         return Past(series, end, values, errors, nudges, features, self.spare - cut)
 
+    def cells_of(self, series: Hashes, periods: Ints) -> Bools:
+        """Which of its series by periods are among these pairs."""
+        places, there = places_among(self.series, series)
+        inside = there & (periods >= self.start) & (periods <= self.end)
+        cells = np.zeros_like(self.values[:, 0], dtype=bool)
+        cells[places[inside], periods[inside] - self.start] = True
+        return cells
+
     def without(self, cells: Bools, end: int) -> "Past":
         """Without these values, as series by periods. It ends at the last one left, or at `end`."""
         past = self.of(self.series, self.end)

@@ -71,6 +71,8 @@ class Nights(RuleBasedStateMachine):
         sets, _ = self.offer(file.sample(frac=1, random_state=0).sort_values("shop"))
         expected, fresh, _ = night(first(), whole)
         found = night(self.updated, file)[0].sort_values(["shop", "step"])
+        # A name that was mistyped once looks like a series that has skipped some nights since.
+        found, sets = (each[each.shop != "typo"] for each in (found, sets))
         expected = expected.sort_values(["shop", "step"])
         np.testing.assert_allclose(found[ENDS], expected[ENDS], rtol=1e-9)
         assert sets.day.tolist() == expected.day.tolist()
@@ -164,7 +166,7 @@ def test_files_that_only_add_or_correct_rows_take_nothing_back():
 def test_an_old_history_takes_the_origin_back_with_a_warning_and_the_present_one_mends_it():
     _, ahead, _ = night(first(), known_after(157))
     sets, back, (warning,) = night(ahead, known_after(FIRST_DAYS))
-    assert "now ends at 2024-05-19" in warning and "withdrew 10 sets" in warning
+    assert "now ends at 2024-05-19" in warning and "Withdrew 10 sets" in warning
     assert (sets.origin == DAYS[FIRST_DAYS - 1]).all() and back.report["waiting_rows"] == 10
     expected = night(first(), known_after(FIRST_DAYS))[0]
     np.testing.assert_allclose(sets[ENDS], expected[ENDS])
@@ -246,7 +248,8 @@ def test_a_renamed_series_is_mentioned_once(since):
         table = known_after(days)
         renamed = table.shop.mask((table.shop == "s1") & (table.day >= DAYS[since]), "new")
         sets, artifact, warnings = night(artifact, table.assign(shop=renamed))
-        mentions += [w for w in warnings + sets.attrs["report"]["notes"] if "'s1'" in w]
+        said = warnings + sets.attrs["report"]["notes"]
+        mentions += [w for w in said if "'s1'" in w and "no recent row" not in w]
         assert len(mentions) == ("s1" not in set(sets.shop))
     assert "got no forecast" in mentions[0]
 
@@ -275,6 +278,14 @@ def test_a_forecast_that_lacks_a_feature_is_named_and_wider(problem):
         sets = sets[2:].merge(WHOLE)
         covered += sets.y.between(sets.y_lower, sets.y_upper).tolist()
     assert np.mean(covered) > 0.85
+
+
+def test_one_blank_cell_in_a_short_history_does_not_hide_a_lacking_feature():
+    table = WHOLE[WHOLE.shop == "s0"][:42].reset_index(drop=True)
+    table = table.assign(offer=table.offer.mask(table.index == 35), y=table.y[:40])
+    artifact = calibrated(table, horizon=STEPS)
+    _, _, (warning,) = night(artifact, table.assign(offer=table.offer[:40]))
+    assert "2 of 2 forecasts had an empty cell in 'offer'" in warning
 
 
 def test_a_backtest_warns_only_of_features_that_a_judged_forecast_lacked():
