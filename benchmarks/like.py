@@ -19,24 +19,31 @@ SHIFTS = {
         ["arrival_date", "arrival_date_num", "historical_adr"],
         "'2017-07' <= arrival_date < '2017-09'",
     ),
-    "Computers, the last year": ("Ecdat", "Computers", "price", ["trend", "ads"], "trend > 22"),
-    "CPS1988, the south": ("AER", "CPS1988", "wage", ["region"], "region == 'south'"),
-    "diamonds, poor clarity": (
-        "ggplot2",
-        "diamonds",
+    "SaratogaHouses, electric heating": (
+        "mosaicData",
+        "SaratogaHouses",
         "price",
-        ["clarity"],
-        "clarity in ['I1', 'SI2']",
+        ["fuel", "heating"],
+        "fuel == 'electric'",
     ),
-    "Sacramento, the city": (
+    "deliveries, Friday and Saturday": (
         "modeldata",
-        "Sacramento",
-        "price",
-        ["city", "zip"],
-        "city == 'SACRAMENTO'",
+        "deliveries",
+        "time_to_delivery",
+        ["day"],
+        "day in ['Fri', 'Sat']",
+    ),
+    "CPSSW8, women": ("AER", "CPSSW8", "earnings", ["gender"], "gender == 'female'"),
+    "VietNamH, towns": (
+        "Ecdat",
+        "VietNamH",
+        "lntotal",
+        ["urban", "commune", "lnexp12m"],
+        "urban == 'yes'",
     ),
 }
-"""Package, table, target, the columns that are dropped, and which rows are the new ones."""
+"""Package, table, target, the columns that are dropped, and which rows are the new ones. The
+first was among nine shifts on which the marker's form was chosen, and the others were not."""
 RESAMPLED = {
     "diamonds": ("ggplot2", "price", "carat"),
     "CPS1988": ("AER", "wage", "education"),

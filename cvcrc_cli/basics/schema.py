@@ -96,13 +96,6 @@ class Features:
     def joined(cls, parts: Sequence["Features"]) -> "Features":
         return cls(np.vstack([part.values for part in parts]), parts[0].columns)
 
-    def marked(self, name: str | None, marks: Bools | bool) -> "Features":
-        """With a further yes/no column of this name, if there is a name."""
-        if name is None:
-            return self
-        values = np.column_stack([self.values, np.broadcast_to(marks, len(self))])
-        return Features(values, (*self.columns, Column(name, Kind.BOOLEAN)))
-
     def with_values(self, values: Floats) -> "Features":
         """Made-up rows of the same columns, which have nothing but these numbers."""
         return Features(values, self.columns)

@@ -6,10 +6,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Floats, Ints
+from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.basics.errors import counted, listed, quoted
 from cvcrc_cli.basics.options import Number, exact
-from cvcrc_cli.basics.schema import Column, Features
+from cvcrc_cli.basics.schema import Column, Features, Kind
 from cvcrc_cli.calibration.chunk import Chunk, Predicted
 from cvcrc_cli.calibration.donors import Donors
 from cvcrc_cli.calibration.tasks.base import Task
@@ -23,6 +23,25 @@ from cvcrc_cli.tables.table import Conventions, Table
 
 _SELDOM = 0.05
 """Where a larger share of rows had a kind of cell, the models and the threshold allow for it."""
+
+
+@dataclass(frozen=True)
+class Marker:
+    """With `--like`, the further columns that tell a model which rows are new. Later rows are."""
+
+    name: str
+    copied: tuple[int, ...]
+    """These features come a second time, empty in the old rows. A penalised model then gives the
+    new rows slopes of their own, as far as their labels call for it."""
+
+    def added_to(self, features: Features, is_new: Bools | bool) -> Features:
+        marks = np.broadcast_to(is_new, len(features))
+        copies = np.where(marks[:, None], features.values[:, list(self.copied)], np.nan)
+        added = [Column(f"{self.name} {place}", Kind.NUMBER) for place in self.copied]
+        return Features(
+            np.column_stack([features.values, copies, marks]),
+            (*features.columns, *added, Column(self.name, Kind.BOOLEAN)),
+        )
 
 
 @dataclass(frozen=True)
@@ -40,8 +59,7 @@ class Inputs:
     """The column that puts the rows in order, if `--time` names one."""
     replicates: bool
     """Rows whose features are all equal form one group, which no column names."""
-    marker: str | None = None
-    """With `--like`, a column that the models get too. It is true for all but the old rows."""
+    marker: Marker | None = None
 
     @property
     def has_groups(self) -> bool:
@@ -273,7 +291,8 @@ class Artifact:
         return Predicted(chunk, raw, chunk.segments)
 
     def predict_raw(self, features: Features, segments: Ints) -> RawPredictions:
-        return self.models.predict(features.marked(self.inputs.marker, True))
+        marker = self.inputs.marker
+        return self.models.predict(marker.added_to(features, True) if marker else features)
 
     # What follows says how a table is read. A kind of artifact whose rows need more overrides it.
 

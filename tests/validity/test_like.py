@@ -53,6 +53,14 @@ def test_a_few_new_labels_correct_a_shifted_level(model):
     assert artifact.report["features"] == ["a", "b", "c"]
 
 
+def test_the_default_model_learns_a_slope_that_only_the_new_rows_have(tmp_path):
+    new = linear_table(560, seed=1).eval("y = y - 8 * a")
+    cv.save(like(linear_table(300), new[:60], model="auto"), tmp_path / "a")
+    alone = cv.calibrate(new[:60], settings(model="auto"), compute=SERIAL)
+    ours, theirs = (cv.evaluate(each, new[60:]) for each in (cv.load(tmp_path / "a"), alone))
+    assert ours["error"] < 1.3 * theirs["error"]
+
+
 def regions(rows, seed=0):
     number = np.arange(rows)
     return linear_table(rows, seed).assign(pair=1000 * seed + number // 2, side=number // 2 % 2)

@@ -14,7 +14,8 @@ from cvcrc_cli.basics.errors import DataError, OptionError, counted, listed, quo
 from cvcrc_cli.basics.hashing import coded_block, feature_hashes, row_hashes
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import ReadOptions
-from cvcrc_cli.basics.schema import Features
+from cvcrc_cli.basics.schema import Features, Kind
+from cvcrc_cli.calibration.artifact import Marker
 from cvcrc_cli.calibration.density_ratio import resembling
 from cvcrc_cli.calibration.examples import Examples
 from cvcrc_cli.calibration.fitting.prepared_data import (
@@ -111,8 +112,7 @@ def _joined(prepared: PreparedData, old: Batch, rows: Rows) -> PreparedData:
         eligible=np.zeros(len(first), dtype=bool),
     )
     _require_apart(first, second, old.table.label, rows.batch.table.label)
-    # A model that learns is told which rows are which, so that it can follow a shifted level.
-    marker = None if prepared.ready_made or task.source_columns else _free_name(features, "is_new")
+    marker = None if prepared.ready_made or task.source_columns else _marker(prepared, features)
     inputs = replace(inputs, features=features.columns, segmentation=segmentation, marker=marker)
     source: Any = _TwoTables(old.table, rows.batch.table)
     like = Like(rows.batch.table.label, None)
@@ -146,9 +146,14 @@ def _require_apart(old: Examples, new: Examples, old_label: str, new_label: str)
         )
 
 
-def _free_name(features: Features, name: str) -> str:
-    taken = {column.name for column in features.columns}
-    return _free_name(features, f"{name}_") if name in taken else name
+def _marker(prepared: PreparedData, features: Features) -> Marker:
+    """Only the default model gets copies, since it chooses its own penalties."""
+    name, model = "is_new", prepared.settings.model
+    while name in {column.name for column in features.columns}:
+        name += "_"
+    is_default = model.name == "auto"
+    numbers = [at for at, c in enumerate(features.columns) if c.kind in {Kind.NUMBER, Kind.BOOLEAN}]
+    return Marker(name, tuple(numbers) if is_default else ())
 
 
 def picked_to_resemble(prepared: PreparedData) -> PreparedData:

@@ -116,8 +116,8 @@ class PreparedData:
     def train(self, plan: Plan, compute: Compute) -> Trained:
         """The core's step of that name, once it is sure to fit in memory."""
         examples, table, learner = self.examples, self.table, self.learner(plan.seed)
-        if examples.eligible is not None:
-            features = examples.features.marked(self.inputs.marker, examples.eligible)
+        if self.inputs.marker and examples.eligible is not None:
+            features = self.inputs.marker.added_to(examples.features, examples.eligible)
             examples = replace(examples, features=features)
         fits = min(worker_count(compute.jobs), plan.design.heavy_fits(plan.method.folds))
         width = widest_matrix(examples.features.columns) + len(self.task.outputs)
