@@ -99,8 +99,8 @@ def _enough_of(candidates: list[TypedColumn], keys: Hashes) -> tuple[Column, ...
 
 
 def _counts_from_the_start(typed: TypedColumn) -> bool:
-    values = typed.values
-    counts = values.min() in (0, 1) and np.ptp(values) < 2 * len(values)
+    values = typed.values[~np.isnan(typed.values)]
+    counts = len(values) > 0 and values.min() in (0, 1) and np.ptp(values) < 2 * len(values)
     return typed.column.kind is Kind.NUMBER and bool(counts)
 
 

@@ -35,6 +35,13 @@ def test_a_column_that_no_model_reads_still_tells_rows_apart(names):
     assert offered(artifact, alike[::-1])["rows"] == 0
 
 
+def test_a_count_of_the_rows_names_none_though_one_cell_is_blank():
+    history = items(6).drop(columns="item").assign(row_id=np.arange(1.0, 241))
+    history.loc[7, "row_id"] = np.nan
+    renumbered = history[200:].assign(row_id=np.arange(1.0, 41))
+    assert offered(tracked(history, **GIVEN), renumbered)["rows"] == 0
+
+
 def test_a_column_that_calibration_did_not_need_tells_rows_apart_in_a_file():
     history = items(60, count=1).assign(made="monday")
     again = pd.concat([items(1, 60, 1).assign(made=day) for day in ("friday", "sunday")])
