@@ -48,7 +48,7 @@ def test_a_cluster_gives_the_local_results_even_if_a_worker_dies(calibrated, clu
     def models(folder):
         return sorted(path.name for path in Path(folder).glob("[as]*.npz"))
 
-    line = "calibrate data.csv --folds 10"
+    line = "calibrate data.csv --folds 10 --bound tight"
     calibrated(f"{line} -o local")
     assert finish(start(f"{line} -o remote --scheduler {cluster}"))[::2] == (0, "")
     assert models("remote") == models("local")
