@@ -5,7 +5,7 @@ DEMO := build/demo
 FLOORS := build/floors
 PRETRAINED := build/pretrained
 
-.PHONY: demo test lint floors pretrained bench width own-model tracking forecasts chronos alarms gaps selection reproduce manual
+.PHONY: demo test lint floors pretrained bench width own-model tracking forecasts chronos alarms like gaps selection reproduce manual
 
 demo: $(VENV)/.base
 	mkdir -p $(DEMO)
@@ -62,6 +62,9 @@ build/statsforecast/.installed:
 
 alarms: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.alarms $(ARGS)
+
+like: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.like $(ARGS)
 
 gaps: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.gaps $(ARGS)

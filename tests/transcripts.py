@@ -14,7 +14,13 @@ from typer.testing import CliRunner
 from cvcrc_cli.interface.commands.app import app
 from tests.support import ROOT
 
-PAGES_WITH_OUTPUT = ["README.md", "docs/tutorial.md", "docs/decisions.md", "docs/estimates.md"]
+PAGES_WITH_OUTPUT = [
+    "README.md",
+    "docs/tutorial.md",
+    "docs/decisions.md",
+    "docs/estimates.md",
+    "docs/populations.md",
+]
 _COMMAND = re.compile(r"^\$ cvcrc ((?:.*\\\n)*.*)\n((?:(?!\$ |```).*\n)*)", re.MULTILINE)
 _NUMBER = r"(?<![\w.-])-?\d+(?:,\d{3}(?![\d,]|\.\d))*(?:\.\d+)?(?![\w-])"
 
