@@ -5,7 +5,7 @@ DEMO := build/demo
 FLOORS := build/floors
 PRETRAINED := build/pretrained
 
-.PHONY: demo test lint floors pretrained bench width own-model tracking forecasts chronos alarms like gaps selection reproduce manual
+.PHONY: demo test lint floors pretrained bench width own-model tracking forecasts chronos alarms like gaps selection totals reproduce manual
 
 demo: $(VENV)/.base
 	mkdir -p $(DEMO)
@@ -71,6 +71,9 @@ gaps: $(VENV)/.bench
 
 selection: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.selection $(ARGS)
+
+totals: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.totals $(ARGS)
 
 # Refreshes the printed figures and the pictures of the README and the tutorial.
 manual: $(VENV)/.dev

@@ -24,6 +24,7 @@ from cvcrc_cli.basics.options import (
     ReadOptions,
     SelectOptions,
     Settings,
+    TotalOptions,
     UpdateOptions,
 )
 from cvcrc_cli.basics.version import __version__ as __version__
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from cvcrc_cli.jobs.prediction import issue, predict
     from cvcrc_cli.jobs.selection import select
     from cvcrc_cli.jobs.storage.saving import load, save
+    from cvcrc_cli.jobs.totals import total
     from cvcrc_cli.jobs.updating import update
 
 sys.meta_path.append(OldNames())
@@ -68,6 +70,7 @@ __all__ = [
     "RiskControlRegressor",
     "SelectOptions",
     "Settings",
+    "TotalOptions",
     "UpdateOptions",
     "backtest",
     "calibrate",
@@ -79,6 +82,7 @@ __all__ = [
     "predict",
     "save",
     "select",
+    "total",
     "update",
 ]
 
@@ -96,6 +100,7 @@ _HOMES = {
     "issue": "jobs.prediction",
     "predict": "jobs.prediction",
     "select": "jobs.selection",
+    "total": "jobs.totals",
     "update": "jobs.updating",
     "unpickle_artifact": "jobs.storage.saving",
 }

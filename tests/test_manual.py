@@ -23,7 +23,7 @@ COMMANDS = typer.main.get_command(app).commands
 KEYED_BY_NAMES = {
     *("targets", "types", "ranges", "weights", "ignored", "calendar", "unseen", "segments"),
     *("lambda", "by", "classes", "alphas", "methods", "skipped", "files", "params", "versions"),
-    "piles",
+    *("piles", "totals", "by_true_class", "by_predicted_class"),
 }
 
 
@@ -172,6 +172,7 @@ def test_the_reference_has_every_json_key(cvcrc):
         f"calibrate numbers.csv -t y --segment region {QUICK}",
         "predict numbers.cvcrc moved.csv --alpha 0.1 --alpha 0.2 -o sets.csv",
         "evaluate numbers.cvcrc moved.csv --by region",
+        "total numbers.cvcrc moved.csv --by region -o sets.csv",
         f"compare numbers.csv -t y --repeats 2 {QUICK}",
         "calibrate classes.csv --model logistic --method split",
         "evaluate classes.cvcrc classes.csv",

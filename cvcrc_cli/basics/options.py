@@ -358,6 +358,23 @@ class EvaluateOptions:
 
 
 @checked_options
+class TotalOptions:
+    """The column by whose values `total` sums, and the share of totals that it may miss.
+
+    >>> options = TotalOptions(by="region", alpha=0.05)
+    """
+
+    by: str | None = None
+    alpha: Number | Sequence[Number] = ()
+
+    def __post_init__(self) -> None:
+        for alpha in (alphas := several(self.alpha)):
+            _require_share(alpha, "--alpha")
+        if len({exact(alpha, "--alpha") for alpha in alphas}) < len(alphas):
+            raise OptionError("--alpha has the same value twice.", "Give each once.")
+
+
+@checked_options
 class UpdateOptions:
     """The recent risk above which `update` fails its check.
 
@@ -417,6 +434,8 @@ class SelectOptions:
     class_name: str | bool | int | float | None = None
     """With none of these three, the claim is that the predicted class is right."""
     alpha: Number | None = None
+    top: int | None = None
+    """Pick this many of the likeliest rows, with no guarantee."""
 
     def __post_init__(self) -> None:
         limits = {"--above": self.above, "--below": self.below}
@@ -431,3 +450,7 @@ class SelectOptions:
             exact(0 if value is None else value, flag)
         if self.alpha is not None:
             _require_share(self.alpha, "--alpha")
+        if self.top is not None and self.top < 1:
+            raise OptionError(f"--top must be at least 1, and got {self.top}.")
+        if self.top is not None and self.alpha is not None:
+            raise OptionError("--top and --alpha both say how many rows to pick.", "Drop one.")

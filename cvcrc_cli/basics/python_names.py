@@ -97,6 +97,31 @@ class PythonNames:
         return None
 
 
+def flags_of(*options: Any) -> dict[str, tuple[str, ...]]:
+    """By flag, the values of these options that are not their defaults. A switch has none."""
+    names = {field: flag for flag, field in _FIELDS.items() if flag != "no-header"}
+    flags: dict[str, tuple[str, ...]] = {}
+    for group in options:
+        kind = next(kind for kind in OPTION_CLASSES if isinstance(group, kind))
+        usual = kind()
+        for name in (field.name for field in dataclasses.fields(kind)):
+            value = getattr(group, name)
+            flag = names.get(f"{kind.__name__}.{name}") or names.get(name, name.replace("_", "-"))
+            if isinstance(value, tuple(OPTION_CLASSES)):
+                flags |= flags_of(value)
+            elif flag in ("model", "param") or str(value) == str(getattr(usual, name)):
+                continue  # Those two may hold a user's objects, and the report names them.
+            elif isinstance(value, bool):
+                flags[f"--{flag}" if value else f"--no-{flag}"] = ()
+            elif isinstance(value, Mapping):
+                flags[f"--{flag}"] = tuple(f"{key}={entry}" for key, entry in value.items())
+            elif hasattr(value, "columns"):
+                flags[f"--{flag}"] = ("FILE",)  # A table in memory has no name.
+            elif values := value if isinstance(value, list | tuple) else [value]:
+                flags[f"--{flag}"] = tuple(map(str, values))
+    return flags
+
+
 def _call(owner: str, fields: Mapping[str, list[str]]) -> str:
     keywords = ", ".join(
         f"{name}=[{', '.join(values)}]" if values[1:] else f"{name}={values[0]}"

@@ -17,6 +17,7 @@ from cvcrc_cli.conformal.levels import Budget
 from cvcrc_cli.conformal.losses import Loss
 from cvcrc_cli.conformal.predictions import RawPredictions
 from cvcrc_cli.conformal.rule import Rule
+from cvcrc_cli.conformal.totals import Errors
 from cvcrc_cli.models.fitted.ensemble import FoldModels
 from cvcrc_cli.tables.cells.keys import BETWEEN_PARTS, Keys
 from cvcrc_cli.tables.table import Conventions, Table
@@ -208,6 +209,10 @@ class Artifact:
     """For people and their scripts. No set depends on it."""
     donors: Donors | None = field(default=None, kw_only=True)
     """With these, a row that lacks a feature gets a wider set. Formats up to 3 have none."""
+    errors: Errors | None = field(default=None, kw_only=True)
+    """A total's interval comes from these. Formats up to 4 have none."""
+    options: dict[str, tuple[str, ...]] | None = field(default=None, kw_only=True)
+    """By flag, the values that calibration was given, for advice. Formats up to 4 lack them."""
 
     exchangeable: ClassVar[bool] = True
     """The guarantee needs new rows to be like calibration's, so drift is cause for a warning."""

@@ -209,6 +209,13 @@ class Distributions:
 
         return end(-1), end(1)
 
+    def own_estimates(self, centres: Floats, scales: Floats, models: Ints) -> "Estimates":
+        """Each row's under its own model. They serve only for means and spreads."""
+        models = models % len(self.knots)
+        curves = centres[..., None] + self._curves(centres, scales, models)
+        cuts = self.floors[models], self.ceilings[models]
+        return Estimates(curves, *cuts, self.tails[models], self.whole[models])
+
     def estimates(self, centres: Floats, scales: Floats) -> "Estimates":
         """The first model's, from rows by targets. They are meant for the `average`."""
         curves = centres[..., None] + self._curves(centres, scales, np.zeros(len(centres), int))
@@ -293,6 +300,10 @@ class Estimates:
         means, spreads = means_and_spreads(self._cut(self.curves))
         return np.clip(means + self.tails * spreads, self.floors, self.ceilings)
 
+    def spreads(self) -> Floats:
+        """About the mean distance of a target from its mean."""
+        return means_and_spreads(self._cut(self.curves))[1]
+
     def chances_above(self, values: Floats) -> Floats:
         """Of a target strictly above these values, which broadcast to rows by targets."""
         limits = np.where(self.whole, np.floor(values) + 0.5, values)
@@ -307,7 +318,7 @@ class Estimates:
         return crps_of(truth[..., None] - self._at(_FINE_POSITIONS), _FINE_POSITIONS)
 
     def _cut(self, quantiles: Floats) -> Floats:
-        return np.clip(quantiles, self.floors[:, None], self.ceilings[:, None])
+        return np.clip(quantiles, self.floors[..., None], self.ceilings[..., None])
 
     def _at(self, positions: Floats) -> Floats:
         before, share = _among_positions(positions)

@@ -47,6 +47,11 @@ class HeldOutRows:
     def units(self) -> int:
         return count_units(self.unit_sizes)
 
+    @property
+    def unit_starts(self) -> Ints:
+        units_before = np.cumsum(1 / self.unit_sizes) - 1 / self.unit_sizes
+        return np.flatnonzero(np.abs(units_before - np.round(units_before)) < 1e-6)
+
     def take(self, rows: Ints) -> "HeldOutRows":
         taken = self.truth[rows], self.predicted.take(rows), self.unit_sizes[rows]
         return HeldOutRows(self.space, *taken, lambda row: self.locate(int(rows[row])))

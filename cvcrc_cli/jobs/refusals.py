@@ -2,91 +2,201 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 
 import numpy as np
 
-from cvcrc_cli.basics.errors import OptionError
+from cvcrc_cli.basics.errors import OptionError, quoted
+from cvcrc_cli.basics.options import OutputOptions
+from cvcrc_cli.basics.python_names import flags_of
 from cvcrc_cli.basics.schema import Features, Kind, TargetType
 from cvcrc_cli.calibration.artifact import Artifact
+from cvcrc_cli.conformal.totals import Errors
 from cvcrc_cli.timeseries.panels.artifact import TrackedPanel
 
+Flags = Mapping[str, Sequence[str] | bool]
+"""Each flag's values, or whether a switch is on."""
 
-def require_one_model(artifact: Artifact) -> None:
-    """The proof needs one model, and held-out rows that are exchangeable with new ones singly."""
-    task, inputs, method = artifact.task, artifact.inputs, artifact.rule.method
-    kind = "forecasts of series" if isinstance(artifact, TrackedPanel) else task.target_type
-    if kind not in (TargetType.VALUES, TargetType.CLASSES):
+_OF_COLUMNS = ("--feature", "--ignore", "--prediction", "--lower", "--upper")
+_OF_TIME = ("--time", "--also-alpha")
+_OF_MANY_MODELS = ("--method", "--bound", "--folds", "--fold-column")
+_OF_MANY_GUARANTEES = ("--group", "--replicates", "--segment", "--weight")
+_FORECASTS = "forecasts of series"
+_TRACKED = "is tracked in time", "If the rows need no order, calibrate"
+_OLD = "is from cvcrc 0.4 or earlier", "Calibrate again"
+
+
+def require_one_target(artifact: Artifact) -> None:
+    """A claim is about one number, or about a row's class."""
+    if (kind := _kind(artifact)) not in (TargetType.VALUES, TargetType.CLASSES):
         raise OptionError(
             f"select is for one number or for classes, and not for {kind}.",
             "Calibrate on rows in no order, with one such --target and with --method split.",
         )
+    if len(artifact.task.targets) > 1:
+        raise _refusal(
+            artifact,
+            "has several targets, and a claim is about one.",
+            "Calibrate the one to select by",
+            _with_one_model(artifact),
+        )
+
+
+def require_one_model(artifact: Artifact) -> None:
+    """The proof needs one model, and held-out rows that are exchangeable with new ones singly."""
+    inputs, method = artifact.inputs, artifact.rule.method
     obstacles = [
-        (not artifact.exchangeable, "is tracked in time", "If the rows need no order, calibrate"),
+        (not artifact.exchangeable, *_TRACKED),
         (inputs.has_groups, "has groups", "Keep one random row of each group, and calibrate"),
-        (len(task.targets) > 1, "has several targets", "Calibrate the one to select by"),
         (inputs.segment, "has segments", "Calibrate without them"),
         (method.has_folds, f"has {method.folds:,} folds", "Calibrate one model"),
+        (artifact.rule.held_out.truth is None, "is from cvcrc 0.3 or earlier", "Calibrate again"),
     ]
+    top = " --top N picks the N likeliest rows without one." * has_chances(artifact)
     for arises, what, fix in obstacles:
         if arises:
-            raise OptionError(
-                f"This artifact {what}, and select then has no guarantee.",
-                f"{fix}, with your table for DATA:\n    {_with_one_model(artifact)}",
-            )
-    if artifact.rule.held_out.truth is None:
-        raise OptionError(
-            "This artifact is from cvcrc 0.3 or earlier, which saved too little for select.",
-            f"Calibrate again, with your table for DATA:\n    {_with_one_model(artifact)}",
-        )
+            cause = f"{what}, and select then has no guarantee.{top}"
+            raise _refusal(artifact, cause, fix, _with_one_model(artifact))
+
+
+def has_chances(artifact: Artifact) -> bool:
+    return bool(artifact.models.distributions) or not artifact.task.target_type.numeric
 
 
 def require_distribution(artifact: Artifact, flag: str) -> None:
     """`flag` asks for an estimate from each row's distribution."""
-    task, inputs, method = artifact.task, artifact.inputs, artifact.rule.method
+    task, method = artifact.task, artifact.rule.method
     if artifact.models.distributions:
         return
-    kind = "forecasts of series" if isinstance(artifact, TrackedPanel) else task.target_type
-    if kind != TargetType.VALUES:
+    if (kind := _kind(artifact)) != TargetType.VALUES:
         instead = "--alpha for other bounds" if task.target_type.numeric else "--probabilities"
         raise OptionError(
             f"{flag} is for the numbers of a table's rows, and not for {kind}.",
             f"Drop it, or use {instead}.",
         )
-    why, fix = "is from cvcrc 0.4 or earlier", "Calibrate again"
+    why, fix = _OLD
     if not artifact.exchangeable:
-        why, fix = "is tracked in time", "If the rows need no order, calibrate"
+        why, fix = _TRACKED
     elif task.score != "adaptive":
         why, fix = f"has the {task.score} score", "Calibrate with the adaptive one"
-    declared = task.description()
-    ranges = declared["ranges"].items()
-    options = {
-        "--target": task.targets,
-        **_columns(artifact, dropped=[]),
-        "--group": list(filter(None, [inputs.group])),
-        "--segment": inputs.segmentation.columns,
-        "--range": [f"{name}={low:.15g}:{high:.15g}" for name, (low, high) in ranges],
-        "--side": [declared["side"]] * (declared["side"] != "both"),
-    }
-    if options.pop("--lower", None) and options.pop("--upper") and not options["--prediction"]:
-        options["--prediction"] = [f"{name}=COL" for name in task.targets]
+    flags = _without_time(artifact) | {"--score": ["adaptive"] * (method.design == "prefit")}
+    if any([flags.pop("--lower", None), flags.pop("--upper", None)]) and not flags["--prediction"]:
+        flags["--prediction"] = [f"{name}=COL" for name in task.targets]
         fix += ", with a column of point predictions for COL"
-    switches = {"--whole": declared["whole"], "--replicates": inputs.replicates}
-    switches |= {"--prefit": _is_prefit(artifact), "--score adaptive": method.design == "prefit"}
-    raise OptionError(
-        f"This artifact {why}, so it has no distribution for {flag}.",
-        f"{fix}, with your table for DATA:\n    {_command(artifact, options, switches)}",
+    if flags["--score"] and "--confidence" in _saved(artifact):
+        flags["--method"] = ["split"]
+    raise _refusal(artifact, f"{why}, so it has no distribution for {flag}.", fix, flags)
+
+
+def require_errors(artifact: Artifact) -> Errors:
+    """Those from which a total gets its interval."""
+    if (kind := _kind(artifact)) != TargetType.VALUES:
+        fixes = {
+            TargetType.EVENTS: "Use `cvcrc predict` for the time of each event.",
+            _FORECASTS: "Sum the history as you want it summed, and forecast that.",
+        }
+        raise OptionError(
+            f"total sums the numbers of a table's rows, and is not for {kind}.",
+            fixes.get(kind, "For an expected count, sum a column of --probabilities from predict."),
+        )
+    if artifact.errors:
+        return artifact.errors
+    why, fix = _OLD if artifact.exchangeable else _TRACKED
+    harm = "which saved too little for a total"
+    if not artifact.exchangeable:
+        harm = "where errors come in runs and do not cancel in a total"
+    raise _refusal(artifact, f"{why}, {harm}.", fix, _without_time(artifact))
+
+
+def own_alpha(artifact: Artifact, share_of: str) -> Fraction:
+    """The artifact's alpha, for a job that needs it to be a share of something."""
+    if not artifact.loss.counts_misses:
+        raise OptionError(
+            f"This artifact's alpha is a mean of the loss {quoted(artifact.loss.name)}, and not a "
+            "share of rows.",
+            f"Give the share of {share_of}, as in --alpha 0.1.",
+        )
+    return artifact.rule.alpha
+
+
+def require_only(output: OutputOptions, fields: str, reason: str) -> None:
+    """Refuse any other field of the output. Only a caller in Python can give one."""
+    given = [flag[2:].replace("-", "_") for flag in flags_of(output)]
+    if others := [name for name in given if name not in fields.split()]:
+        raise OptionError(f"{reason}, so its output takes no {' and '.join(others)}.")
+
+
+def _saved(artifact: Artifact) -> dict[str, tuple[str, ...]]:
+    return artifact.options or {}
+
+
+def _kind(artifact: Artifact) -> str:
+    return _FORECASTS if isinstance(artifact, TrackedPanel) else artifact.task.target_type
+
+
+def _refusal(artifact: Artifact, cause: str, fix: str, flags: Flags) -> OptionError:
+    """Its command has calibration's own options, but where these flags differ."""
+    dropped = (*_OF_COLUMNS, *_OF_TIME, *["--folds"] * (not artifact.exchangeable))
+    saved = {flag: own or True for flag, own in _saved(artifact).items() if flag not in dropped}
+    every: Flags = {
+        "--target": [],
+        "--missing": artifact.inputs.conventions.missing,
+        "--alpha": [f"{float(artifact.rule.alpha):.6g}"] * artifact.loss.counts_misses,
+        **saved,
+        "--id": artifact.inputs.ids,
+        "--model": [artifact.model_name] * (artifact.model_name != "auto"),
+        "--param": [f"{key}={value}" for key, value in artifact.report["params"].items()],
+        "--prefit": _is_prefit(artifact),
+        **flags,
+    }
+    words = ["cvcrc calibrate DATA"]
+    for flag, values in every.items():
+        if isinstance(values, bool):
+            words += [flag] * values
+        else:
+            words += [f"{flag} {_for_a_shell(value)}" for value in values]
+    reading = " and any options that it needs to be read" * (artifact.options is None)
+    return OptionError(
+        f"This artifact {cause}",
+        f"{fix}, with your table for DATA{reading}:\n    {' '.join(words)}",
     )
 
 
-def _with_one_model(artifact: Artifact) -> str:
+def _without_time(artifact: Artifact) -> dict[str, Sequence[str] | bool]:
+    """The same calibration, of rows in no order."""
+    task, inputs = artifact.task, artifact.inputs
+    return {
+        "--target": task.targets,
+        **_columns(artifact, dropped=[]),
+        "--group": list(filter(None, [inputs.group])),
+        "--replicates": inputs.replicates,
+        "--segment": inputs.segmentation.columns,
+        **_declared(artifact, task.targets),
+    }
+
+
+def _with_one_model(artifact: Artifact) -> Flags:
     """The calibration of one model for the first target, on the same columns."""
-    task, is_prefit = artifact.task, _is_prefit(artifact)
-    options = {
+    task, folds = artifact.task, _saved(artifact).get("--fold-column", ())
+    return {
+        **dict.fromkeys((*_OF_MANY_MODELS, *_OF_MANY_GUARANTEES), False),
         "--target": task.targets[:1],
         "--task": [str(task.target_type)] * (task.target_type is TargetType.CLASSES),
-        **_columns(artifact, dropped=[*task.targets[1:], artifact.inputs.group]),
+        **_columns(artifact, dropped=[*task.targets[1:], artifact.inputs.group, *folds]),
+        **_declared(artifact, task.targets[:1]),
+        "--method": ["split"],
     }
-    return _command(artifact, options, {"--prefit": is_prefit, "--method split": not is_prefit})
+
+
+def _declared(artifact: Artifact, targets: Sequence[str]) -> Flags:
+    """What was declared about these targets' sets."""
+    declared = artifact.task.description()
+    ranges = [(name, ends) for name, ends in declared["ranges"].items() if name in targets]
+    return {
+        "--range": [f"{name}={low:.15g}:{high:.15g}" for name, (low, high) in ranges],
+        "--side": [declared["side"]] * (declared["side"] != "both"),
+        "--whole": declared["whole"],
+    }
 
 
 def _is_prefit(artifact: Artifact) -> bool:
@@ -99,27 +209,8 @@ def _columns(artifact: Artifact, dropped: list[str | None]) -> dict[str, Sequenc
     outputs = [name for name in artifact.task.outputs if name not in dropped]
     return {
         **(_given_columns(artifact, outputs) if given else _features(artifact, dropped)),
-        "--categorical": _coded_categories(artifact),
+        "--categorical": _saved(artifact).get("--categorical") or _coded_categories(artifact),
     }
-
-
-def _command(
-    artifact: Artifact, options: Mapping[str, Sequence[str]], switches: Mapping[str, bool]
-) -> str:
-    """A calibration with the artifact's model and alpha. The table's name was not saved."""
-    options = {
-        **options,
-        "--id": artifact.inputs.ids,
-        "--missing": artifact.inputs.conventions.missing,
-        "--model": [artifact.model_name] * (artifact.model_name != "auto"),
-        "--param": [f"{key}={value}" for key, value in artifact.report["params"].items()],
-    }
-    words = [
-        f"{flag} {_for_a_shell(value)}" for flag, values in options.items() for value in values
-    ]
-    if artifact.loss.counts_misses:
-        words.append(f"--alpha {float(artifact.rule.alpha):.6g}")
-    return " ".join(["cvcrc calibrate DATA", *words, *filter(switches.get, switches)])
 
 
 def _for_a_shell(text: str) -> str:

@@ -2,18 +2,17 @@
 
 import math
 import tempfile
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import replace
-from fractions import Fraction
 from functools import partial
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pyarrow as pa
 
-from cvcrc_cli.basics.arrays import Bools, Floats
-from cvcrc_cli.basics.errors import OptionError, counted, quoted
+from cvcrc_cli.basics.arrays import Bools, Floats, Ints
+from cvcrc_cli.basics.errors import counted
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import (
     Compute,
@@ -21,22 +20,29 @@ from cvcrc_cli.basics.options import (
     ReadOptions,
     SelectOptions,
     exact,
-    several,
 )
 from cvcrc_cli.calibration.artifact import Artifact
-from cvcrc_cli.calibration.fitting.combinations import given_flags
 from cvcrc_cli.calibration.prediction.chunks import Request, open_for
 from cvcrc_cli.calibration.prediction.claims import claim_for
-from cvcrc_cli.calibration.prediction.figures import figures
+from cvcrc_cli.calibration.prediction.figures import input_figures, warn_of_impossible
 from cvcrc_cli.calibration.prediction.issuing import Issued
 from cvcrc_cli.calibration.prediction.output_rows import OutputRows, copied_columns
 from cvcrc_cli.calibration.prediction.p_values import p_value_column
 from cvcrc_cli.calibration.prediction.predictor import Predictor
 from cvcrc_cli.calibration.prediction.tally import Tally
+from cvcrc_cli.calibration.tasks.classes import UNSEEN_NAME
+from cvcrc_cli.conformal.intervals import rounded
 from cvcrc_cli.conformal.levels import Budget
 from cvcrc_cli.conformal.p_values import claim_p_values, selected
 from cvcrc_cli.jobs.prediction import check_output_options, collected
-from cvcrc_cli.jobs.refusals import require_one_model
+from cvcrc_cli.jobs.refusals import (
+    has_chances,
+    own_alpha,
+    require_distribution,
+    require_one_model,
+    require_one_target,
+    require_only,
+)
 from cvcrc_cli.tables.output.writing import Write, holds_types, table_writer
 from cvcrc_cli.tables.sources.opening import Data
 from cvcrc_cli.tables.table import Table
@@ -44,11 +50,11 @@ from cvcrc_cli.tables.table import Table
 if TYPE_CHECKING:
     import pandas as pd
 
-_P_VALUE, _SELECTED = "p_value", "selected"
-_OF_PREDICT = ("rows", "row_noun", "unusual_rows", "unseen", "dates_outside", "drift")
-"""These keys of the report are as `predict` has them."""
+_SELECTED, _UNKNOWN, _NO_ROWS = "selected", -1, "The table has no rows."
+_BY_CLASS = ("by_true_class", "by_predicted_class")
+_OF_OUTPUT = "keep keep_all keep_index format verbatim charts probabilities digits unusual"
 _BYTES_IN_MEMORY = 2**24
-"""Beyond this, the rows that wait for the last p-value go to a temporary file."""
+"""Beyond this, the rows that wait for the last one go to a temporary file."""
 
 
 def select(
@@ -62,6 +68,7 @@ def select(
 ) -> "pd.DataFrame":
     """Every row, with whether it is selected. On average, at most alpha of those are wrong.
 
+    With `top` they are the likeliest rows instead, and nothing is guaranteed.
     The frame's `attrs["report"]` holds the figures. `output` says which columns to keep.
 
     >>> import cvcrc_cli as cv
@@ -70,24 +77,37 @@ def select(
     >>> list(cv.select(artifact, "sample_data/concrete_test.csv", cv.SelectOptions(above=30)))
     ['strength_pred', 'p_value', 'selected']
     """
-    return Selection(artifact, options, output).to_frame(data, read, compute.jobs)
+    return selection_for(artifact, options, output).to_frame(data, read, compute.jobs)
 
 
-class Selection:
+def selection_for(artifact: Artifact, options: SelectOptions, output: OutputOptions) -> "Selection":
+    require_one_target(artifact)
+    return (_Guaranteed if options.top is None else _Likeliest)(artifact, options, output)
+
+
+class Selection(ABC):
     """One claim under one artifact, which can be put to any number of tables."""
 
+    column: ClassVar[str]
+    """The name of the figure by which rows are picked."""
+
     def __init__(self, artifact: Artifact, options: SelectOptions, output: OutputOptions) -> None:
-        require_one_model(artifact)
-        _require_no_sets(output)
+        require_only(output, _OF_OUTPUT, "select() writes no sets")
         check_output_options(artifact, output)
-        self.claim, self.alpha = claim_for(artifact.task, options), _alpha(artifact, options)
-        # No set is written, so none needs widening.
-        self.artifact, self.output = replace(artifact, donors=None), output
-        held = artifact.rule.held_out
-        assert held.truth is not None
-        is_false = ~self.claim.holds(held.truth[:, 0], held.predicted)
-        self._of_false_claims = np.sort(self.claim.confidences(held.predicted)[is_false])
-        self._held_out = len(held.truth)
+        self.artifact, self.output, self.claim = artifact, output, claim_for(artifact.task, options)
+        is_numeric = artifact.task.target_type.numeric
+        self._claims_any_class = not is_numeric and options.class_name is None
+
+    @abstractmethod
+    def _measured(self, issued: Issued) -> Floats:
+        """That figure, for a chunk's rows."""
+
+    @abstractmethod
+    def _written(self, figures: Floats) -> pa.Array: ...
+
+    @abstractmethod
+    def _choice(self, figures: Floats, notes: Notes) -> tuple[Bools, dict[str, Any]]:
+        """Which of all the rows are picked, and the report's keys that say how."""
 
     def to_frame(self, data: Data, read: ReadOptions, jobs: int | None) -> "pd.DataFrame":
         """The rows, with the report in the frame's `attrs`."""
@@ -109,62 +129,136 @@ class Selection:
         return report | notes.as_report()
 
     def stream(self, table: Table, write: Write, jobs: int | None, typed: bool) -> dict[str, Any]:
-        """Read the table once, and write every row when the last p-value is known."""
-        artifact, tally = self.artifact, Tally()
+        """Read the table once, and write every row when the last one's figure is known."""
+        artifact, tally, notes = self.artifact, Tally(), table.notes
         copied = copied_columns(artifact, table, self.output)
-        request = Request(not table.names.missing(artifact.task.targets), copied=copied)
+        has_truth = not table.names.missing(artifact.task.targets)
+        request = Request(has_truth, copied=copied, groups=False)
         output_rows = OutputRows(artifact, copied, self.output, typed, [""])
-        predictor = Predictor(artifact, request, lambda issued: self._rows(output_rows, issued))
-        p_values, verdicts = [], []
+        predictor = Predictor(artifact, request, partial(self._rows, output_rows))
+        figures, verdicts = [], []
         with tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY) as file:
-            for rows in predictor.run(table, jobs, tally):
-                p_values.append(rows[_P_VALUE].to_numpy())
-                verdicts.append(rows[_SELECTED].to_numpy())
+            for rows, theirs in predictor.run(table, jobs, tally):
+                figures.append(rows[self.column].to_numpy())
+                verdicts.append(theirs)
                 _append(file, rows)
-            every = np.concatenate(p_values)
-            chosen, start = selected(every, self.alpha), 0
+            every, start = np.concatenate(figures), 0
+            chosen, choice = self._choice(every, notes)
             for rows in _read_back(file):
-                theirs = slice(start, start := start + len(rows))
-                rows = _with_column(
-                    rows, _P_VALUE, p_value_column(every[theirs], self.output.digits)
-                )
-                write(_with_column(rows, _SELECTED, pa.array(chosen[theirs])))
-        about_rows = figures(artifact, tally, table.notes, interval=False)
+                own = slice(start, start := start + len(rows))
+                rows = _with_column(rows, self.column, self._written(every[own]))
+                write(_with_column(rows, _SELECTED, pa.array(chosen[own])))
+        if tally.unusual.any_widened:
+            notes.assume("A row that lacks a feature counts as less sure, as far as that matters.")
+        tally.unusual.any_widened = False  # No set is written.
+        warn_of_impossible(tally.impossible, notes)
+        harm = "the chances may be far off" if choice["top"] else "the guarantee may not hold"
         return {
             **artifact.terms("task targets method"),
-            **{key: about_rows[key] for key in _OF_PREDICT},
-            **self._figures(every, chosen, np.concatenate(verdicts)),
-        }
-
-    def _rows(self, output_rows: OutputRows, issued: Issued) -> pa.Table:
-        """Until the selection is known, its column holds 1 for a false claim and NaN if unknown."""
-        chunk, raw = issued.predicted.chunk, issued.predicted.raw
-        columns = output_rows.set_columns(issued)
-        results = {n: c for n, c in columns.items() if self.artifact.task.same_for_any_alpha(n)}
-        confidences, truth = self.claim.lowest_confidences(raw), chunk.rows.truth[:, 0]
-        p_values = claim_p_values(confidences, self._of_false_claims, self._held_out)
-        verdicts = np.where(np.isnan(truth), np.nan, ~self.claim.holds(truth, raw))
-        results |= {_P_VALUE: pa.array(p_values), _SELECTED: pa.array(verdicts.astype(np.float32))}
-        return output_rows.beside_the_input(chunk, results)
-
-    def _figures(self, p_values: Floats, chosen: Bools, is_false: Floats) -> dict[str, Any]:
-        """The share of false claims is 0 where none was picked, and None where none is known."""
-        judged = is_false[chosen & ~np.isnan(is_false)]
-        is_known = len(judged) or not (chosen.any() or np.isnan(is_false).all())
-        return {
+            **input_figures(artifact, tally, notes, harm),
             "claim": self.claim.text,
-            "alpha": float(self.alpha),
-            "held_out_rows": self._held_out,
+            "held_out_rows": len(artifact.rule.held_out.folds),
             "selected_rows": int(chosen.sum()),
-            "judged_rows": len(judged),
-            "false_share": np.count_nonzero(judged) / max(len(judged), 1) if is_known else None,
-            "why_none": None if chosen.any() else self._why_none(p_values),
+            **choice,
+            **self._judged(np.concatenate(verdicts), chosen),
         }
+
+    def _rows(self, output_rows: OutputRows, issued: Issued) -> tuple[pa.Table, Ints]:
+        """A chunk's output, and its verdicts: whether each claim is false, and two classes."""
+        chunk, raw = issued.predicted.chunk, issued.predicted.raw
+        columns, truth = output_rows.set_columns(issued), chunk.rows.truth[:, 0]
+        results = {n: c for n, c in columns.items() if self.artifact.task.same_for_any_alpha(n)}
+        results |= {self.column: pa.array(self._measured(issued)), _SELECTED: pa.nulls(len(truth))}
+        verdicts: list[Any] = [~self.claim.holds(truth, raw)]
+        if self._claims_any_class:
+            verdicts += [truth, raw.centres.mean(axis=0).argmax(axis=1)]
+        known = np.where(np.isnan(truth), _UNKNOWN, verdicts).astype(np.int16)
+        return output_rows.beside_the_input(chunk, results), known.T
+
+    def _judged(self, verdicts: Ints, chosen: Bools) -> dict[str, Any]:
+        """The share of false claims is 0 where none was picked, and None where none is known."""
+        has_truth = verdicts[:, 0] != _UNKNOWN
+        is_false, *classes = verdicts[chosen & has_truth].T
+        figures: dict[str, Any] = _false_share(is_false)
+        if not (len(is_false) or (has_truth.any() and not chosen.any())):
+            figures["false_share"] = None
+        figures |= dict.fromkeys(_BY_CLASS)
+        names = [*self.artifact.task.outputs, UNSEEN_NAME]
+        for key, codes in zip(_BY_CLASS, classes, strict=False):
+            parts = {names[c]: _false_share(is_false[codes == c]) for c in np.unique(codes)}
+            figures[key] = parts or None
+        return figures
+
+
+class _Likeliest(Selection):
+    """A fixed number of rows, with an estimate of how many are right."""
+
+    column = "chance"
+
+    def __init__(self, artifact: Artifact, options: SelectOptions, output: OutputOptions) -> None:
+        if not has_chances(artifact):
+            require_distribution(artifact, "--top")
+        super().__init__(artifact, options, output)
+        self.top = options.top
+
+    def _measured(self, issued: Issued) -> Floats:
+        return self.claim.chances(self.artifact.task, issued)
+
+    def _written(self, figures: Floats) -> pa.Array:
+        digits = self.output.digits
+        return pa.array(figures if digits is None else rounded(figures, digits, 0))
+
+    def _choice(self, figures: Floats, notes: Notes) -> tuple[Bools, dict[str, Any]]:
+        chosen = np.zeros(len(figures), dtype=bool)
+        chosen[np.argsort(-figures, kind="stable")[: self.top]] = True
+        if passed_over := int(np.sum(figures[~chosen] == figures[chosen].min(initial=1.0))):
+            notes.assume(
+                f"{counted(passed_over, 'other row')} had the same chance as the last pick, and "
+                "the file's order decided."
+            )
+        return chosen, {
+            "alpha": None,
+            "top": self.top,
+            "expected_true": float(figures[chosen].sum()),
+            "why_none": None if chosen.any() else _NO_ROWS,
+        }
+
+
+class _Guaranteed(Selection):
+    """As many rows as keep the mean share of false claims under alpha."""
+
+    column = "p_value"
+
+    def __init__(self, artifact: Artifact, options: SelectOptions, output: OutputOptions) -> None:
+        require_one_model(artifact)
+        super().__init__(artifact, options, output)
+        alpha = options.alpha or own_alpha(artifact, "false claims to stay under")
+        self.alpha, held = exact(alpha, "--alpha"), artifact.rule.held_out
+        assert held.truth is not None
+        is_false = ~self.claim.holds(held.truth[:, 0], held.predicted)
+        self._of_false_claims = np.sort(self.claim.confidences(held.predicted)[is_false])
+        self._held_out = len(held.truth)
+
+    def _measured(self, issued: Issued) -> Floats:
+        confidences = self.claim.lowest_confidences(self.artifact.task, issued)
+        return claim_p_values(confidences, self._of_false_claims, self._held_out)
+
+    def _written(self, figures: Floats) -> pa.Array:
+        return p_value_column(figures, self.output.digits)
+
+    def _choice(self, figures: Floats, notes: Notes) -> tuple[Bools, dict[str, Any]]:
+        chosen = selected(figures, self.alpha)
+        why_none = None if chosen.any() else self._why_none(figures)
+        if why_none and len(figures):
+            needs = "" if has_chances(self.artifact) else " It needs --score adaptive."
+            why_none += f" --top N picks the N likeliest rows, with no guarantee.{needs}"
+        terms = {"alpha": float(self.alpha), "top": None, "expected_true": None}
+        return chosen, terms | {"why_none": why_none}
 
     def _why_none(self, p_values: Floats) -> str:
         held_out, rows = counted(self._held_out, "held-out row"), len(p_values)
         if not rows:
-            return "The table has no rows."
+            return _NO_ROWS
         if self._held_out < (fewest := Budget(self.alpha).fewest_blocks()):
             return (
                 f"The artifact's {held_out} are too few for this alpha, which needs at least "
@@ -183,6 +277,11 @@ class Selection:
         )
 
 
+def _false_share(is_false: Ints) -> dict[str, Any]:
+    judged = len(is_false)
+    return {"judged_rows": judged, "false_share": np.count_nonzero(is_false) / max(judged, 1)}
+
+
 def _append(file: IO[bytes], rows: pa.Table) -> None:
     """Each table is a stream of its own, so that an empty one comes back too."""
     with pa.ipc.new_stream(file, rows.schema) as writer:
@@ -198,28 +297,3 @@ def _read_back(file: IO[bytes]) -> Iterator[pa.Table]:
 
 def _with_column(rows: pa.Table, name: str, column: pa.Array) -> pa.Table:
     return rows.set_column(rows.column_names.index(name), name, column)
-
-
-def _alpha(artifact: Artifact, options: SelectOptions) -> Fraction:
-    if options.alpha is not None:
-        return exact(options.alpha, "--alpha")
-    if not artifact.loss.counts_misses:
-        raise OptionError(
-            f"This artifact's alpha is a mean of the loss {quoted(artifact.loss.name)}, and not a "
-            "share of rows.",
-            "Give the share of false claims to stay under, as in --alpha 0.1.",
-        )
-    return artifact.rule.alpha
-
-
-def _require_no_sets(output: OutputOptions) -> None:
-    """Only a caller in Python can give these."""
-    of_sets = {
-        "pieces": output.pieces,
-        "never_empty": output.never_empty,
-        "p_values": output.p_values,
-        "alpha": several(output.alpha),
-        **{flag.removeprefix("--"): True for flag in output.estimates},
-    }
-    if given := given_flags(of_sets):
-        raise OptionError(f"select() writes no sets, so its output takes no {given}.")

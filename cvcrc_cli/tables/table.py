@@ -236,6 +236,13 @@ class Batch:
         column = self.cells.column(self.table.names.find(name))
         return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
+    def blanked(self, name: str, rows: Bools) -> "Batch":
+        """With these rows' cells of one column empty."""
+        found = self.table.names.one(name, "The artifact")
+        column = self.column(name).take(pa.array(np.arange(len(self)), mask=rows))
+        place = self.cells.column_names.index(found)
+        return replace(self, cells=self.cells.set_column(place, found, column))
+
     def original(self, names: Sequence[str]) -> Original | None:
         """These columns of these rows as a Python caller gave them, if one did."""
         original = self.table.original and self.table.original.with_columns(names)

@@ -107,7 +107,7 @@ def held_out_figures(
         units = examples.unit_starts
         warn_of_recoding(examples.features, examples.truth, units, task.targets, notes)
     if prepared.examples.times is None:
-        starts = _unit_starts(rows)
+        starts = rows.unit_starts
         places = np.flatnonzero(plan.assignment != TRAIN_ONLY)[sample[starts]]
         signed = _signed_errors_and_scores(rows.take(starts))
         warn_of_correlated_errors(prepared.examples.features.take(places), signed, notes)
@@ -259,7 +259,7 @@ def _piles(check: SubsetCheck, rows: HeldOutRows, measures: Floats) -> dict[str,
     """By target, any value that many rows share, and the risk among the other rows."""
     if check.task.target_type is not TargetType.VALUES or not check.loss.counts_misses:
         return {}
-    piles, starts = {}, _unit_starts(rows)
+    piles, starts = {}, rows.unit_starts
     for place, name in enumerate(check.task.targets):
         values, counts = np.unique(rows.truth[:, place], return_counts=True)
         value, share = float(values[counts.argmax()]), counts.max() / counts.sum()
@@ -313,11 +313,6 @@ def _accuracy(rows: HeldOutRows) -> float:
     return float(_mean(rows, np.mean((probabilities > 0.5) == rows.truth, axis=1)))
 
 
-def _unit_starts(rows: HeldOutRows) -> Ints:
-    units_before = np.cumsum(1 / rows.unit_sizes) - 1 / rows.unit_sizes
-    return np.flatnonzero(np.abs(units_before - np.round(units_before)) < 1e-6)
-
-
 def _risks_over_units(losses: Floats, starts: Ints) -> tuple[list[float], list[int]]:
     """For each column, the mean loss of the units that have any, and how many those are."""
     counts = np.add.reduceat(~np.isnan(losses), starts, dtype=int)
@@ -327,7 +322,7 @@ def _risks_over_units(losses: Floats, starts: Ints) -> tuple[list[float], list[i
 
 
 def _subsets(check: SubsetCheck, rows: HeldOutRows, measures: Floats) -> list[Subset]:
-    task, starts = rows.space, _unit_starts(rows)
+    task, starts = rows.space, rows.unit_starts
     losses = measures[:, 2 : 2 + len(task.entries)]
     if task.target_type is TargetType.CLASSES:
         losses = np.where(task.learning_targets(rows.truth) > 0, measures[:, [LOSS]], np.nan)

@@ -47,6 +47,10 @@ class _TwoTables:
     def notes(self) -> Notes:
         return self.first.notes
 
+    @property
+    def options(self) -> ReadOptions:
+        return self.first.options
+
     def locate(self, place: int) -> str:
         return self.first.locate(place) if place >= 0 else self.second.locate(-place)
 

@@ -11,7 +11,7 @@ from cvcrc_cli.basics.errors import DataError, OptionError, counted, listed, quo
 from cvcrc_cli.basics.hashing import feature_hashes
 from cvcrc_cli.basics.limits import require_memory
 from cvcrc_cli.basics.notes import Notes
-from cvcrc_cli.basics.options import Compute, Number, Settings
+from cvcrc_cli.basics.options import Compute, Number, ReadOptions, Settings
 from cvcrc_cli.basics.schema import Features, Kind, TargetType
 from cvcrc_cli.basics.threads import worker_count
 from cvcrc_cli.basics.usercode import names_code
@@ -49,6 +49,7 @@ class Source(Protocol):
     """Where examples came from, which is a table or a caller's arrays."""
 
     notes: Notes
+    options: ReadOptions
 
     def locate(self, place: int) -> str: ...
 

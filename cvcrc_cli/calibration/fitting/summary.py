@@ -13,6 +13,7 @@ import numpy as np
 
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Compute
+from cvcrc_cli.basics.python_names import flags_of
 from cvcrc_cli.basics.schema import Features, TargetType
 from cvcrc_cli.basics.version import __version__
 from cvcrc_cli.calibration.artifact import Artifact, DriftSummary
@@ -28,6 +29,7 @@ from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
 from cvcrc_cli.calibration.fitting.repeats import check_copies
 from cvcrc_cli.calibration.fitting.replicates import warn_of_replicates
 from cvcrc_cli.calibration.monitoring.drift import summarise
+from cvcrc_cli.calibration.prediction.estimates import errors_of
 from cvcrc_cli.conformal.folds import TRAIN_ONLY
 from cvcrc_cli.conformal.rule import Rule
 from cvcrc_cli.conformal.threshold import smallest_threshold
@@ -49,6 +51,7 @@ def calibrate_prepared(prepared: PreparedData, compute: Compute) -> Artifact:
     rule = solve(trained, plan)
     summary = _drift_summary(prepared, plan.seed, rows_per_copy)
     artifact = replace(unreported(prepared, trained, rule, summary), donors=prepared.donors())
+    artifact = replace(artifact, errors=errors_of(trained))
     return Calibration.of(artifact, prepared, plan, trained, rule).reported()
 
 
@@ -77,7 +80,8 @@ def unreported(
 ) -> Artifact:
     """The artifact's working parts. `Calibration` adds its baseline and its report."""
     parts = prepared.inputs, prepared.task, prepared.loss, trained.models, rule, drift
-    return Artifact(*parts, trained.model_name, len(prepared.examples), None, {})
+    options = flags_of(prepared.settings, prepared.table.options)
+    return Artifact(*parts, trained.model_name, len(prepared.examples), None, {}, options=options)
 
 
 @dataclass(frozen=True)

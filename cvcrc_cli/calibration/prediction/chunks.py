@@ -38,6 +38,8 @@ class Request:
     by: str | None = None
     never_empty: bool = False
     features: bool = True
+    groups: bool = True
+    """With the truth, read each row's group too."""
 
 
 def chunk_of(artifact: Artifact, rows: Rows) -> Chunk:
@@ -104,7 +106,7 @@ def read_chunks(artifact: Artifact, table: Table, request: Request) -> Iterator[
         *filter(None, [request.by, group_for_drift(artifact, table)]),
     ]
     if request.truth:
-        wanted += [*task.targets, *filter(None, [inputs.group])]
+        wanted += [*task.targets, *filter(None, [inputs.group] * request.groups)]
     absent = {c.name for c in inputs.features if c != inputs.time and may_be_absent(table, c)}
     wanted = [name for name in wanted if name not in absent]
     size = rows_in_a_chunk(artifact)
@@ -150,14 +152,19 @@ def _require_same_places(artifact: Artifact, table: Table) -> None:
 
 def _with_truth_if_readable(artifact: Artifact, rows: Rows) -> Rows:
     """Targets are a bonus when predicting, so a placeholder among them must not stop the job."""
-    try:
-        return replace(rows, truth=artifact.task.read_truth(rows.batch))
-    except DataError:
-        rows.batch.table.notes.warn(
-            "Some targets are unreadable, so the risk leaves out their batches. "
-            "`cvcrc evaluate` names the first."
-        )
-        return rows
+    batch = rows.batch
+    while True:
+        try:
+            return replace(rows, truth=artifact.task.read_truth(batch))
+        except DataError as error:
+            bad, warn = batch.table.bad_cells, batch.table.notes.about_column
+            if bad is None or bad.error is not error:
+                text = f"{error.cause} The targets that were read with it count as unknown."
+                warn("unreadable batch", "", text, warning=True)
+                return rows
+            text = f"{error.cause} Every such target counts as unknown."
+            warn("unreadable targets", bad.name, text, warning=True)
+            batch = batch.blanked(bad.name, bad.rows)
 
 
 def features_of(inputs: Inputs, task: Task[Any], rows: Rows) -> Features:

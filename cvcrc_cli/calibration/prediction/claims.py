@@ -1,4 +1,4 @@
-"""What `select` claims of each row, and how sure the one model is of it."""
+"""What `select` claims of each row, and how sure the models are of it."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Bools, Floats
+from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.basics.errors import OptionError, listed, quoted
 from cvcrc_cli.basics.options import SelectOptions, exact
+from cvcrc_cli.calibration.prediction.estimates import estimates_of
+from cvcrc_cli.calibration.prediction.issuing import Issued
 from cvcrc_cli.calibration.tasks.base import Task
+from cvcrc_cli.conformal.distribution import Estimates
 from cvcrc_cli.conformal.predictions import RawPredictions
 from cvcrc_cli.tables.cells.words import match_words
 
@@ -26,12 +29,25 @@ class Claim(ABC):
         """Higher where the claim is likelier, less a share `doubt` of what they come from."""
 
     @abstractmethod
+    def chances(self, task: Task[Any], issued: Issued) -> Floats:
+        """The claim's estimated chance, which allows for any feature that a row lacks."""
+
+    @abstractmethod
     def holds(self, truth: Floats, predicted: RawPredictions) -> Bools:
         """For each row of the one target's truth."""
 
-    def lowest_confidences(self, predicted: RawPredictions) -> Floats:
-        """For new rows, which must not beat an equal held-out row by rounding."""
-        return self.confidences(predicted, _ROUNDING)
+    def lowest_confidences(self, task: Task[Any], issued: Issued) -> Floats:
+        """For new rows, which must not beat a held-out row by rounding or by lacking a feature."""
+        raw, filled = issued.predicted.raw, issued.filled
+        confidences = self.confidences(raw, _ROUNDING)
+        if not filled:
+            return confidences
+        if raw.distributions or not task.target_type.numeric:
+            others = [self.chances(task, issued)[filled.rows] * (1 - _ROUNDING)]
+        else:
+            others = [self.confidences(each, _ROUNDING) for each in filled.predictions]
+        confidences[filled.rows] = np.min([confidences[filled.rows], *others], axis=0)
+        return confidences
 
 
 @dataclass(frozen=True)
@@ -43,13 +59,18 @@ class _Beyond(Claim):
     def confidences(self, predicted: RawPredictions, doubt: float = 0.0) -> Floats:
         """The claim's chance, or else the prediction's lead in the scale of the errors."""
         if predicted.distributions:
-            estimates, limit = predicted.estimates(), np.array(self.limit)
-            chances = estimates.chances_above if self.side > 0 else estimates.chances_below
-            return np.asarray(chances(limit)[:, 0] * (1 - doubt))
+            return self._chances(predicted.estimates()) * (1 - doubt)
         centres = predicted.centres[0, :, 0]
         scales = predicted.scales_below if self.side > 0 else predicted.scales
         lead = self.side * (centres - self.limit) - doubt * (np.abs(centres) + abs(self.limit))
         return np.asarray(lead / scales[0, :, 0])
+
+    def chances(self, task: Task[Any], issued: Issued) -> Floats:
+        return self._chances(estimates_of(task, issued))
+
+    def _chances(self, estimates: Estimates) -> Floats:
+        chances = estimates.chances_above if self.side > 0 else estimates.chances_below
+        return chances(np.array(self.limit))[:, 0]
 
     def holds(self, truth: Floats, predicted: RawPredictions) -> Bools:
         return np.asarray(self.side * truth > self.side * self.limit)
@@ -61,13 +82,21 @@ class _IsClass(Claim):
     """None stands for each row's likeliest class."""
 
     def confidences(self, predicted: RawPredictions, doubt: float = 0.0) -> Floats:
-        chances = predicted.centres[0]
-        chance = chances.max(axis=1) if self.index is None else chances[:, self.index]
-        return np.asarray(chance - doubt)
+        chances = predicted.centres[0, np.arange(len(predicted)), self._claimed(predicted)]
+        return np.asarray(chances - doubt)
+
+    def chances(self, task: Task[Any], issued: Issued) -> Floats:
+        raw, filled = issued.predicted.raw, issued.filled
+        chances = raw.centres.mean(axis=0)
+        if filled:
+            chances[filled.rows] = np.mean([each.centres for each in filled.predictions], (0, 1))
+        return np.asarray(chances[np.arange(len(raw)), self._claimed(raw)])
 
     def holds(self, truth: Floats, predicted: RawPredictions) -> Bools:
-        claimed = predicted.centres[0].argmax(axis=1) if self.index is None else self.index
-        return np.asarray(truth == claimed)
+        return np.asarray(truth == self._claimed(predicted))
+
+    def _claimed(self, predicted: RawPredictions) -> Ints | int:
+        return predicted.centres.mean(axis=0).argmax(axis=1) if self.index is None else self.index
 
 
 def claim_for(task: Task[Any], options: SelectOptions) -> Claim:

@@ -13,11 +13,15 @@ from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.options import OutputOptions, exact, several
 from cvcrc_cli.basics.schema import TargetType
 from cvcrc_cli.calibration.artifact import Artifact
+from cvcrc_cli.calibration.core import Trained
 from cvcrc_cli.calibration.prediction.issuing import Issued
 from cvcrc_cli.calibration.prediction.means import Means
+from cvcrc_cli.calibration.tasks.base import Task
 from cvcrc_cli.calibration.tasks.intervals import Intervals
 from cvcrc_cli.conformal.distribution import POSITIONS, Estimates, positions_of
 from cvcrc_cli.conformal.intervals import rounded
+from cvcrc_cli.conformal.predictions import RawPredictions
+from cvcrc_cli.conformal.totals import Errors
 from cvcrc_cli.tables.cells.floats import to_arrow
 
 _CHECKED_LEVELS = np.array([0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95])
@@ -25,9 +29,9 @@ _PROBABILITY_BINS = 10
 _USUAL_POSITION = float(positions_of(np.array(0.95)))
 
 
-def estimates_of(artifact: Artifact, issued: Issued) -> Estimates:
+def estimates_of(task: Task[Any], issued: Issued) -> Estimates:
     """Within any declared range, and spread out where a row's set was widened."""
-    estimates, task = issued.predicted.raw.estimates(), artifact.task
+    estimates = issued.predicted.raw.estimates()
     if filled := issued.filled:
         # Their usual interval then reaches from the lowest one's lower end to the highest's upper.
         each = np.array([one.estimates().curves for one in filled.predictions])
@@ -35,6 +39,10 @@ def estimates_of(artifact: Artifact, issued: Issued) -> Estimates:
         leaning = np.clip(POSITIONS / _USUAL_POSITION, -1, 1)
         curves = (low + high + leaning * (high - low)) / 2
         estimates.curves[filled.rows] = np.sort(curves)
+    return _within_range(task, estimates)
+
+
+def _within_range(task: Task[Any], estimates: Estimates) -> Estimates:
     if not (isinstance(task, Intervals) and (ranges := task.ranges)):
         return estimates
     floors, ceilings = np.clip(
@@ -45,11 +53,55 @@ def estimates_of(artifact: Artifact, issued: Issued) -> Estimates:
     )
 
 
+def limits_of(artifact: Artifact) -> tuple[Floats, Floats]:
+    """Each target's least and most: the ends of a declared range, or where targets are piled."""
+    task, zeros = artifact.task, np.zeros((1, len(artifact.task.targets)))
+    if distributions := artifact.models.distributions:
+        estimates = _within_range(task, distributions.average.estimates(zeros, zeros))
+        return estimates.floors, estimates.ceilings
+    if isinstance(task, Intervals) and task.ranges:
+        return np.array(task.ranges.lowest), np.array(task.ranges.highest)
+    return zeros[0] - np.inf, zeros[0] + np.inf
+
+
+def means_and_spreads_of(task: Task[Any], issued: Issued) -> tuple[Floats, Floats]:
+    """Both are rows by targets."""
+    raw = issued.predicted.raw
+    if not raw.distributions:
+        return _without_distribution(task, raw)
+    estimates = estimates_of(task, issued)
+    return estimates.means(), estimates.spreads()
+
+
+def errors_of(trained: Trained) -> Errors | None:
+    """What a total needs of every row that was predicted out of sample. It is for numbers only."""
+    rows = (trained.floor or trained).held_out
+    task, raw = rows.space, rows.predicted
+    if not isinstance(task, Intervals) or task.target_type is not TargetType.VALUES:
+        return None
+    if raw.distributions:
+        assert raw.owners is not None
+        scales = np.broadcast_to(raw.scales, raw.centres.shape)[0]
+        own = raw.distributions.own_estimates(raw.centres[0], scales, raw.owners)
+        own = _within_range(task, own)
+        means, spreads = own.means(), own.spreads()
+    else:
+        means, spreads = _without_distribution(task, raw)
+    return Errors(rows.truth - means, spreads, rows.unit_starts)
+
+
+def _without_distribution(task: Task[Any], raw: RawPredictions) -> tuple[Floats, Floats]:
+    """The prediction then stands for the mean, and the scale for the spread."""
+    assert isinstance(task, Intervals)
+    means = task.predictions(raw)
+    return means, np.broadcast_to(raw.scales.mean(axis=0), means.shape)
+
+
 def estimate_columns(
     artifact: Artifact, issued: Issued, options: OutputOptions
 ) -> dict[str, pa.Array]:
     """Those that the options ask for, target by target."""
-    estimates, found = estimates_of(artifact, issued), {}
+    estimates, found = estimates_of(artifact.task, issued), {}
     if options.mean:
         found["mean"] = estimates.means()
     for name, values, estimate in (
@@ -72,7 +124,7 @@ def measure_estimates(artifact: Artifact, issued: Issued) -> Floats:
     """Rows by the measures from which `estimate_figures` judges numbers or probabilities."""
     task, truth = artifact.task, issued.predicted.chunk.rows.truth
     if artifact.models.distributions:
-        estimates = estimates_of(artifact, issued)
+        estimates = estimates_of(task, issued)
         under, over = (
             estimates.chances_below(truth)[..., None],
             estimates.chances_above(truth)[..., None],

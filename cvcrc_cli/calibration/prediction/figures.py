@@ -39,10 +39,21 @@ def figures(artifact: Artifact, tally: Tally, notes: Notes, interval: bool) -> d
     for title, parts in tally.breakdowns.items():
         report[title] = {
             name: risk_and_size(artifact, parts[name], 2, interval)
-            for name in sorted(parts, key=_natural_order)
+            for name in sorted(parts, key=natural_order)
         }
     warn_of_impossible(tally.impossible, notes)
+    report |= input_figures(artifact, tally, notes)
+    if tally.sample is not None:
+        report["charts"] = _charts(tally.sample, task.entries)
+    return report
+
+
+def input_figures(
+    artifact: Artifact, tally: Tally, notes: Notes, harm: str = "the guarantee may not hold"
+) -> dict[str, Any]:
+    """How the rows differ from calibration's. `harm` is what follows if they have drifted."""
     summary, rows = artifact.drift, tally.overall.rows
+    report: dict[str, Any] = {"rows": rows, **artifact.terms("row_noun")}
     report["unseen"] = _unseen(artifact, tally, notes)
     report["unusual_rows"] = tally.unusual.rows
     tell_of_unusual(artifact, tally.unusual, rows, notes)
@@ -57,10 +68,8 @@ def figures(artifact: Artifact, tally: Tally, notes: Notes, interval: bool) -> d
     trained_on_them = (artifact.report.get("like") or {}).get("labelled", True)
     if labelled and trained_on_them and any(drift.same_rows(summary, each) for each in both):
         notes.warn("These look like the calibration rows, on which the risk comes out too low.")
-    _warn_of_drift(report["drift"], notes, expected=not artifact.exchangeable)
+    _warn_of_drift(report["drift"], notes, harm if artifact.exchangeable else None)
     report["dates_outside"] = warn_of_dates_outside(summary, tally.dates_outside, rows, notes)
-    if tally.sample is not None:
-        report["charts"] = _charts(tally.sample, task.entries)
     return report
 
 
@@ -90,7 +99,7 @@ def _number(value: float) -> float | None:
     return None if np.isnan(value) else float(value)
 
 
-def _natural_order(name: str) -> tuple[float, str]:
+def natural_order(name: str) -> tuple[float, str]:
     try:
         return float(np.nan_to_num(float(name))), name
     except ValueError:
@@ -109,7 +118,7 @@ def risk_and_size(artifact: Artifact, means: Means, width: int, interval: bool) 
     return result | {"inefficiency": _number(values[SIZE])}
 
 
-def _warn_of_drift(moved: list[dict[str, Any]], notes: Notes, expected: bool) -> None:
+def _warn_of_drift(moved: list[dict[str, Any]], notes: Notes, harm: str | None) -> None:
     if not moved:
         return
     changes = [
@@ -118,11 +127,11 @@ def _warn_of_drift(moved: list[dict[str, Any]], notes: Notes, expected: bool) ->
     ]
     more = f" and {len(moved) - 8} more" if len(moved) > 8 else ""
     columns = f"{', '.join(changes)}{more}"
-    if expected:
+    if harm is None:
         notes.assume(f"Inputs have moved since calibration, which tracking allows for: {columns}.")
     else:
         notes.warn(
-            f"Inputs have moved since calibration, so the guarantee may not hold: {columns}. "
+            f"Inputs have moved since calibration, so {harm}: {columns}. "
             "Calibrate again with --like FILE, where that is a file of the new rows."
         )
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
-import pyarrow as pa
 
 from cvcrc_cli.basics.arrays import Floats, Hashes
 from cvcrc_cli.basics.hashing import feature_hashes, mixed, word_hashes
@@ -39,19 +39,21 @@ from cvcrc_cli.tables.cells.keys import BETWEEN_PARTS
 from cvcrc_cli.tables.cells.words import Categorical, read_names, read_words
 from cvcrc_cli.tables.table import Batch, Table
 
+Output = TypeVar("Output")
+
 
 @dataclass(frozen=True)
-class Predictor:
+class Predictor(Generic[Output]):
     artifact: Artifact
     request: Request
-    present: Callable[[Issued], pa.Table] | None = None
-    """Turns a chunk's sets into output rows."""
+    present: Callable[[Issued], Output] | None = None
+    """Turns a chunk's sets into what the job wants of them, such as output rows."""
     charts: bool = False
     others: Sequence[Rule] = ()
     """The artifact's rule at further alphas."""
 
-    def run(self, table: Table, jobs: int | None, total: Tally) -> Iterator[pa.Table]:
-        """The output rows, if any are wanted. Everything else is added to `total`."""
+    def run(self, table: Table, jobs: int | None, total: Tally) -> Iterator[Output]:
+        """What `present` makes of each chunk. Everything else is added to `total`."""
         artifact = self.artifact
         chunks = read_chunks(artifact, table, self.request)
         with one_thread_each():
@@ -62,11 +64,12 @@ class Predictor:
                     yield output
 
     @np.errstate(all="ignore")
-    def _score(self, chunk: Chunk) -> tuple[pa.Table | None, Tally]:
+    def _score(self, chunk: Chunk) -> tuple[Output | None, Tally]:
         artifact, task, rows = self.artifact, self.artifact.task, chunk.rows
         rules = [artifact.rule, *self.others]
         issued = issue_sets(artifact, artifact.predict(chunk), rules, self.request.never_empty)
-        sets, groups = issued.by_alpha[0], self._groups(chunk)
+        sets, is_grouped = issued.by_alpha[0], self.request.truth and self.request.groups
+        groups = groups_in(artifact, chunk) if is_grouped else None
         measures = measure(task, artifact.loss, rows.truth, sets, rows.batch.locate)
         tally = self._tally(chunk, measures, groups)
         tally.unusual.any_widened = issued.filled is not None
@@ -90,15 +93,6 @@ class Predictor:
             ends = task.ends(issued.predicted.raw, sets)
             tally.sample = sample_rows(rows.batch.places, measures, rows.truth, ends)
         return self.present(issued) if self.present else None, tally
-
-    def _groups(self, chunk: Chunk) -> Categorical | None:
-        inputs = self.artifact.inputs
-        if not (self.request.truth and inputs.has_groups):
-            return None
-        if inputs.group:
-            return read_names(chunk.rows.batch, inputs.group)
-        distinct, codes = np.unique(feature_hashes(chunk.features), return_inverse=True)
-        return Categorical(list(map(str, distinct.tolist())), codes)
 
     def _tally(self, chunk: Chunk, measures: Floats, groups: Categorical | None) -> Tally:
         inputs, task, batch = self.artifact.inputs, self.artifact.task, chunk.rows.batch
@@ -133,6 +127,16 @@ class Predictor:
         for title, values in breakdowns.items():
             tally.breakdowns[title] = dict(break_down(measures, values, groups))
         return tally
+
+
+def groups_in(artifact: Artifact, chunk: Chunk) -> Categorical | None:
+    """The group of each usable row, if the artifact has groups."""
+    if artifact.inputs.group:
+        return read_names(chunk.rows.batch, artifact.inputs.group)
+    if not artifact.inputs.replicates:
+        return None
+    distinct, codes = np.unique(feature_hashes(chunk.features), return_inverse=True)
+    return Categorical(list(map(str, distinct.tolist())), codes)
 
 
 def _name_hashes(batch: Batch, name: str) -> Hashes:

@@ -7,7 +7,7 @@ import numpy as np
 
 from cvcrc_cli.basics.limits import MOST_CLASSES
 from cvcrc_cli.basics.notes import Notes
-from cvcrc_cli.basics.options import Compute, Settings
+from cvcrc_cli.basics.options import Compute, ReadOptions, Settings
 from cvcrc_cli.basics.original import Original
 from cvcrc_cli.basics.schema import Features, Spelling
 from cvcrc_cli.basics.threads import worker_count
@@ -31,6 +31,7 @@ from cvcrc_cli.tables.table import Conventions
 @dataclass
 class _Rows:
     notes: Notes = field(default_factory=Notes)
+    options: ReadOptions = ReadOptions()
 
     def locate(self, place: int) -> str:
         return f"row {place} of X"

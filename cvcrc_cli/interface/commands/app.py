@@ -42,7 +42,8 @@ _USUAL_FLAGS = {
     "--series --horizon --model --output",
     "predict": "--output --keep --keep-all --alpha --digits --remember --probabilities "
     "--never-empty --fail-on-drift --quiet",
-    "select": "--above --below --class --alpha --output --keep --keep-all --quiet",
+    "select": "--above --below --class --alpha --top --output --keep --keep-all --quiet",
+    "total": "--by --alpha --digits --output --json --quiet",
     "evaluate": "--by --alpha --report --fail-on-risk --max-risk --json --quiet",
     "update": "--report --fail-on-risk --max-risk --json --quiet",
     "forecast": "--output --keep --alpha --digits --report --fail-on-risk --max-risk --quiet",

@@ -45,6 +45,8 @@ FAIL_ON_DRIFT = switch(
 MAX_RISK = option("Output", "R", "The highest risk that passes. [default: alpha]")
 
 _READING = "Reading files (detected unless given)"
+_OF_WHAT_IS_ASKED = ("--alpha", "--above", "--below", "--class", "--top")
+"""Whoever repeats one of these means both values, and not to override the first."""
 
 
 def fail_if_drifted(figures: Report, written: str) -> None:
@@ -100,7 +102,7 @@ def _ignored(context: typer.Context) -> Iterator[str]:
         if (
             times > 1
             and not parameter.multiple
-            and (parameter.metavar == "COL" or flag == "--alpha")
+            and (parameter.metavar == "COL" or flag in _OF_WHAT_IS_ASKED)
         ):
             last = context.params[parameter.name or ""]
             more = " `cvcrc predict` takes several." if flag == "--alpha" else ""

@@ -18,6 +18,7 @@ from cvcrc_cli.interface.commands.common import (
     fail_if_drifted,
 )
 from cvcrc_cli.interface.commands.option_groups import From, option, options_from, switch
+from cvcrc_cli.interface.commands.printing import Printer
 
 _ESTIMATES = "Estimates, which are not guaranteed (the last three repeat)"
 FORMAT = option("Output", "NAME", "csv, tsv, parquet or jsonl.")
@@ -25,6 +26,7 @@ KEEP = option("Output", "COL", "Copy an input column. Repeatable.")
 KEEP_ALL = switch("Output", "--keep-all", "Copy every input column.")
 VERBATIM = switch("Output", "--verbatim", "Do not escape text that looks like a formula.")
 PROBABILITIES = switch("Output", "--probabilities", "Add each class's or label's probability.")
+ONE_FILE = option("Output", "FILE", "Where to write. [default: CSV on stdout]", "-o", "--output")
 DIGITS = option("Output", "N", "Round to N decimals; bounds go outwards.")
 
 
@@ -130,6 +132,22 @@ def predict(
     printer.show(figures, data, job.artifact.model_name, aside=True)
     if fail_on_drift:
         fail_if_drifted(figures, "sets")
+
+
+def one_file(output: Path | None, data: str, artifact: Path, printer: Printer) -> Path | None:
+    """Where a command writes that takes all rows as one batch. None is standard output."""
+    from cvcrc_cli.basics.files import check_output_file
+
+    if output := printer.file_for_sets(output):
+        if Path(data).is_dir() and _wants_folder(output, None):
+            raise OptionError(
+                f"-o {output} names a folder of parts, and {printer.command} writes one file, "
+                "since it takes all the parts as one batch.",
+                f"Name a file, such as -o {output}.parquet.",
+            )
+        check_output_file(output, [data, artifact])
+    printer.check_apart(data, artifact, output)
+    return output
 
 
 def _wants_folder(output: Path, scheduler: str | None) -> bool:

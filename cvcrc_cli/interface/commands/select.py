@@ -19,8 +19,10 @@ from cvcrc_cli.interface.commands.predict import (
     FORMAT,
     KEEP,
     KEEP_ALL,
+    ONE_FILE,
     PROBABILITIES,
     VERBATIM,
+    one_file,
 )
 
 _CLAIM = "The claim"
@@ -35,6 +37,7 @@ def _select_options(
     alpha: str | None = option(
         _CLAIM, "A", "The share of false claims to stay under. [default: the artifact's]"
     ),
+    top: int | None = option(_CLAIM, "N", "Pick the N likeliest rows, with no guarantee."),
 ) -> SelectOptions:
     return options_from(SelectOptions, locals())
 
@@ -56,9 +59,7 @@ def select(
     artifact: ArtifactPath,
     data: Data,
     options: Annotated[SelectOptions, From(_select_options)],
-    output: Path | None = option(
-        "Output", "FILE", "Where to write. [default: CSV on stdout]", "-o", "--output"
-    ),
+    output: Path | None = ONE_FILE,
     columns: Annotated[OutputOptions, From(_output_options)],
     fail_on_drift: bool = FAIL_ON_DRIFT,
     read: Reading,
@@ -69,21 +70,19 @@ def select(
     """Pick the rows for which a claim holds, with few wrong picks.
 
     On average, at most alpha of the picked rows are wrong. The artifact must have one model, as
-    with --method split, --model given or --prefit.
+    with --method split, --model given or --prefit. With --top, any artifact that has chances
+    will do, and the number of right picks is an estimate.
 
     Examples:
       cvcrc select mixes.cvcrc new.csv --above 40 --alpha 0.1 -o chosen.csv
       cvcrc select loans.cvcrc new.csv --class repaid --keep id
+      cvcrc select mixes.cvcrc new.csv --above 40 --top 20
     """
-    from cvcrc_cli.basics.files import check_output_file
-    from cvcrc_cli.jobs.selection import Selection
+    from cvcrc_cli.jobs.selection import selection_for
     from cvcrc_cli.jobs.storage.saving import load
 
-    compute, output = Compute(jobs=jobs), printer.file_for_sets(output)
-    if output:
-        check_output_file(output, [data, artifact])
-    printer.check_apart(data, artifact, output)
-    job = Selection(load(artifact, trust=trust), options, columns)
+    compute, output = Compute(jobs=jobs), one_file(output, data, artifact, printer)
+    job = selection_for(load(artifact, trust=trust), options, columns)
     figures = job.to_file(data, output, read, compute.jobs) | {"output": str(output or "-")}
     printer.show(figures, data, job.artifact.model_name, aside=True)
     if fail_on_drift:

@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from cvcrc_cli.basics.errors import counted
 from cvcrc_cli.interface.reports.grids import Grid, grids
-from cvcrc_cli.interface.reports.numbers import Report, percent, size_unit
+from cvcrc_cli.interface.reports.numbers import Report, number, percent, size_unit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_BARS = 40
 _MOST_MOVED = 12
+_MOST_TOTALS = 200
 _PHONE_WIDTH = 4.8
 """In inches. A chart that is only scaled down to a phone has text too small to read."""
 
@@ -49,7 +50,8 @@ def draw_sections(command: str, report: Report) -> list[Section]:
 
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The browser has fonts for scripts that matplotlib lacks.
-        draw = {"calibrate": _calibration, "backtest": _backtest}.get(command, _sets)
+        own = {"calibrate": _calibration, "backtest": _backtest, "total": _totals}
+        draw = own.get(command, _sets)
         drawn = chain(draw(report), _reliability(report), _breakdowns(report), _drift(report))
         return [
             Section(part.title, part.caption, _images(part.figure), part.table) for part in drawn
@@ -126,6 +128,17 @@ def _backtest(report: Report) -> Iterator[_Drawn]:
     )
 
 
+def _totals(report: Report) -> Iterator[_Drawn]:
+    if totals := report["totals"][:_MOST_TOTALS]:
+        lines = [
+            [cell if isinstance(cell, str) else number(cell) for cell in total.values()]
+            for total in totals
+        ]
+        cut = f" The first {_MOST_TOTALS} are shown." * (len(report["totals"]) > _MOST_TOTALS)
+        caption = f"The expected sum, and the ends of its interval.{cut}"
+        yield _Drawn("Totals", caption, None, [list(totals[0]), *lines])
+
+
 def _sets(report: Report) -> Iterator[_Drawn]:
     from cvcrc_cli.interface.reports import plots
 
@@ -189,6 +202,9 @@ def _breakdowns(report: Report) -> Iterator[_Drawn]:
         elif grid.title == "worst series":
             caption = "The guarantee is for all series together. These have missed the most."
             yield _Drawn("The worst series", caption, None, grid.lines)
+        elif any("false_share" in part for part in parts):
+            caption = "Any guarantee is for all the selected rows together, and not for each class."
+            yield _Drawn(f"By {grid.title}", caption, None, grid.lines)
         elif any("inefficiency" in part for part in parts):
             yield _breakdown(grid, report)
         else:

@@ -7,6 +7,8 @@ from cvcrc_cli.interface.reports.numbers import Report, aligned
 _BREAKDOWNS = {"targets": "target", "classes": "true class", "segments": "segment"}
 _HEADINGS = {
     "rows": "rows",
+    "judged_rows": "selected",
+    "false_share": "false share",
     "units": "size",
     "level": "level",
     "lambda": "lambda",
@@ -62,6 +64,8 @@ def grids(report: Report) -> list[Grid]:
     titles = {
         **_BREAKDOWNS,
         "by": report.get("by_column") or "",
+        "by_true_class": "true class",
+        "by_predicted_class": "predicted class",
         "methods": "method",
         "alphas": "alpha",
     }

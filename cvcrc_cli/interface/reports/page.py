@@ -26,6 +26,7 @@ def render_page(command: str, report: Report, data: str, model: str) -> str:
         command=command,
         version=__version__,
         tracked=report.get("method") == "tracked",
+        estimated=command == "total" or report.get("expected_true") is not None,
         verdict=view.verdict(report),
         failed=report.get("passed") is False,
         facts=view.facts(report),

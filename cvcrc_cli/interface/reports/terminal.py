@@ -48,6 +48,10 @@ def prediction_text(report: Report) -> str:
     return "\n".join(filter(None, parts))
 
 
+def selection_text(report: Report) -> str:
+    return _paragraphs(wording.selection_verdict(report), *map(_grid, grids(report)))
+
+
 def forecast_text(report: Report) -> str:
     return _paragraphs(wording.forecast_verdict(report), _facts(wording.record_facts(report)))
 
@@ -70,7 +74,8 @@ _SPECIAL = {
     "calibrate": calibration_text,
     "inspect": inspection_text,
     "predict": prediction_text,
-    "select": wording.selection_verdict,
+    "select": selection_text,
+    "total": wording.total_verdict,
     "forecast": forecast_text,
     "compare": comparison_text,
     "simulate": simulation_text,

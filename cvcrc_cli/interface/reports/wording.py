@@ -192,19 +192,37 @@ def selection_verdict(report: Report) -> str:
     picked, rows = report["selected_rows"], counted(report["rows"], "row")
     if not picked:
         return f"Selected none of {rows} for the claim that {report['claim']}. {report['why_none']}"
-    verdict = (
-        f"Selected {picked:,} of {rows} for the claim that {report['claim']}. On average over "
-        f"calibrations and files like this, it is false for at most {percent(report['alpha'])} of "
-        "the selected rows. That is for this file as one batch, and not for each row."
-    )
-    if not (judged := report["judged_rows"]):
-        return verdict
+    judged, share = report["judged_rows"], report["false_share"] or 0.0
+    if report["top"]:
+        verdict = (
+            f"Selected the likeliest {picked:,} of {rows} for the claim that {report['claim']}. It "
+            f"is expected to hold for {report['expected_true']:,.1f} of them. That and the chances "
+            "are estimates, which are not guaranteed."
+        )
+        outcome = f"held for {round(judged * (1 - share)):,}"
+    else:
+        verdict = (
+            f"Selected {picked:,} of {rows} for the claim that {report['claim']}. On average over "
+            f"calibrations and files like this, it is false for at most {percent(report['alpha'])} "
+            "of the selected rows. That is for this file as one batch, and not for each row."
+        )
+        outcome = f"was false for {percent(share)}"
     which = "them" if judged == picked else f"the {judged:,} that have a true value"
-    return f"{verdict} Here it was false for {percent(report['false_share'])} of {which}."
+    return f"{verdict} Here it {outcome} of {which}." if judged else verdict
 
 
-def selection_facts(report: Report) -> dict[str, str]:
+def evidence_facts(report: Report) -> dict[str, str]:
     return {"Evidence": counted(report["held_out_rows"], "held-out row")}
+
+
+def total_verdict(report: Report) -> str:
+    rows, level = counted(report["rows"], "row"), percent(1 - report["alpha"])
+    if report["by_column"] is not None:
+        values = f"{counted(len(report['totals']), 'value')} of {quoted(report['by_column'])}"
+        verdict = f"Summed {rows} by {values}. Each {level} interval is for its own total, and"
+    else:
+        verdict = f"Summed {rows}. The {level} interval"
+    return f"{verdict} is an estimate from held-out errors, which is not guaranteed."
 
 
 def evaluation_verdict(report: Report) -> str:
@@ -429,7 +447,8 @@ class View(NamedTuple):
 VIEWS = {
     "calibrate": View("Calibration for", itemgetter("guarantee"), calibration_facts),
     "predict": View("Predictions of", prediction_verdict, prediction_facts),
-    "select": View("Rows selected by", selection_verdict, selection_facts),
+    "select": View("Rows selected by", selection_verdict, evidence_facts),
+    "total": View("Totals of", total_verdict, evidence_facts),
     "evaluate": View("Check of the predictions of", evaluation_verdict, prediction_facts),
     "update": View("Update for", update_verdict, update_facts),
     "forecast": View("Forecasts of", forecast_verdict, record_facts),

@@ -42,6 +42,7 @@ def check_consistent(artifact: Artifact) -> None:
         "floor": not rule.floor or _scores_fit(rule.floor, task, lowest, calibrated),
         "drift summary": _fits(artifact.drift, inputs.features),
         "donors": not artifact.donors or artifact.donors.is_sound,
+        "errors": not artifact.errors or artifact.errors.fit_targets(len(task.targets)),
         "method": rule.method.folds == folds
         and len(rule.method.fold_sizes) in (0, calibrated)
         and min([artifact.rows, *rule.method.fold_sizes]) > 0

@@ -14,6 +14,7 @@ from cvcrc_cli.calibration.tasks.base import Task
 from cvcrc_cli.conformal.losses import Loss
 from cvcrc_cli.conformal.methods import Method
 from cvcrc_cli.conformal.rule import HeldOutScores, Rule
+from cvcrc_cli.conformal.totals import Errors
 from cvcrc_cli.jobs.storage.codec import Deserializer, Serializer
 from cvcrc_cli.jobs.storage.folder import MANIFEST
 from cvcrc_cli.jobs.storage.migrations import Documents
@@ -46,6 +47,7 @@ def documents_of(artifact: Artifact) -> Documents:
             "task": encode(Task, artifact.task),
             "loss": encode(Loss, artifact.loss),
             "inputs": encode(Inputs, artifact.inputs),
+            "options": encode(str, artifact.options),
         },
         "report.json": artifact.report,
         "drift.json": encode(DriftSummary, artifact.drift),
@@ -60,6 +62,8 @@ def documents_of(artifact: Artifact) -> Documents:
             "values": artifact.donors.values,
             "effects": artifact.donors.effects,
         }
+    if errors := artifact.errors:
+        documents["errors.npz"] = {part.name: getattr(errors, part.name) for part in fields(errors)}
     if isinstance(artifact, TrackedArtifact):
         # In files of its own, so that an update leaves the models' alone.
         serializer, parts = Serializer(), vars(artifact)
@@ -104,6 +108,8 @@ def artifact_of(documents: Documents, trust: bool) -> Artifact:
         baseline=decode(Baseline | None, manifest["baseline"]),
         report=dict(documents["report.json"]),
         donors=Donors(columns=inputs.features, **donors) if donors else None,
+        errors=Errors(**documents["errors.npz"]) if "errors.npz" in documents else None,
+        options=decode(dict[str, tuple[str, ...]] | None, manifest["options"]),
     )
     if "state.json" not in documents:
         return artifact

@@ -31,7 +31,7 @@ MANIFEST = "manifest.json"
 _FORMAT_NAME = "cvcrc"
 _TRIES_AT_A_MISSING_FILE = 5
 _OWN_FILE = re.compile(
-    r"(models|arrays|scores|floor|donors|drift|report|state)-[0-9a-f]{16}\.(json|npz)"
+    r"(models|arrays|scores|floor|donors|errors|drift|report|state)-[0-9a-f]{16}\.(json|npz)"
 )
 _LEFT_BY_A_KILL = re.compile(r"\..*\.[0-9a-f]{12}\.partial")
 

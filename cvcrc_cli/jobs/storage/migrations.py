@@ -177,6 +177,7 @@ def _from_format_4(documents: Documents) -> None:
     designs = {"trunk": method["shared"], "bags": method["bagged"], "prefit": trained_nothing}
     method["design"] = next((name for name, is_it in designs.items() if is_it), "refits")
     method |= {"capped": False, "counts_misses": False}
+    documents["manifest.json"]["options"] = None
     models["distributions"] = documents["manifest.json"]["inputs"]["marker"] = report["like"] = None
     for part in _objects([documents["manifest.json"]["task"], documents.get("state.json")]):
         if {"lowest", "highest", "whole"} <= part.keys():

@@ -176,3 +176,104 @@ def test_python_gets_its_own_names_and_its_index():
     assert rows.selected["x"]
     with pytest.raises(cv.OptionError, match="takes no pieces"):
         cv.select(artifact, new, cv.SelectOptions(above=0), output=cv.OutputOptions(pieces=True))
+
+
+def test_the_advice_keeps_the_options_that_calibration_was_given(cvcrc):
+    table = linear_table(60).round(3).assign(fold=np.arange(60) % 20)
+    table["day"] = [f"0{1 + row % 9}/0{1 + row % 7}/2024" for row in range(60)]
+    text = pd.concat([table, table]).to_csv(index=False, sep="|", decimal=",")
+    Path("data.csv").write_text(f"Exported\n{text}")
+    reading = "--delimiter | --decimal , --skip-rows 1 --date-format %d/%m/%Y"
+    flags = "--drop-duplicates --fold-column fold --seed 7 --range -50: --alpha 1/6"
+    before = cvcrc(f"calibrate data.csv -t y {QUICK} {reading} {flags} --json").json
+    after = follow_the_advice(cvcrc, "data.cvcrc", "data.csv")
+    same = ("types", "rows", "seed", "ranges", "score", "alpha", "fingerprint")
+    assert [after[key] for key in same] == [before[key] for key in same]
+
+
+@pytest.mark.parametrize("command", ["select --above 0", "total"])
+def test_a_name_that_predict_takes_for_a_folder_of_parts_is_refused(split, command):
+    Path("parts").mkdir()
+    for seed in range(2):
+        linear_table(20, seed).to_parquet(f"parts/{seed}.parquet")
+    said = split(f"{command} data.cvcrc parts -o chosen", status=2).err
+    assert "-o chosen.parquet" in said and not Path("chosen").exists()
+    assert split(f"{command} data.cvcrc parts -o chosen.parquet --json").json["rows"] == 40
+
+
+def test_top_picks_the_likeliest_rows_of_an_artifact_with_folds(cvcrc):
+    linear_table(80).assign(who=np.arange(80) // 2).to_csv("data.csv", index=False)
+    linear_table(300, seed=1).to_csv("new.csv", index=False)
+    cvcrc("calibrate data.csv -t y --model ridge --group who")
+    assert "--top N" in cvcrc("select data.cvcrc new.csv --above 2", status=2).err
+    line = "select data.cvcrc new.csv --above 2 --top 60 --keep y"
+    result, report = cvcrc(line), cvcrc(f"{line} -o out.csv --json --report r.html").json
+    rows, picked = result.frame, result.frame.query("selected")
+    assert list(rows) == ["y", "y_pred", "chance", "selected"] and len(picked) == 60
+    assert picked.chance.min() > rows.query("not selected").chance.max()
+    assert rows.chance.equals(cvcrc("predict data.cvcrc new.csv --above 2").frame.y_chance_above_2)
+    assert report["expected_true"] == pytest.approx(picked.chance.sum())
+    assert report["expected_true"] == pytest.approx(np.sum(picked.y > 2), abs=6)
+    assert f"held for {np.sum(picked.y > 2)} of them" in result.err and "estimates" in result.err
+    assert "The guarantee" not in Path("r.html").read_text()
+    assert cvcrc("select data.cvcrc new.csv --below 0 --top 999").frame.selected.all()
+    for flags in ("--top 0", "--top 5 --alpha 0.1"):
+        assert "--top" in cvcrc(f"select data.cvcrc new.csv --above 2 {flags}", status=2).err
+
+
+def test_top_is_named_where_nothing_is_picked_and_needs_chances(split):
+    assert "--top N" in split("select data.cvcrc new.csv --above 0 --alpha 0.001").err
+    advice = split("select data.cvcrc new.csv --above 0 --top 3", status=2).err.splitlines()[-1]
+    split("calibrate data.csv", *shlex.split(advice)[3:])
+    assert split("select data.cvcrc new.csv --above 0 --top 3").frame.selected.sum() == 3
+
+
+def test_the_false_share_is_given_for_each_class(cvcrc):
+    class_table(100).to_csv("data.csv", index=False)
+    class_table(300, seed=1).to_csv("new.csv", index=False)
+    cvcrc("calibrate data.csv --model logistic --folds 10")
+    line = "select data.cvcrc new.csv --top 250 --keep y --probabilities"
+    result, report = cvcrc(line), cvcrc(f"{line} -o out.csv --json --report r.html").json
+    picked = result.frame.query("selected")
+    assert picked.chance.tolist() == pytest.approx(picked.filter(like="y_p_").max(axis=1).tolist())
+    for key, column in (("by_true_class", picked.y), ("by_predicted_class", picked.y_pred)):
+        shares = (picked.y != picked.y_pred).groupby(column).mean().to_dict()
+        assert {name: part["false_share"] for name, part in report[key].items()} == shares
+    assert "predicted class  selected  false share" in result.err
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "claim"),
+    [
+        (linear_table, {"model": "ridge"}, {"above": -1.8}),
+        (linear_table, {"model": "ridge", "score": "residual"}, {"below": 1.8}),
+        (class_table, {"model": "logistic"}, {"class_name": "mid"}),
+    ],
+)
+def test_a_row_that_lacks_its_main_feature_is_less_sure(table, options, claim):
+    artifact = calibrate(
+        table(400).assign(noise=np.arange(400) % 7), targets="y", method="split", **options
+    )
+    new = pd.DataFrame({"a": 0.0, "b": [0, None, 0], "c": 0.0, "noise": [3, 3, None]})
+    whole, without_main, without_noise = cv.select(artifact, new, cv.SelectOptions(**claim)).p_value
+    assert without_main > whole + 0.02 > without_noise
+    if "score" not in options:
+        rows = cv.select(artifact, new, cv.SelectOptions(top=2, **claim))
+        assert rows.selected.tolist() == [True, False, True]
+
+
+def test_a_repeated_claim_gets_a_warning(split):
+    said = split("select data.cvcrc new.csv --above 0 --above 1 -q").err
+    assert "--above was given 2 times, and only the last, 1, counts" in said
+
+
+def test_an_unreadable_target_costs_only_its_own_row(split):
+    new = linear_table(200, seed=1).astype({"y": object})
+    expected = split("predict data.cvcrc new.csv --p-values").frame.y_p_value
+    new.loc[[4, 90, 150], "y"] = "1O.5", "TBD", "1e999"
+    new.to_csv("new.csv", index=False)
+    result = split("predict data.cvcrc new.csv --p-values -q")
+    assert result.frame.y_p_value.equals(expected.mask(expected.index.isin([4, 90, 150])))
+    assert "'1O.5' at line 6" in result.err and result.err.count("Warning") == 1
+    report = split("select data.cvcrc new.csv --above -99 -o out.csv --json").json
+    assert report["judged_rows"] == 197
