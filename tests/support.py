@@ -33,6 +33,7 @@ def settings(model="least-squares", score=None, task=None, loss=None, params=Non
         intervals=build(cv.IntervalOptions),
         forecast=forecast,
         drop_duplicates=flat.pop("drop_duplicates", False),
+        importance=flat.pop("importance", False),
         replicates=flat.pop("replicates", False),
     )
     assert not flat

@@ -23,7 +23,7 @@ COMMANDS = typer.main.get_command(app).commands
 KEYED_BY_NAMES = {
     *("targets", "types", "ranges", "weights", "ignored", "calendar", "unseen", "segments"),
     *("lambda", "by", "classes", "alphas", "methods", "skipped", "files", "params", "versions"),
-    *("piles", "totals", "by_true_class", "by_predicted_class"),
+    *("piles", "totals", "by_true_class", "by_predicted_class", "importance", "size_without"),
 }
 
 

@@ -260,6 +260,8 @@ class Settings:
     drop_duplicates: bool = False
     replicates: bool = False
     """Rows whose features are all equal form one group."""
+    importance: bool = False
+    """Report which features narrow the sets. It changes no set."""
     like: Any = None
     """A table of the population that the guarantee is to be for, with the target or without."""
 
@@ -355,6 +357,7 @@ class EvaluateOptions:
     never_empty: bool = False
     charts: bool = False
     alpha: Number | None = None
+    importance: bool = False
 
 
 @checked_options

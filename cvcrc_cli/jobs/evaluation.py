@@ -1,21 +1,31 @@
 """The job behind `cvcrc evaluate`."""
 
 import math
+from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
+import numpy as np
+
+from cvcrc_cli.basics.arrays import join_rows
 from cvcrc_cli.basics.errors import counted
+from cvcrc_cli.basics.hashing import mixed
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Compute, EvaluateOptions, ReadOptions
+from cvcrc_cli.basics.schema import Features
 from cvcrc_cli.calibration.artifact import Artifact
 from cvcrc_cli.calibration.monitoring.shortfalls import Subset, SubsetCheck, warn_if_featureless
 from cvcrc_cli.calibration.prediction.chunks import Request, open_for
 from cvcrc_cli.calibration.prediction.estimates import estimate_figures
 from cvcrc_cli.calibration.prediction.figures import figures
+from cvcrc_cli.calibration.prediction.importance import MOST_ROWS, NO_IMPORTANCE, Judged, importance
 from cvcrc_cli.calibration.prediction.interval_measures import interval_figures
+from cvcrc_cli.calibration.prediction.issuing import Issued
 from cvcrc_cli.calibration.prediction.predictor import Predictor
 from cvcrc_cli.calibration.prediction.tally import LOSS, Tally
 from cvcrc_cli.conformal.confidence import fewest_for_confidence
 from cvcrc_cli.conformal.losses import count_units
+from cvcrc_cli.jobs.refusals import require_rows_with_features
 from cvcrc_cli.tables.sources.opening import Data
 
 _ROWS_TO_JUDGE_SIZE = 20
@@ -40,10 +50,14 @@ def evaluate(
     artifact = artifact.at_alpha(options.alpha)
     notes, tally, task = Notes(), Tally(), artifact.task
     limit = artifact.rule.limit(options.max_risk)
+    if options.importance:
+        require_rows_with_features(artifact)
     with open_for(artifact, data, read, notes) as table:
         by = None if options.by is None else table.names.one(options.by, "--by")
         request = Request(truth=True, only_labelled=True, by=by, never_empty=options.never_empty)
-        list(Predictor(artifact, request, charts=options.charts).run(table, compute.jobs, tally))
+        present = partial(_judged, artifact) if options.importance else None
+        predictor = Predictor(artifact, request, present, options.charts)
+        sample = _sample_of(predictor.run(table, compute.jobs, tally))
     if tally.skipped:
         notes.warn(f"Dropped {counted(tally.skipped, task.row_noun)} {task.unlabelled}.")
     if not tally.overall.rows:
@@ -58,6 +72,9 @@ def evaluate(
     subsets = [*_subsets(check, tally), *check.off_piles(piles)]
     above = check.clearly_above(subsets, float(limit) if passed else report["risk"])
     check.warn(above, notes)
+    if options.importance and tally.overall.rows < _ROWS_TO_JUDGE_SIZE:
+        notes.warn(f"--importance needs at least {_ROWS_TO_JUDGE_SIZE} labelled rows.")
+        sample = None
     if tally.overall.rows >= _ROWS_TO_JUDGE_SIZE:
         warn_if_featureless(task, report["inefficiency"], artifact.baseline, notes)
     return {
@@ -65,6 +82,7 @@ def evaluate(
         **interval_figures(tally.intervals),
         **_errors(artifact, tally),
         **estimate_figures(artifact, tally.estimates),
+        **(importance(artifact, sample, notes) if sample else NO_IMPORTANCE),
         "piles": piles,
         "above_alpha": above,
         "dropped_rows": tally.skipped,
@@ -73,6 +91,24 @@ def evaluate(
         "passed": passed,
         **notes.as_report(),
     }
+
+
+def _judged(artifact: Artifact, issued: Issued) -> Judged:
+    """No model has seen these rows, so each takes one at random. That number also samples them."""
+    chunk, columns = issued.predicted.chunk, artifact.inputs.features
+    # Each chunk has its own codes for unseen categories, so those become gaps.
+    is_unseen = chunk.features.values >= [len(column.levels) or np.inf for column in columns]
+    features = Features(np.where(is_unseen, np.nan, chunk.features.values), columns)
+    draws = mixed(chunk.rows.batch.places.astype(np.uint64)) >> np.uint64(1)
+    return Judged(features, chunk.rows.truth, chunk.segments, draws.astype(np.int64))
+
+
+def _sample_of(chunks: Iterable[Judged]) -> Judged | None:
+    sample = None
+    for rows in chunks:
+        both = join_rows([sample, rows]) if sample else rows
+        sample = both.take(np.argsort(both.models)[:MOST_ROWS])
+    return sample
 
 
 def _errors(artifact: Artifact, tally: Tally) -> dict[str, Any]:

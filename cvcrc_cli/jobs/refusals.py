@@ -11,6 +11,7 @@ from cvcrc_cli.basics.options import OutputOptions
 from cvcrc_cli.basics.python_names import flags_of
 from cvcrc_cli.basics.schema import Features, Kind, TargetType
 from cvcrc_cli.calibration.artifact import Artifact
+from cvcrc_cli.calibration.prediction.importance import require_features
 from cvcrc_cli.conformal.totals import Errors
 from cvcrc_cli.timeseries.panels.artifact import TrackedPanel
 
@@ -106,6 +107,13 @@ def require_errors(artifact: Artifact) -> Errors:
     if not artifact.exchangeable:
         harm = "where errors come in runs and do not cancel in a total"
     raise _refusal(artifact, f"{why}, {harm}.", fix, _without_time(artifact))
+
+
+def require_rows_with_features(artifact: Artifact) -> None:
+    """Those that `--importance` can shuffle."""
+    if _kind(artifact) == _FORECASTS:
+        raise OptionError(f"--importance is not for {_FORECASTS}.", "Drop --importance.")
+    require_features(artifact.inputs, artifact.task)
 
 
 def own_alpha(artifact: Artifact, share_of: str) -> Fraction:

@@ -57,6 +57,11 @@ def checked_settings(settings: Settings, first: Conflicts = (), last: Conflicts 
     built_in = not names_code(settings.model.name)
     conflicts = [
         (
+            settings.importance and columns.time,
+            "With --time, --importance needs later rows to judge the models on.",
+            "Drop it here, and give it to `cvcrc evaluate` with such rows.",
+        ),
+        (
             settings.model.name == PRETRAINED and not settings.forecast.horizon,
             f"--model {PRETRAINED} forecasts series from their history.",
             "Add --time COL and --horizon H, or use another --model.",

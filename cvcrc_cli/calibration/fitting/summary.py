@@ -30,6 +30,13 @@ from cvcrc_cli.calibration.fitting.repeats import check_copies
 from cvcrc_cli.calibration.fitting.replicates import warn_of_replicates
 from cvcrc_cli.calibration.monitoring.drift import summarise
 from cvcrc_cli.calibration.prediction.estimates import errors_of
+from cvcrc_cli.calibration.prediction.importance import (
+    MOST_ROWS,
+    NO_IMPORTANCE,
+    Judged,
+    importance,
+    require_features,
+)
 from cvcrc_cli.conformal.folds import TRAIN_ONLY
 from cvcrc_cli.conformal.rule import Rule
 from cvcrc_cli.conformal.threshold import smallest_threshold
@@ -44,6 +51,8 @@ Made = TypeVar("Made", bound=Artifact)
 
 def calibrate_prepared(prepared: PreparedData, compute: Compute) -> Artifact:
     """The artifact of rows that have no order in time, and are in their canonical one."""
+    if prepared.settings.importance:
+        require_features(prepared.inputs, prepared.task)
     rows_per_copy = check_copies(prepared.examples, prepared.table.notes)
     warn_of_replicates(prepared, has_copies=rows_per_copy > 1)
     plan = make_plan(prepared, prepared.settings.method)
@@ -162,8 +171,16 @@ class Calibration(Generic[Made]):
             "at_floor": bool(rule.floor)
             and rule.thresholds != method.solve(trained.curves, plan.budget),
             **self.held_out,
+            **(self._importance() if prepared.settings.importance else NO_IMPORTANCE),
             "segments": by_name,
         }
+
+    def _importance(self) -> dict[str, Any]:
+        folds, examples = self.plan.assignment, self.prepared.examples
+        held_out = np.flatnonzero(folds != TRAIN_ONLY)
+        rows = np.random.default_rng(0).permutation(held_out)[:MOST_ROWS]
+        judged = Judged(examples.features, examples.truth, examples.segments, folds).take(rows)
+        return importance(self.artifact, judged, self.notes, hurry=True)
 
     def _columns(self) -> dict[str, Any]:
         """What each column is for. Lists of features are in the file's order."""

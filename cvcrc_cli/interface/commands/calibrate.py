@@ -1,7 +1,14 @@
 from dataclasses import replace
 from pathlib import Path
 
-from cvcrc_cli.interface.commands.common import REPLICATES, Computing, Data, Reading, Reporting
+from cvcrc_cli.interface.commands.common import (
+    IMPORTANCE,
+    REPLICATES,
+    Computing,
+    Data,
+    Reading,
+    Reporting,
+)
 from cvcrc_cli.interface.commands.option_groups import option, switch
 from cvcrc_cli.interface.commands.settings import Calibrating
 
@@ -24,6 +31,7 @@ def calibrate(
     resume: bool = switch(
         "Output", "--resume", "With --time: carry on the record of the artifact that is replaced."
     ),
+    importance: bool = IMPORTANCE,
     read: Reading,
     compute: Computing,
     printer: Reporting,
@@ -41,7 +49,7 @@ def calibrate(
     from cvcrc_cli.jobs.storage.folder import check_destination
     from cvcrc_cli.jobs.storage.saving import save
 
-    settings = replace(settings, replicates=replicates, like=like)
+    settings = replace(settings, replicates=replicates, importance=importance, like=like)
     folder = output or _default_folder(data)
     check_destination(folder, [data, *filter(None, [like])])
     printer.check_apart(data, folder, like)

@@ -34,6 +34,7 @@ REPLICATES = switch(
     "Group the rows whose features are all equal. The guarantee is then for a new group that is "
     "drawn as these were.",
 )
+IMPORTANCE = switch("Output", "--importance", "Say which features narrow the sets.")
 FAIL_ON_RISK = switch(
     "Output",
     "--fail-on-risk",

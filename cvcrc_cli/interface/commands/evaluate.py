@@ -1,6 +1,7 @@
 from cvcrc_cli.basics.errors import CheckFailedError
 from cvcrc_cli.basics.options import Compute, EvaluateOptions
 from cvcrc_cli.interface.commands.common import (
+    IMPORTANCE,
     JOBS,
     MAX_RISK,
     NEVER_EMPTY,
@@ -20,6 +21,7 @@ def evaluate(
     by: str | None = option("Output", "COL", "Break the figures down by a column."),
     alpha: str | None = option("Output", "A", "Use another alpha, with no training."),
     never_empty: bool = NEVER_EMPTY,
+    importance: bool = IMPORTANCE,
     fail_on_risk: bool = switch(
         "Output", "--fail-on-risk", "Exit 5 if the risk is clearly too high."
     ),
@@ -42,7 +44,12 @@ def evaluate(
 
     printer.check_apart(data, artifact)
     options = EvaluateOptions(
-        by=by, max_risk=max_risk, never_empty=never_empty, charts=bool(printer.report), alpha=alpha
+        by=by,
+        max_risk=max_risk,
+        never_empty=never_empty,
+        charts=bool(printer.report),
+        alpha=alpha,
+        importance=importance,
     )
     loaded = load(artifact, trust=trust)
     figures = evaluation.evaluate(loaded, data, options, read=read, compute=Compute(jobs=jobs))

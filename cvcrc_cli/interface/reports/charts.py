@@ -52,7 +52,9 @@ def draw_sections(command: str, report: Report) -> list[Section]:
         warnings.simplefilter("ignore")  # The browser has fonts for scripts that matplotlib lacks.
         own = {"calibrate": _calibration, "backtest": _backtest, "total": _totals}
         draw = own.get(command, _sets)
-        drawn = chain(draw(report), _reliability(report), _breakdowns(report), _drift(report))
+        drawn = chain(
+            *(part(report) for part in (_importance, draw, _reliability, _breakdowns, _drift))
+        )
         return [
             Section(part.title, part.caption, _images(part.figure), part.table) for part in drawn
         ]
@@ -164,6 +166,20 @@ def _sets(report: Report) -> Iterator[_Drawn]:
                 "each.",
                 plots.risk_by_size(charts["risk_by_size"], report["alpha"]),
             )
+
+
+def _importance(report: Report) -> Iterator[_Drawn]:
+    from cvcrc_cli.interface.reports import plots
+
+    if shares := report.get("importance"):
+        cut = f" The first {_MOST_BARS} are drawn." * (len(shares) > _MOST_BARS)
+        yield _Drawn(
+            "Which features narrow the sets",
+            "Each feature is shuffled in turn. Its label says how many times as large the sets "
+            "must then be to keep their risk, and its bar is its share of all such growth. This "
+            f"shows what the model leans on, and not what causes the target.{cut}",
+            plots.importance(dict(list(shares.items())[:_MOST_BARS]), report["size_without"]),
+        )
 
 
 def _reliability(report: Report) -> Iterator[_Drawn]:

@@ -5,7 +5,8 @@ from cvcrc_cli.basics.options import ONE_SIDED
 from cvcrc_cli.calibration.monitoring.shortfalls import subset_name
 from cvcrc_cli.interface.reports.numbers import Report, number, percent, rounded
 
-_MOST_TARGETS = 6
+_MOST_TARGETS = _MOST_FEATURES = 6
+_LEAST_SHARE = 0.005
 _COUNTING_LOSSES = ("missed-fraction", "miscoverage", "false-negative-rate")
 
 
@@ -43,6 +44,19 @@ def pile_facts(report: Report) -> dict[str, str]:
         if pile["other_units"]
     ]
     return {"Pile": "; ".join(parts)} if parts else {}
+
+
+def importance_facts(report: Report) -> dict[str, str]:
+    """The features that narrow the sets most, and by how much the first one does."""
+    if not (shares := report.get("importance")):
+        return {}
+    leading = [name for name, share in shares.items() if share >= _LEAST_SHARE][:_MOST_FEATURES]
+    if not leading:
+        return {"Matters": "no single feature narrows the sets"}
+    fact = ", ".join(f"{quoted(name)} {shares[name]:.0%}" for name in leading)
+    if times := report["size_without"][leading[0]]:
+        fact += f"; without the first, sets are about {times:.2f} times as large"
+    return {"Matters": fact}
 
 
 def _of_numbers(report: Report, targets: dict[str, Report]) -> dict[str, str]:

@@ -100,6 +100,17 @@ def reliability(points: Report, x_label: str, y_label: str) -> Figure:
     return figure
 
 
+def importance(shares: dict[str, float], sizes: Report) -> Figure:
+    figure, axes = new_figure("share", "", 0.9 + 0.26 * max(len(shares), 3))
+    bars = axes.barh(range(len(shares)), list(shares.values()), color=PALE)
+    axes.set_yticks(range(len(shares)), list(map(label_for, shares)))
+    labels = [f"{sizes[name]:.2f} times" if sizes[name] else "" for name in shares]
+    axes.bar_label(bars, labels, padding=4, color=GREY)
+    axes.xaxis.set_major_formatter(lambda share, _: percent(share) if 0 <= share <= 1 else "")
+    axes.set(xlim=(0, 1.3 * max(shares.values()) or 1), ylim=(len(shares) - 0.5, -0.5))
+    return figure
+
+
 def moved_columns(moved: list[Report]) -> Figure:
     rows = -(-len(moved) // 2)
     figure = Figure((WIDTH, 0.4 + 2.5 * rows), layout="constrained")

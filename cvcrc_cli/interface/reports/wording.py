@@ -11,6 +11,7 @@ from cvcrc_cli.interface.reports.numbers import Report, number, percent, rounded
 from cvcrc_cli.interface.reports.outcomes import (
     coverage_sentence,
     held_out_facts,
+    importance_facts,
     pile_facts,
     shortfall_sentence,
 )
@@ -35,6 +36,7 @@ def outcome_facts(report: Report) -> dict[str, str]:
     facts = {
         "Task": f"{report['task']} for {listed(report['targets'], 6)}",
         **held_out_facts(report),
+        **importance_facts(report),
         "Sets": _declared(report),
     }
     return {title: fact for title, fact in facts.items() if fact}
@@ -265,7 +267,8 @@ def prediction_facts(report: Report) -> dict[str, str]:
         facts["Error"] = f"predictions are off by {rounded(report['error'])} on average"
         if plain := report["no_features"]:
             facts["Error"] += f" (about {rounded(plain['error'])} with no features)"
-    return facts | _interval_facts(report) | _estimate_facts(report) | unusual_sets(report)
+    facts |= _interval_facts(report) | _estimate_facts(report)
+    return facts | unusual_sets(report) | importance_facts(report)
 
 
 def _estimate_facts(report: Report) -> dict[str, str]:

@@ -183,6 +183,7 @@ def _from_format_4(documents: Documents) -> None:
         if {"lowest", "highest", "whole"} <= part.keys():
             part["whole_predictions"] = part["whole"]
     report |= {"design": method["design"], "capped": False, "piles": {}}
+    report |= {"importance": None, "size_without": None}
     if baseline := documents["manifest.json"]["baseline"]:
         baseline["follows_the_truth"] = False
     for kind, field in (("trunk", "heads"), ("bags", "bags"), ("prefit", "offsets")):
