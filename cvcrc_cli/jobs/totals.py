@@ -141,6 +141,7 @@ class Totalling:
             )
         self._warn_of_dominant_rows(running, notes)
         rows = pa.table(columns)
+        tally.unusual.any_widened = False  # No set is written.
         about_rows = input_figures(artifact, tally, notes, "the totals may be far off")
         return rows, {
             **artifact.terms("task targets"),

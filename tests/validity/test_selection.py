@@ -24,15 +24,22 @@ def simulate(table, rows, new_rows, runs, claim, **options):
     return shares.mean(), shares.std() / runs**0.5, picked
 
 
+def with_gaps(rows, seed):
+    """Few enough lack the main feature that their p-values are raised."""
+    table = linear_table(rows, seed)
+    return table.assign(b=table.b.mask(np.random.default_rng([seed, 1]).random(rows) < 0.03))
+
+
 @pytest.mark.parametrize(
     ("table", "model", "claim"),
     [
         (linear_table, "ridge", cv.SelectOptions(above=0.5)),
         (linear_table, "ridge", cv.SelectOptions(below=-1)),
+        (with_gaps, "ridge", cv.SelectOptions(above=0.5)),
         (class_table, "logistic", cv.SelectOptions(class_name="low")),
         (class_table, "logistic", cv.SelectOptions()),
     ],
-    ids=["above", "below", "one class", "the predicted class"],
+    ids=["above", "below", "rows with gaps", "one class", "the predicted class"],
 )
 def test_many_rows_are_picked_and_few_of_them_are_wrong(table, model, claim):
     share, error, picked = simulate(table, 120, 100, 40, claim, model=model, method="split")

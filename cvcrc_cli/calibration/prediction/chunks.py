@@ -107,6 +107,10 @@ def read_chunks(artifact: Artifact, table: Table, request: Request) -> Iterator[
     ]
     if request.truth:
         wanted += [*task.targets, *filter(None, [inputs.group] * request.groups)]
+    # `--keep` and `--by` have the table's spelling, which must not clash with calibration's.
+    asked = {*request.copied, request.by} - {*inputs.needed(task), *task.targets, *inputs.ids}
+    twins = {table.names.find(name) for name in wanted if name not in table.names.all}
+    wanted = [name for name in wanted if not (name in asked and name in twins)]
     absent = {c.name for c in inputs.features if c != inputs.time and may_be_absent(table, c)}
     wanted = [name for name in wanted if name not in absent]
     size = rows_in_a_chunk(artifact)

@@ -65,6 +65,13 @@ def test_the_result_does_not_depend_on_chunks_or_threads(insured, monkeypatch):
     pd.testing.assert_frame_equal(piped.frame, expected)
 
 
+@pytest.mark.parametrize("line", ["total --by region", "evaluate --by region", "predict --keep y"])
+def test_a_column_that_is_asked_for_may_have_another_letter_case(insured, line):
+    pd.read_csv("new.csv").rename(columns=str.upper).to_csv("loud.csv", index=False)
+    plain, loud = (insured(f"{line} data.cvcrc {name}.csv").out for name in ("new", "loud"))
+    assert loud.lower() == plain.lower()
+
+
 def test_the_options_for_output(insured):
     line = "total data.cvcrc new.csv --by region --alpha 0.1 --alpha 0.5 --digits 0"
     report = insured(f"{line} -o out.parquet --json --report r.html").json

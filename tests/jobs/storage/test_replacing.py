@@ -11,7 +11,7 @@ def test_recalibrating_replaces_the_artifact_and_keeps_a_users_own_file(calibrat
     Path("data.cvcrc/notes.txt").write_text("mine")
     calibrated(f"calibrate data.csv {QUICK} --alpha 0.2")
     assert calibrated("inspect data.cvcrc --json").json["alpha"] == 0.2
-    assert len(list(Path("data.cvcrc").iterdir())) == 8
+    assert len(list(Path("data.cvcrc").iterdir())) == 9
     assert Path("data.cvcrc/notes.txt").read_text() == "mine"
 
 
