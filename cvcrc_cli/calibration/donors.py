@@ -40,6 +40,8 @@ class Donors:
     columns: tuple[Column, ...]
     effects: Floats
     """Roughly what each column of their matrix does to the targets."""
+    never_held_out: bool = False
+    """They are among the one model's training rows, so `select` may use them."""
 
     @classmethod
     def of(cls, features: Features, truth: Floats, task: Task[Any]) -> "Donors":

@@ -149,7 +149,7 @@ class Selection(ABC):
                 rows = _with_column(rows, self.column, self._written(every[own]))
                 write(_with_column(rows, _SELECTED, pa.array(chosen[own])))
         if tally.unusual.any_widened:
-            notes.assume("A row that lacks a feature counts as less sure, as far as that matters.")
+            notes.assume("A row that lacks a feature counts as less sure.")
         tally.unusual.any_widened = False  # No set is written.
         warn_of_impossible(tally.impossible, notes)
         harm = "the chances may be far off" if choice["top"] else "the guarantee may not hold"
@@ -241,7 +241,10 @@ class _Guaranteed(Selection):
 
     def _measured(self, issued: Issued) -> Floats:
         confidences = self.claim.lowest_confidences(self.artifact.task, issued)
-        return claim_p_values(confidences, self._of_false_claims, self._held_out)
+        p_values = claim_p_values(confidences, self._of_false_claims, self._held_out)
+        if issued.filled and self.artifact.donors and not self.artifact.donors.never_held_out:
+            p_values[issued.filled.rows] = 1.0  # What they borrowed would void the proof.
+        return p_values
 
     def _written(self, figures: Floats) -> pa.Array:
         return p_value_column(figures, self.output.digits)

@@ -18,6 +18,7 @@ from cvcrc_cli.basics.schema import Features, TargetType
 from cvcrc_cli.basics.version import __version__
 from cvcrc_cli.calibration.artifact import Artifact, DriftSummary
 from cvcrc_cli.calibration.core import Plan, Trained, solve
+from cvcrc_cli.calibration.donors import Donors
 from cvcrc_cli.calibration.fitting.advice import advise
 from cvcrc_cli.calibration.fitting.held_out import (
     held_out_figures,
@@ -59,9 +60,18 @@ def calibrate_prepared(prepared: PreparedData, compute: Compute) -> Artifact:
     trained = prepared.train(plan, compute)
     rule = solve(trained, plan)
     summary = _drift_summary(prepared, plan.seed, rows_per_copy)
-    artifact = replace(unreported(prepared, trained, rule, summary), donors=prepared.donors())
+    artifact = replace(unreported(prepared, trained, rule, summary), donors=_donors(prepared, plan))
     artifact = replace(artifact, errors=errors_of(trained))
     return Calibration.of(artifact, prepared, plan, trained, rule).reported()
+
+
+def _donors(prepared: PreparedData, plan: Plan) -> Donors | None:
+    """Those of a split are its training rows, since the proof of `select` needs that."""
+    training = np.flatnonzero(plan.assignment == TRAIN_ONLY)
+    if plan.method.has_folds or prepared.ready_made or len(training) < 2:
+        return prepared.donors()
+    donors = prepared.donors(training)
+    return donors and replace(donors, never_held_out=True)
 
 
 def _drift_summary(prepared: PreparedData, seed: int, rows_per_copy: float) -> DriftSummary:

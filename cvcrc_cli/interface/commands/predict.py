@@ -139,13 +139,12 @@ def one_file(output: Path | None, data: str, artifact: Path, printer: Printer) -
     from cvcrc_cli.basics.files import check_output_file
 
     if output := printer.file_for_sets(output):
-        if Path(data).is_dir() and _wants_folder(output, None):
-            raise OptionError(
-                f"-o {output} names a folder of parts, and {printer.command} writes one file, "
-                "since it takes all the parts as one batch.",
-                f"Name a file, such as -o {output}.parquet.",
-            )
         check_output_file(output, [data, artifact])
+        if Path(data).is_dir() and _wants_folder(output, None):
+            printer.warnings.append(  # No refusal, since scripts may read that file.
+                f"{output} is one file and no folder, since {printer.command} takes all the parts "
+                f"as one batch. For Parquet, use -o {output}.parquet."
+            )
     printer.check_apart(data, artifact, output)
     return output
 

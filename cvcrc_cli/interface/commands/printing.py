@@ -1,7 +1,6 @@
 """Results go to standard output. Notes and warnings go to standard error."""
 
 import sys
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TextIO
@@ -19,7 +18,7 @@ class Printer:
     command: str
     as_json: bool
     quiet: bool
-    warnings: Sequence[str]
+    warnings: list[str]
     """About the command line itself."""
     report: Path | None = None
 

@@ -61,6 +61,7 @@ def documents_of(artifact: Artifact) -> Documents:
         documents["donors.npz"] = {
             "values": artifact.donors.values,
             "effects": artifact.donors.effects,
+            "never_held_out": np.array(artifact.donors.never_held_out),
         }
     if errors := artifact.errors:
         documents["errors.npz"] = {part.name: getattr(errors, part.name) for part in fields(errors)}

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.linear_model import Ridge
 
 import cvcrc_cli as cv
 from cvcrc_cli.jobs import selection
@@ -192,12 +193,12 @@ def test_the_advice_keeps_the_options_that_calibration_was_given(cvcrc):
 
 
 @pytest.mark.parametrize("command", ["select --above 0", "total"])
-def test_a_name_that_predict_takes_for_a_folder_of_parts_is_refused(split, command):
+def test_a_name_that_predict_takes_for_a_folder_of_parts_gets_a_warning(split, command):
     Path("parts").mkdir()
     for seed in range(2):
         linear_table(20, seed).to_parquet(f"parts/{seed}.parquet")
-    said = split(f"{command} data.cvcrc parts -o chosen", status=2).err
-    assert "-o chosen.parquet" in said and not Path("chosen").exists()
+    said = split(f"{command} data.cvcrc parts -o chosen -q").err
+    assert "-o chosen.parquet" in said and Path("chosen").is_file()
     assert split(f"{command} data.cvcrc parts -o chosen.parquet --json").json["rows"] == 40
 
 
@@ -256,10 +257,22 @@ def test_a_row_that_lacks_its_main_feature_is_less_sure(table, options, claim):
     )
     new = pd.DataFrame({"a": 0.0, "b": [0, None, 0], "c": 0.0, "noise": [3, 3, None]})
     whole, without_main, without_noise = cv.select(artifact, new, cv.SelectOptions(**claim)).p_value
-    assert without_main > whole + 0.02 > without_noise
+    assert without_main > whole + 3 / 201 > without_noise  # Three ranks of the held-out rows.
     if "score" not in options:
         rows = cv.select(artifact, new, cv.SelectOptions(top=2, **claim))
         assert rows.selected.tolist() == [True, False, True]
+
+
+def test_only_values_of_training_rows_may_stand_in_for_a_gap(tmp_path):
+    table, new = linear_table(200), pd.DataFrame({"a": 3.0, "b": 0.0, "c": [0, None]})
+    cv.save(calibrate(table, method="split"), tmp_path / "split")
+    split = cv.load(tmp_path / "split")
+    held_out = table[table.y.isin(split.rule.held_out.truth[:, 0])]
+    assert len(held_out) == 100 and not np.isin(split.donors.values[:, 0], held_out.a).any()
+    assert cv.select(split, new, cv.SelectOptions(above=0)).selected.all()
+    trained = Ridge().fit(linear_table(50, 1)[list("abc")], linear_table(50, 1).y)
+    rows = cv.select(calibrate(table, model=trained, prefit=True), new, cv.SelectOptions(above=0))
+    assert rows.selected.tolist() == [True, False] and rows.p_value[1] == 1
 
 
 def test_a_repeated_claim_gets_a_warning(split):
