@@ -35,6 +35,7 @@ def settings(model="least-squares", score=None, task=None, loss=None, params=Non
         drop_duplicates=flat.pop("drop_duplicates", False),
         importance=flat.pop("importance", False),
         replicates=flat.pop("replicates", False),
+        order=flat.pop("order", ()),
     )
     assert not flat
     return built

@@ -264,6 +264,8 @@ class Settings:
     """Report which features narrow the sets. It changes no set."""
     like: Any = None
     """A table of the population that the guarantee is to be for, with the target or without."""
+    order: Sequence[str | float] = ()
+    """The classes from first to last, as a list or as one text with commas."""
 
     @property
     def is_for_events(self) -> bool:

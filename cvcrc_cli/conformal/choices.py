@@ -1,8 +1,10 @@
 """Sets of classes or labels, which are chosen by their scores."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cvcrc_cli.basics.arrays import Bools, Floats, take_rows
 from cvcrc_cli.conformal.threshold import is_shared
@@ -16,6 +18,12 @@ ROUNDING = 1e-10
 def leniently(scores: Floats) -> Floats:
     """A probability's last bits depend on the size of its batch, and must not break a tie."""
     return np.where(scores < LARGEST_SCORE, scores - ROUNDING, scores)
+
+
+def without_dips(values: NDArray[Any]) -> NDArray[Any]:
+    """Raises any value that lies between two higher ones, along the last axis, to the lower."""
+    from_the_end = np.maximum.accumulate(values[..., ::-1], axis=-1)[..., ::-1]
+    return np.asarray(np.minimum(np.maximum.accumulate(values, axis=-1), from_the_end))
 
 
 @dataclass(frozen=True)

@@ -10,16 +10,18 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar, Generic
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
 from cvcrc_cli.basics.options import ONE_SIDED, Side
 from cvcrc_cli.basics.schema import TargetType
-from cvcrc_cli.conformal.choices import LARGEST_SCORE, ChoiceSets
+from cvcrc_cli.conformal.choices import LARGEST_SCORE, ChoiceSets, without_dips
 from cvcrc_cli.conformal.cv_plus import ScorePool
 from cvcrc_cli.conformal.intervals import Unions
 from cvcrc_cli.conformal.predictions import RawPredictions
 from cvcrc_cli.conformal.scores import SCORES
 from cvcrc_cli.conformal.scores.base import Score, Sets
+from cvcrc_cli.conformal.scores.probability import InOrder
 from cvcrc_cli.conformal.threshold import LossWeights
 
 
@@ -305,6 +307,26 @@ class ClassSpace(ChoiceSpace):
     target_type = TargetType.CLASSES
 
     classes: tuple[str, ...]
+    _: KW_ONLY
+    ordered: bool = False
+    """The classes are grades in their order, and a set skips none."""
+
+    @property
+    def scorer(self) -> Score[ChoiceSets]:
+        score: Any = super().scorer
+        return InOrder(score) if self.ordered else score
+
+    def gapless(self, by_class: NDArray[Any]) -> NDArray[Any]:
+        """Rows by classes, of members or p-values, as they are once every set is a run."""
+        return without_dips(by_class) if self.ordered else by_class
+
+    def finished(self, sets: ChoiceSets, predicted: RawPredictions) -> ChoiceSets:
+        return replace(sets, members=self.gapless(sets.members))
+
+    def enlarged(
+        self, sets: ChoiceSets, predicted: RawPredictions, rows: Ints, others: Sequence[ChoiceSets]
+    ) -> ChoiceSets:
+        return self.finished(super().enlarged(sets, predicted, rows, others), predicted)
 
     @property
     def outputs(self) -> tuple[str, ...]:

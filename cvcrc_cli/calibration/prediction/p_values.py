@@ -18,6 +18,7 @@ from cvcrc_cli.conformal.distribution import ALPHA_STEPS
 from cvcrc_cli.conformal.intervals import rounded
 from cvcrc_cli.conformal.p_values import Level, smallest_alphas
 from cvcrc_cli.conformal.rule import HeldOutScores
+from cvcrc_cli.conformal.spaces import ClassSpace
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,8 @@ class PValues:
         name, found = f"{task.targets[0]}_p_value", {}
         places = self.artifact.inputs.segment_grid(task, issued.predicted.cells)
         places = np.broadcast_to(places, (len(truth), len(task.outputs)))
-        if task.target_type is TargetType.CLASSES:
-            each = self._search(lambda at: self._sets(issued, at).members, issued, places)
+        if isinstance(task, ClassSpace):
+            each = task.gapless(self._search(lambda at: self._members(issued, at), issued, places))
             found = {f"{name}_{output}": p for output, p in zip(task.outputs, each.T, strict=True)}
             if of_truth:
                 # A class that calibration never saw is in a set only where every class is.
@@ -79,6 +80,15 @@ class PValues:
             held = holds(rule.raised(tried, self.artifact.task, issued.predicted.raw, alphas))
             low, high = np.where(is_open & ~held, middle + 1, low), np.where(held, middle, high)
         return np.where(low > first, self.alphas[low - 1], 1.0)
+
+    def _members(self, issued: Issued, thresholds: Floats) -> Bools:
+        """Before any gaps in an order are filled, since each class is tried at its own alpha."""
+        score = self.artifact.task.scorer
+        members: Bools = score.sets(issued.predicted.raw, thresholds).members
+        if filled := issued.filled:
+            for each in filled.predictions:
+                members[filled.rows] |= score.sets(each, thresholds[:, filled.rows]).members
+        return members
 
     def _sets(self, issued: Issued, thresholds: Floats) -> Any:
         task, raw, filled = self.artifact.task, issued.predicted.raw, issued.filled

@@ -46,6 +46,11 @@ def prepare_task(batch: Batch, roles: Roles, settings: Settings) -> Task[Any]:
             f"--range, --whole, --side, --lower and --upper are for intervals, and not for {name}.",
             "Drop them, or name a numeric --target.",
         )
+    if settings.order and task is not Classes:
+        raise OptionError(
+            f"--order is for classes, and not for {name}.",
+            "Drop it, or name one --target that holds the grades, with --task classes.",
+        )
     return task.prepare(batch, roles.targets, task.chosen_score(settings), settings)
 
 
@@ -67,7 +72,8 @@ def _infer_task(batch: Batch, roles: Roles, settings: Settings) -> str:
         task, reason = "intervals", "numbers"
         whole = not np.any(np.nan_to_num(targets[0].values) % 1)
         few = len(np.unique(targets[0].values)) <= _FEW_NUMBERS
-        if len(targets) == 1 and (whole or few) and _asks_for_classes(settings, roles):
+        may_be_codes = (whole or few) and _asks_for_classes(settings, roles)
+        if len(targets) == 1 and (settings.order or may_be_codes):
             task, reason = "classes", "numbers, and the options are for classes"
         elif few and not settings.asks_for_intervals:
             reason = "numbers, though few; if they are codes, use --task classes"

@@ -1,6 +1,10 @@
 """Sets of classes for one categorical target."""
 
+import csv
 import re
+import shlex
+import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
@@ -69,9 +73,13 @@ class Classes(ClassSpace, ChoiceTask):
                 named = []  # Its classes are not the table's, which is reported when it predicts.
         codes = match_words(named, classes, loosely=settings.model.prefit)
         classes += [name for name, code in zip(named, codes, strict=True) if code == len(classes)]
+        if settings.order:
+            classes = _in_order(batch, target, classes, settings.order)
         class_type = class_type_of(batch, target, classes)
-        classes.sort(key=float if class_type in ("int64", "double") else str)
-        return cls(targets, score, tuple(classes), class_type)
+        if not settings.order:
+            _suggest_order(batch, target)
+            classes.sort(key=float if class_type in ("int64", "double") else str)
+        return cls(targets, score, tuple(classes), class_type, ordered=bool(settings.order))
 
     def with_classes_of(self, batch: Batch) -> Self:
         """With any further classes that a later table has."""
@@ -153,6 +161,42 @@ class Classes(ClassSpace, ChoiceTask):
             lost = [word for word in words[row] if word not in self.classes]
             anything[row] = match_words([truth[row].as_py() or ""], lost, True)[0] < len(lost)
         return present, ChoiceSets(members[:, :-1], anything)
+
+
+def _in_order(
+    batch: Batch, target: str, classes: list[str], order: Sequence[str | float]
+) -> list[str]:
+    """The classes as the table spells them, with any grades that only the order has."""
+    names = [str(name) for name in order]
+    if len(names) == 1:
+        names = next(csv.reader(names[0].splitlines(), skipinitialspace=True), [])
+    names = [unicodedata.normalize("NFC", name.strip()) for name in names if name.strip()]
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise OptionError(f"--order names {listed(twice)} more than once.", "Name each class once.")
+    places = dict(zip(match_words(classes, names, loosely=True).tolist(), classes, strict=True))
+    places |= {names.index(name): name for name in classes if name in names}
+    in_order = [places.get(place, name) for place, name in enumerate(names)]
+    if lacking := [name for name in classes if name not in in_order]:
+        raise OptionError(
+            f"--order lacks {listed(lacking)}, which the target {quoted(target)} has.",
+            "Name every class, with commas between them, and double quotes around any that holds "
+            "a comma.",
+        )
+    if absent := [name for name in in_order if name not in classes]:
+        batch.table.notes.assume(f"--order names {listed(absent)}, which no row has.")
+    return in_order
+
+
+def _suggest_order(batch: Batch, target: str) -> None:
+    """The order of a typed column is not taken unasked, since that would change old scripts."""
+    stored = batch.column(target)
+    if pa.types.is_dictionary(stored.type) and stored.type.ordered and len(stored.dictionary) > 2:
+        names = [name.replace('"', '""') for name in trimmed(stored.dictionary).to_pylist()]
+        order = ",".join(f'"{name}"' if {*name} & {*',"'} else name for name in names)
+        batch.table.notes.assume(
+            f"The classes of {quoted(target)} have an order. For sets that skip none, "
+            f"use --order {shlex.quote(order)}."
+        )
 
 
 def class_type_of(batch: Batch, target: str, classes: list[str]) -> ClassType:

@@ -7,7 +7,7 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.basics.schema import TargetType
-from cvcrc_cli.conformal.choices import LARGEST_SCORE, ROUNDING, ChoiceSets, leniently
+from cvcrc_cli.conformal.choices import LARGEST_SCORE, ROUNDING, ChoiceSets, leniently, without_dips
 from cvcrc_cli.conformal.cv_plus import ScorePool
 from cvcrc_cli.conformal.predictions import RawPredictions
 from cvcrc_cli.conformal.scores.base import Score
@@ -74,6 +74,19 @@ class Cumulative(ChoiceScore):
         ranked = np.maximum.accumulate(before, axis=-1) + descending / 2
         np.put_along_axis(scores, order, ranked, axis=-1)
         return _reserving_largest(scores, probabilities)
+
+
+class InOrder(ChoiceScore):
+    """For ordered classes. One scores no worse than it takes to have a class on either side of it.
+
+    A model's set is then a run, and the threshold gets credit for the classes that fill its gaps.
+    """
+
+    def __init__(self, score: ChoiceScore) -> None:
+        self._score = score
+
+    def of(self, probabilities: Floats) -> Floats:
+        return -without_dips(-self._score.of(probabilities))
 
 
 def _reserving_largest(scores: Floats, probabilities: Floats) -> Floats:

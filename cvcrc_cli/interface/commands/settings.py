@@ -222,6 +222,9 @@ def _settings(
     task: str | None = option(
         _MODEL, "NAME", "intervals, classes, labels or events. [default: from the targets]"
     ),
+    order: str | None = option(
+        _MODEL, "A,B,C", "The classes have this order, so a set is a run of neighbours."
+    ),
     season: int | None = option(_SERIES, "N", "Periods in a season. [default: from the spacing]"),
     drop_duplicates: bool = switch(
         _GUARANTEE, "--drop-duplicates", "Keep one of each set of identical rows."

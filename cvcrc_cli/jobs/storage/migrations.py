@@ -182,6 +182,8 @@ def _from_format_4(documents: Documents) -> None:
     for part in _objects([documents["manifest.json"]["task"], documents.get("state.json")]):
         if {"lowest", "highest", "whole"} <= part.keys():
             part["whole_predictions"] = part["whole"]
+        if part.get("type") == "classes":
+            part["ordered"] = False
     report |= {"design": method["design"], "capped": False, "piles": {}}
     report |= {"importance": None, "size_without": None}
     if baseline := documents["manifest.json"]["baseline"]:
