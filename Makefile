@@ -5,7 +5,7 @@ DEMO := build/demo
 FLOORS := build/floors
 PRETRAINED := build/pretrained
 
-.PHONY: demo test lint floors pretrained bench width own-model tracking forecasts chronos alarms like gaps selection totals reproduce manual
+.PHONY: demo test lint floors pretrained bench width own-model tracking forecasts chronos alarms like gaps columns selection totals reproduce manual
 
 demo: $(VENV)/.base
 	mkdir -p $(DEMO)
@@ -68,6 +68,9 @@ like: $(VENV)/.bench
 
 gaps: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.gaps $(ARGS)
+
+columns: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.columns $(ARGS)
 
 selection: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.selection $(ARGS)

@@ -24,6 +24,8 @@ from cvcrc_cli.tables.table import Conventions, Table
 
 _SELDOM = 0.05
 """Where a larger share of rows had a kind of cell, the models and the threshold allow for it."""
+_NEAR = 0.05
+"""A value within this share of a range from its end counts as inside. Any sample has some."""
 
 
 @dataclass(frozen=True)
@@ -139,6 +141,9 @@ class Extent:
     """With m times as many rows, they would reach about m to this power times as far."""
     paired: float = 0.0
     """The share of rows whose category just two units had. It tells how uncertain `lone` is."""
+    lowest: float = -math.inf
+    highest: float = math.inf
+    """The ends of a number or a date that varied. Formats up to 4 have none."""
 
     @property
     def is_seldom_empty(self) -> bool:
@@ -274,6 +279,21 @@ class Artifact:
             "segment": inputs.segment,
         }
         return {key: terms[key] for key in keys.split()}
+
+    def ranges_beyond(self, values: Floats) -> Floats:
+        """Rows by features: how far each cell lies past calibration's range, in lengths of it.
+
+        It is negative below the range, and 0 inside or near it. A tracker follows trends itself.
+        """
+        ends = np.reshape([(each.lowest, each.highest) for each in self.drift.extents], (-1, 2))
+        lowest, highest = ends.T
+        spans, beyond = highest - lowest, np.zeros(values.shape)
+        if self.exchangeable and self.donors:
+            outside = (values < lowest - _NEAR * spans) | (values > highest + _NEAR * spans)
+            rows, places = np.nonzero(outside)
+            cells = values[rows, places]
+            beyond[rows, places] = (cells - np.clip(cells, *ends[places].T)) / spans[places]
+        return beyond
 
     def rule_at(self, alpha: Number | None) -> Rule:
         """The rule for another alpha, which takes no training. None is calibration's own."""

@@ -5,7 +5,7 @@ The other half are donors: those whose estimates lie nearest to a new row's lend
 As the regression never saw them, the values vary as much as the true one would.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from statistics import NormalDist
 from typing import Any
@@ -26,6 +26,8 @@ _SHARE_OF_NEIGHBOURS = 0.4
 """Within those limits, this share of the donors is near enough to a row."""
 _FEWEST_ROWS, _MOST_ROWS, _MOST_CELLS = 64, 1_000, 250_000
 """A wide table keeps fewer rows, so that its artifact stays small."""
+_MOST_INDICATORS = 300
+"""All categories together get about this many columns. Filling a row costs their square."""
 _PENALTY = 0.3
 """In rows, for each column of the regression."""
 _TIE_BREAKER = 1e-9
@@ -40,6 +42,8 @@ class Donors:
     columns: tuple[Column, ...]
     effects: Floats
     """Roughly what each column of their matrix does to the targets."""
+    most_levels: Ints = field(default_factory=lambda: np.array(MOST_LEVELS))
+    """One number: how many of a category's levels have a column. Format 4 has the default."""
     never_held_out: bool = False
     """They are among the one model's training rows, so `select` may use them."""
 
@@ -49,7 +53,10 @@ class Donors:
         most = np.clip(_MOST_CELLS // len(features.columns), _FEWEST_ROWS, _MOST_ROWS)
         count = min(most, len(features))
         rows = np.arange(count) * len(features) // count
-        donors = cls(features.values[rows], features.columns, np.zeros(0))
+        levels = np.array([len(column.levels) for column in features.columns])
+        widths = np.minimum(levels[:, None], np.arange(1, MOST_LEVELS + 1)).sum(axis=0)
+        most_levels = np.array(max(np.sum(widths <= _MOST_INDICATORS), 2))
+        donors = cls(features.values[rows], features.columns, np.zeros(0), most_levels)
         with one_thread_each():
             outcome = _as_one(task.learning_targets(truth[rows]))
             return replace(donors, effects=donors._dual.T @ outcome[: count // 2])
@@ -61,7 +68,7 @@ class Donors:
         if values.dtype != np.float64 or values.shape[1:] != counts.shape or not len(values):
             return False
         impossible = (values >= counts) | (np.isfinite(counts) & (values < 0)) | np.isinf(values)
-        return self.effects.ndim == 1 and not impossible.any()
+        return self.effects.ndim == 1 and self.most_levels.ndim == 0 and not impossible.any()
 
     @cached_property
     def level_counts(self) -> Floats:
@@ -73,22 +80,20 @@ class Donors:
     def fillings(self, values: Floats, wanted: Bools) -> Floats:
         """Fillings by rows by features: copies of the rows, with new values in the wanted cells."""
         unknown = np.isnan(values) | (values >= self.level_counts)
-        matrix, filled = self._matrix(values), np.repeat(values[None], FILLINGS, axis=0)
+        products = self._times_precision(self._matrix(values))
+        filled = np.repeat(values[None], FILLINGS, axis=0)
         packed = np.packbits(unknown, axis=1)
         patterns = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
         for _, rows in rows_by_value(patterns):
-            features = np.flatnonzero(unknown[rows[0]])
-            filled[np.ix_(np.arange(FILLINGS), rows, features)] = self._drawn(
-                matrix[rows], features
-            )
+            lacking = unknown[rows[0]]
+            filled[:, rows[:, None], np.flatnonzero(lacking)] = self._drawn(products[rows], lacking)
         return np.where(wanted, filled, values)
 
-    def _drawn(self, matrix: Floats, features: Ints) -> Floats:
-        """Fillings by rows by these features, which all of the rows lack."""
-        unknown = np.flatnonzero(np.isin(self._sources, features))
-        weights, lenders = self._regression(unknown), self._halves[1]
-        ours, theirs = matrix @ weights, lenders @ weights
-        errors = lenders[:, unknown] - theirs
+    def _drawn(self, products: Floats, lacking: Bools) -> Floats:
+        """Fillings by rows by the features that all of the rows lack."""
+        features, unknown = np.flatnonzero(lacking), np.flatnonzero(lacking[self._sources])
+        ours, errors = self._estimates(products, unknown)
+        theirs = self._halves[1][:, unknown] - errors
         chosen = _spread_over(_nearest(ours, theirs), errors @ self.effects[unknown])
         drawn = self.values[len(self._halves[0]) :, features][chosen]
         for place, feature in enumerate(features.tolist()):
@@ -99,13 +104,21 @@ class Donors:
                 drawn[..., place] = known[np.searchsorted((scores[1:] + scores[:-1]) / 2, wanted)]
         return drawn
 
-    def _regression(self, unknown: Ints) -> Floats:
-        """The weights of all columns for the unknown ones, read from the precision matrix."""
-        precision = -self._halves[0].T @ self._dual[:, unknown]
-        precision[unknown, np.arange(len(unknown))] += 1.0
-        weights = -np.linalg.solve(precision[unknown], precision.T).T
-        weights[unknown] = 0.0
-        return weights
+    def _estimates(self, products: Floats, unknown: Ints) -> tuple[Floats, Floats]:
+        """The regression's estimates of these rows' unknown columns, and its errors on the donors.
+
+        Both follow from the precision matrix, of which only the unknown columns' block is solved.
+        """
+        block = np.eye(len(unknown)) - self._halves[0][:, unknown].T @ self._dual[:, unknown]
+        inverse = np.linalg.inv(block)
+        return -products[:, unknown] @ inverse, self._donors_products[:, unknown] @ inverse
+
+    def _times_precision(self, matrix: Floats) -> Floats:
+        return np.asarray(matrix - matrix @ self._halves[0].T @ self._dual)
+
+    @cached_property
+    def _donors_products(self) -> Floats:
+        return self._times_precision(self._halves[1])
 
     @cached_property
     def _dual(self) -> Floats:
@@ -149,7 +162,7 @@ class Donors:
             known, counts = np.unique(cells[~np.isnan(cells)], return_counts=True)
             scores = counts / max(counts.sum(), 1)
             if column.kind is Kind.CATEGORY:
-                commonest = np.argsort(-counts, kind="stable")[:MOST_LEVELS]
+                commonest = np.argsort(-counts, kind="stable")[: int(self.most_levels)]
                 known, scores = known[commonest], scores[commonest]
             elif len(known):
                 # Equal values share the mean score of their ranks, so the column's mean is 0.

@@ -29,6 +29,10 @@ def strong(rows, seed=0):
     return table.assign(y=6 * table.a + table.b + noise)
 
 
+def in_range(rows):
+    return rows[(rows[[*"abc"]].abs() < 2).all(axis=1)]
+
+
 def judged(artifact, rows):
     figures = cv.evaluate(artifact, rows, compute=SERIAL)
     return figures["risk"], figures["inefficiency"]
@@ -111,7 +115,7 @@ def test_an_unseen_category_gets_a_wider_set_unless_groups_have_allowed_for_it()
     artifact, new = calibrate(shops(0, 0), **QUICK), shops(40, 1)
     assert judged(artifact, new)[0] < 0.2 and judged(replace(artifact, donors=None), new)[0] > 0.4
     known, new = (rows.assign(site=rows.shop + "!") for rows in (shops(0, 0), new))
-    grouped = calibrate(known, group="site", **QUICK)
+    grouped, new = calibrate(known, group="site", **QUICK), in_range(new)
     assert judged(grouped, new) == judged(replace(grouped, donors=None), new)
 
 
@@ -158,8 +162,22 @@ class Fussy(BaseEstimator):
 
 def test_a_users_estimator_is_called_once_more_and_may_refuse(monkeypatch):
     artifact = calibrate(strong(200), model=Fussy(), method="split", score="residual")
-    new = strong(200, seed=1).assign(a=np.nan)
+    new = in_range(strong(200, seed=1)).assign(a=np.nan)
     monkeypatch.setattr(Fussy, "calls", 0)
     assert judged(artifact, new)[0] < 0.15 and Fussy.calls == 2
     monkeypatch.setattr(Fussy, "refuses_made_up_rows", True)
     assert judged(artifact, new) == judged(replace(artifact, donors=None), new)
+
+
+def test_many_categories_share_a_few_columns_and_a_twin_still_stands_in():
+    def table(rows, seed):
+        random = np.random.default_rng(seed)
+        codes = pd.DataFrame(random.integers(40, size=(rows, 12))).add_prefix("c")
+        codes = codes.assign(kind=codes.c0 % 3, twin=codes.c0 % 3)
+        return codes.map("v{}".format).assign(y=20 * codes.kind + random.normal(size=rows))
+
+    artifact = calibrate(table(600, 0), model="ridge", method="split", score="residual")
+    assert len(artifact.donors.effects) <= 300
+    new = table(200, 1).assign(kind=None, c0=None)
+    one, both = judged(artifact, new), judged(artifact, new.assign(twin=None))
+    assert max(one[0], both[0]) < 0.14 and one[1] < 0.8 * both[1]

@@ -1,5 +1,7 @@
 """What calibration saw of each feature, against which single new rows are judged."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints
@@ -24,15 +26,20 @@ def extents_of(features: Features, sample: Features, groups: Ints | None) -> tup
     gaps = np.isnan(values).mean(axis=0).tolist()
     lowest, highest = np.fmin.reduce(values).tolist(), np.fmax.reduce(values).tolist()
     for index, column in enumerate(features.columns):
+        low, high = lowest[index], highest[index]
         if column.kind is Kind.CATEGORY:
             lone, paired = _rare_shares(values[:, index], groups)
-            extents.append(Extent(gaps[index], lone=lone, paired=paired))
+            extent = Extent(gaps[index], lone=lone, paired=paired)
         elif column.kind is Kind.NUMBER and len(cells := _present(sample.values[:, index])):
-            median, least = float(np.median(cells)), _LEAST_REACH * (highest[index] - lowest[index])
-            below, above = max(median - lowest[index], least), max(highest[index] - median, least)
-            extents.append(Extent(gaps[index], 0.0, median, below, above, _tail(cells - median)))
+            # A column of only 0 or only 1 is a flag whose other value is rare.
+            start, end = (0.0, 1.0) if low == high in (0, 1) else (low, high)
+            median, least = float(np.median(cells)), _LEAST_REACH * (end - start)
+            below, above = max(median - start, least), max(end - median, least)
+            extent = Extent(gaps[index], 0.0, median, below, above, _tail(cells - median))
         else:  # New rows are bound to have later dates, and yes or no cannot be far out.
-            extents.append(Extent(gaps[index]))
+            extent = Extent(gaps[index])
+        has_ends = column.kind in (Kind.NUMBER, Kind.TIME) and low < high
+        extents.append(replace(extent, lowest=low, highest=high) if has_ends else extent)
     return tuple(extents)
 
 

@@ -41,10 +41,16 @@ class Oddity(StrEnum):
     GAP = "a gap that calibration never had"
     UNSEEN = "an unseen category"
     FAR = "a value far outside calibration's range"
+    BEYOND = "a value past calibration's range"
 
 
 def unusual_cells(artifact: Artifact, values: Floats) -> Bools:
-    """Rows by features: a new gap, an unseen category, or a value far outside the range."""
+    """Rows by features: a new gap, an unseen category, or a value outside the range."""
+    return np.asarray(_odd_cells(artifact, values) | (artifact.ranges_beyond(values) != 0))
+
+
+def _odd_cells(artifact: Artifact, values: Floats) -> Bools:
+    """Those that may cause a warning. A value that is merely past the range is left to drift."""
     pairs = zip(artifact.inputs.features, artifact.drift.extents, strict=True)
     limits = [
         (0, len(column.levels) - 1) if column.kind is Kind.CATEGORY else extent.limits(_FAR)
@@ -91,10 +97,12 @@ class UnusualRows:
         segments = artifact.inputs.row_segments(artifact.task).columns
         is_segment = np.array([column.name in segments for column in columns])
         present, found = odd & ~np.isnan(values), cls(len(rows), gaps=gaps)
+        far = present & ~is_category & _odd_cells(artifact, values)
         kinds = {
             Oddity.GAP: odd & ~present,
             Oddity.UNSEEN: present & is_category & ~is_segment,
-            Oddity.FAR: present & ~is_category,
+            Oddity.FAR: far,
+            Oddity.BEYOND: present & ~is_category & ~far,
         }
         for oddity, cells in kinds.items():
             if len(theirs := rows[cells.any(axis=1)]):
@@ -152,9 +160,11 @@ def tell_of_unusual(artifact: Artifact, found: UnusualRows, rows: int, notes: No
             farthest = found.farthest[features[0]]
             at = "there" if farthest.place == found.first_places[oddity] else f"at {farthest.place}"
             text += f" {quoted(names[features[0]])} is {farthest.value:.6g} {at}."
+        extent = artifact.drift.extents[features[0]]
         is_widened = found.any_widened and (
-            oddity is Oddity.GAP
-            or (oddity is Oddity.UNSEEN and artifact.drift.extents[features[0]].is_seldom_unseen)
+            oddity in (Oddity.GAP, Oddity.BEYOND)
+            or (oddity is Oddity.FAR and artifact.exchangeable and math.isfinite(extent.highest))
+            or (oddity is Oddity.UNSEEN and extent.is_seldom_unseen)
         )
         text += " Their sets were widened as far as that matters." if is_widened else ""
         if alarming:
@@ -191,6 +201,8 @@ def _more_than_chance(
 ) -> list[int]:
     """The features that have more such cells than a random split of the rows would explain."""
     extents = artifact.drift.extents
+    if oddity is Oddity.BEYOND:
+        return []
     if not artifact.exchangeable and oddity is not Oddity.GAP:
         is_many = oddity is Oddity.UNSEEN  # Numbers that grow with time leave any range.
         return [i for i, count in counts.items() if is_many and count > _MANY_IN_TIME * rows]

@@ -16,14 +16,14 @@ class Issued:
     by_alpha: list[Any]
     """The task's sets, for each of the rules that were asked for."""
     filled: Filled | None
-    """What widened the sets of rows that lacked a feature."""
+    """What widened the sets of rows that lacked a feature, or lay past calibration's range."""
 
 
 def issue_sets(
     artifact: Artifact, predicted: Predicted, rules: Sequence[Rule], never_empty: bool = False
 ) -> Issued:
     """The sets of these rows under each rule, which is the artifact's at some alpha."""
-    task, raw, filled = artifact.task, predicted.raw, filled_rows(artifact, predicted.chunk)
+    task, raw, filled = artifact.task, predicted.raw, filled_rows(artifact, predicted)
 
     def sets_under(rule: Rule) -> Any:
         sets = rule.sets(task, raw, artifact.inputs.segment_grid(task, predicted.cells))

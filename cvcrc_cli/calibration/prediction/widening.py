@@ -1,10 +1,11 @@
-"""Wider sets for rows that lack what calibration nearly always had.
+"""Wider sets for rows that lack what calibration nearly always had, or that lie past its range.
 
 Such a row is predicted again with plausible values in its place. The more the predictions differ,
 the more the feature mattered to this row, and the more its set grows. It never shrinks, so no
 guarantee is touched.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -13,9 +14,10 @@ import numpy as np
 from cvcrc_cli.basics.arrays import Floats, Ints, in_blocks
 from cvcrc_cli.basics.errors import CvcrcError
 from cvcrc_cli.calibration.artifact import Artifact
-from cvcrc_cli.calibration.chunk import Chunk
-from cvcrc_cli.calibration.donors import FILLINGS
+from cvcrc_cli.calibration.chunk import Chunk, Predicted
+from cvcrc_cli.calibration.donors import FILLINGS, Donors
 from cvcrc_cli.calibration.prediction.chunks import rows_in_a_chunk
+from cvcrc_cli.calibration.prediction.trends import shifts, stepped_back
 from cvcrc_cli.conformal.predictions import RawPredictions
 
 _QUANTILE, _DEVIATIONS = 0.9, 1.645
@@ -33,26 +35,74 @@ class Filled:
     predictions: list[RawPredictions]
 
 
-def filled_rows(artifact: Artifact, chunk: Chunk) -> Filled | None:
+def filled_rows(artifact: Artifact, predicted: Predicted) -> Filled | None:
     """None if no row needs a wider set, or if the artifact is of a kind that gives none."""
-    if (donors := artifact.donors) is None:
+    if artifact.donors is None:
         return None
-    features, extents = chunk.features, artifact.drift.extents
-    wanted = np.isnan(features.values) & [each.is_seldom_empty for each in extents]
-    wanted |= (features.values >= donors.level_counts) & [each.is_seldom_unseen for each in extents]
-    if not wanted.any():
-        return None
-    rows, parts = np.flatnonzero(wanted.any(axis=1)), []
+    filled = None
     with suppress(CvcrcError):  # A user's estimator may refuse rows that were made up.
-        for block in in_blocks(rows, max(rows_in_a_chunk(artifact) // FILLINGS, 16)):
-            values = donors.fillings(features.values[block], wanted[block])
-            copies = features.with_values(values.reshape(-1, values.shape[2]))
-            raw = artifact.predict_raw(copies, np.tile(chunk.segments[block], FILLINGS))
-            starts = range(0, len(copies), len(block))
-            parts.append([raw.take(slice(start, start + len(block))) for start in starts])
-        each = [RawPredictions.joined(blocks) for blocks in zip(*parts, strict=True)]
-        return Filled(rows, _summed_up(artifact, each, chunk.segments[rows]))
-    return None
+        filled = _with_gaps_filled(artifact, artifact.donors, predicted.chunk)
+    with suppress(CvcrcError):
+        filled = _with_trends(artifact, predicted, filled)
+    return filled
+
+
+def _with_gaps_filled(artifact: Artifact, donors: Donors, chunk: Chunk) -> Filled | None:
+    values, extents = chunk.features.values, artifact.drift.extents
+    wanted = np.isnan(values) & [each.is_seldom_empty for each in extents]
+    wanted |= (values >= donors.level_counts) & [each.is_seldom_unseen for each in extents]
+    if not len(rows := np.flatnonzero(wanted.any(axis=1))):
+        return None
+    each = _of_copies(
+        artifact, chunk, rows, lambda some: donors.fillings(values[some], wanted[some])
+    )
+    return Filled(rows, _summed_up(artifact, each, chunk.segments[rows]))
+
+
+def _with_trends(artifact: Artifact, predicted: Predicted, filled: Filled | None) -> Filled | None:
+    """With the rows that lie past the range. A row that was filled too is moved as it was filled."""
+    chunk, raw = predicted.chunk, predicted.raw
+    values, beyond = chunk.features.values, artifact.ranges_beyond(chunk.features.values)
+    if not len(rows := np.flatnonzero(beyond.any(axis=1))):
+        return filled
+    each = _of_copies(
+        artifact, chunk, rows, lambda some: stepped_back(artifact, values[some], beyond[some])
+    )
+    own, stepped = raw.centres[:, rows].mean(axis=0), np.mean([e.centres for e in each], axis=1)
+    moves = np.zeros((2, *raw.centres.shape[1:]))
+    moves[:, rows] = np.nan_to_num(shifts(own, stepped, beyond[rows], chunk.features))
+    if filled:
+        only_beyond = np.setdiff1d(rows, filled.rows)
+        rows, rest = np.append(filled.rows, only_beyond), _in_full(raw.take(only_beyond))
+        starts = [RawPredictions.joined([_in_full(one), rest]) for one in filled.predictions]
+    else:
+        starts = [raw.take(rows)]
+    limits = (-np.inf, np.inf) if artifact.task.target_type.numeric else (0.0, 1.0)
+    moved = [
+        replace(start, centres=np.clip(start.centres + move[rows], *limits))
+        for start in starts
+        for move in moves
+    ]
+    return Filled(rows, moved)
+
+
+def _in_full(predicted: RawPredictions) -> RawPredictions:
+    """With a scale for every centre, so that it can be joined to any other."""
+    return replace(predicted, scales=np.broadcast_to(predicted.scales, predicted.centres.shape))
+
+
+def _of_copies(
+    artifact: Artifact, chunk: Chunk, rows: Ints, copies_of: Callable[[Ints], Floats]
+) -> list[RawPredictions]:
+    """The predictions for each copy of these rows. Copies come as copies by rows by features."""
+    parts = []
+    for block in in_blocks(rows, max(rows_in_a_chunk(artifact) // FILLINGS, 16)):
+        values = copies_of(block)
+        copies = chunk.features.with_values(values.reshape(-1, values.shape[2]))
+        raw = artifact.predict_raw(copies, np.tile(chunk.segments[block], len(values)))
+        starts = range(0, len(copies), len(block))
+        parts.append([raw.take(slice(start, start + len(block))) for start in starts])
+    return [RawPredictions.joined(blocks) for blocks in zip(*parts, strict=True)]
 
 
 def _summed_up(

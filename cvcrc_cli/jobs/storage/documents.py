@@ -62,6 +62,7 @@ def documents_of(artifact: Artifact) -> Documents:
             "values": artifact.donors.values,
             "effects": artifact.donors.effects,
             "never_held_out": np.array(artifact.donors.never_held_out),
+            "most_levels": artifact.donors.most_levels,
         }
     if errors := artifact.errors:
         documents["errors.npz"] = {part.name: getattr(errors, part.name) for part in fields(errors)}

@@ -184,6 +184,8 @@ def _from_format_4(documents: Documents) -> None:
             part["whole_predictions"] = part["whole"]
         if part.get("type") == "classes":
             part["ordered"] = False
+    for extent in documents["drift.json"]["extents"]:
+        extent |= {"lowest": "-inf", "highest": "inf"}
     report |= {"design": method["design"], "capped": False, "piles": {}}
     report |= {"importance": None, "size_without": None}
     if baseline := documents["manifest.json"]["baseline"]:

@@ -56,6 +56,7 @@ def test_counts_add_up_over_chunks(artifact):
 @pytest.mark.parametrize(("column", "value"), [("a", np.nan), ("kind", "z"), ("a", 9.0)])
 def test_one_such_row_in_a_large_batch_is_a_note_and_many_are_a_warning(artifact, column, value):
     new = table(1000, seed=1)
+    new[[*"abc"]] = new[[*"abc"]].clip(-2.5, 2.5)
     new.loc[7, column] = value
     found = report(artifact, new)
     assert (found["unusual_rows"], found["warnings"], len(found["notes"])) == (1, [], 1)
