@@ -82,6 +82,23 @@ def label_table(rows, seed=0):
     return table.assign(**{name: (table[name] > 0.5).astype(int) for name in ("y1", "y2", "y3")})
 
 
+def shop_table(rows, shops, seed=0, effect=5):
+    random = np.random.default_rng(seed)
+    a, codes = random.normal(size=rows), random.permutation(rows) % shops
+    y = a + effect * np.random.default_rng(9).normal(size=shops)[codes] + random.normal(size=rows)
+    return pd.DataFrame({"a": a, "shop": [f"s{code}" for code in codes], "y": y})
+
+
+def advert_table(rows, seed=0):
+    random = np.random.default_rng(seed)
+    prices = {"leather": 15, "linen": 5, "canvas": -5, "nylon": -15}
+    filler = ["bag", "strap", "zip", "pocket", "blue", "light", "roomy", "travel", "with", "for"]
+    kinds, a = random.choice(list(prices), rows), random.normal(size=rows)
+    adverts = [" ".join(random.permutation([kind, *random.choice(filler, 4)])) for kind in kinds]
+    y = 50 + a + [prices[kind] for kind in kinds] + random.normal(size=rows)
+    return pd.DataFrame({"a": a.round(4), "advert": adverts, "y": y.round(4)})
+
+
 def in_time(table, per_day=10):
     days = pd.Timestamp("2024-01-01") + pd.to_timedelta(np.arange(len(table)) // per_day, "D")
     return table.assign(day=days)

@@ -20,7 +20,9 @@ def coded_block(features: Features) -> Block:
     """In the order of the columns' names, so that their order in the file changes no hash."""
     features = features.sorted_by_name()
     columns = enumerate(features.columns)
-    return features.values, {i: c.levels for i, c in columns if c.kind is Kind.CATEGORY}
+    return features.values, {
+        i: c.levels for i, c in columns if c.kind in (Kind.CATEGORY, Kind.TEXT)
+    }
 
 
 def row_hashes(blocks: Sequence[Block], threads: int) -> Hashes:

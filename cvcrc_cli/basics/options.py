@@ -118,6 +118,8 @@ class ColumnOptions:
     series: Sequence[str] = ()
     origin: str | None = None
     """The time at which each row's forecast was made."""
+    text: Sequence[str] = ()
+    """Features whose words the built-in models learn from."""
 
 
 @checked_options

@@ -11,6 +11,7 @@ from cvcrc_cli.basics.original import Original
 
 MICROSECONDS = 1_000_000
 DAY = 86_400 * MICROSECONDS
+_SAVED_TEXTS = 64
 
 
 class Kind(StrEnum):
@@ -18,6 +19,7 @@ class Kind(StrEnum):
     BOOLEAN = "boolean"
     CATEGORY = "category"
     TIME = "time"
+    TEXT = "text"
 
 
 class TargetType(StrEnum):
@@ -38,7 +40,15 @@ class Column:
     name: str
     kind: Kind
     levels: tuple[str, ...] = ()
-    """A category's values. Sorted, so that their order does not depend on the rows'."""
+    """The categories or the texts. Sorted, so that their order does not depend on the rows'."""
+
+    @property
+    def saved(self) -> "Column":
+        """As an artifact keeps it. Of texts, a few are enough to stand in for an empty cell."""
+        if self.kind is not Kind.TEXT:
+            return self
+        step = max(-(-len(self.levels) // _SAVED_TEXTS), 1)
+        return Column(self.name, self.kind, self.levels[::step])
 
     @property
     def sort_key(self) -> tuple[str, str]:

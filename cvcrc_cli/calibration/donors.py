@@ -53,10 +53,14 @@ class Donors:
         most = np.clip(_MOST_CELLS // len(features.columns), _FEWEST_ROWS, _MOST_ROWS)
         count = min(most, len(features))
         rows = np.arange(count) * len(features) // count
-        levels = np.array([len(column.levels) for column in features.columns])
+        values, columns = features.values[rows], tuple(c.saved for c in features.columns)
+        for index, (whole, saved) in enumerate(zip(features.columns, columns, strict=True)):
+            if len(saved.levels) < len(whole.levels):  # A text lends the saved one nearest to it.
+                values[:, index] = values[:, index] * len(saved.levels) // len(whole.levels)
+        levels = np.array([len(c.levels) * (c.kind is Kind.CATEGORY) for c in columns])
         widths = np.minimum(levels[:, None], np.arange(1, MOST_LEVELS + 1)).sum(axis=0)
         most_levels = np.array(max(np.sum(widths <= _MOST_INDICATORS), 2))
-        donors = cls(features.values[rows], features.columns, np.zeros(0), most_levels)
+        donors = cls(values, columns, np.zeros(0), most_levels)
         with one_thread_each():
             outcome = _as_one(task.learning_targets(truth[rows]))
             return replace(donors, effects=donors._dual.T @ outcome[: count // 2])
@@ -154,12 +158,16 @@ class Donors:
 
     @cached_property
     def _scores(self) -> list[tuple[Floats, Floats]]:
-        """Each feature's distinct values, with their normal scores or, for categories, shares."""
+        """Each feature's distinct values, with their normal scores or, for categories, shares.
+
+        A text has none, so it takes no part in the regression.
+        """
         count, found = len(self.values), []
         by_rank = [NormalDist().inv_cdf((rank + 0.5) / count) for rank in range(count)]
         sums = np.append(0.0, np.cumsum(by_rank))
         for column, cells in zip(self.columns, self.values.T, strict=True):
-            known, counts = np.unique(cells[~np.isnan(cells)], return_counts=True)
+            present = cells[:0] if column.kind is Kind.TEXT else cells[~np.isnan(cells)]
+            known, counts = np.unique(present, return_counts=True)
             scores = counts / max(counts.sum(), 1)
             if column.kind is Kind.CATEGORY:
                 commonest = np.argsort(-counts, kind="stable")[: int(self.most_levels)]

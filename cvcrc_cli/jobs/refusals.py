@@ -218,6 +218,7 @@ def _columns(artifact: Artifact, dropped: list[str | None]) -> dict[str, Sequenc
     return {
         **(_given_columns(artifact, outputs) if given else _features(artifact, dropped)),
         "--categorical": _saved(artifact).get("--categorical") or _coded_categories(artifact),
+        "--text": artifact.report["text_features"],
     }
 
 

@@ -23,6 +23,7 @@ class Roles:
     chosen: frozenset[str] = frozenset()
     """Features that the user asked for, which stay whatever they look like."""
     categorical: frozenset[str] = frozenset()
+    texts: frozenset[str] = frozenset()
     ids: tuple[str, ...] = ()
     given: dict[str, Pairs] = field(default_factory=dict)
     """By option: `--prediction`, `--lower` or `--upper`. Only those that were used."""
@@ -86,13 +87,14 @@ def assign_roles(table: Table, settings: Settings) -> Roles:
     )
     ids, ignored = names.select(options.ids, "--id"), names.select(options.ignore, "--ignore")
     chosen = names.select(options.features, "--feature")
-    texts = {
+    texts = names.select(options.text, "--text")
+    pairs = {
         "--prediction": options.predictions,
         "--lower": options.lower,
         "--upper": options.upper,
     }
     given = {
-        flag: prediction_pairs(several(text), names, flag) for flag, text in texts.items() if text
+        flag: prediction_pairs(several(text), names, flag) for flag, text in pairs.items() if text
     }
     given_columns = [column for pairs in given.values() for _, column in pairs]
     taken = {*ids, *ignored, *given_columns, group, fold, sequence, time, origin}
@@ -103,7 +105,9 @@ def assign_roles(table: Table, settings: Settings) -> Roles:
     # A pattern passes over columns that have another part. Naming one outright is a conflict.
     outright = {names.find(name) for name in options.targets}
     targets = [name for name in targets if name in outright or name not in taken] or targets
-    targets = targets or [_default_target(table, taken | {*chosen, *segments, *series}, events)]
+    targets = targets or [
+        _default_target(table, taken | {*chosen, *texts, *segments, *series}, events)
+    ]
     if clash := [name for name in targets if name in {*taken, *series}]:
         raise OptionError(
             f"{quoted(clash[0])} is a target, and another option names it too.",
@@ -116,19 +120,26 @@ def assign_roles(table: Table, settings: Settings) -> Roles:
             "Take it out of --feature, or out of the other option that names it.",
         )
 
+    categorical = frozenset(names.select(table.options.categorical, "--categorical"))
+    if clash := [name for name in texts if name in {*taken, *categorical, *segments, *series}]:
+        raise OptionError(
+            f"--text names {quoted(clash[0])}, which is a target or has another part.",
+            "Take it out of --text, or out of the other option that names it.",
+        )
+
     left_out = dict.fromkeys(ignored, "--ignore")
     free = [] if events or given else [name for name in names.all if name not in taken]
-    for name in [name for name in free if name not in chosen]:
+    for name in [name for name in free if name not in {*chosen, *texts}]:
         if chosen:
             left_out[name] = "not in --feature"
         elif name in table.nested or name in table.row_names:
             left_out[name] = "nested" if name in table.nested else "row names"
-    categorical = frozenset(names.select(table.options.categorical, "--categorical"))
     categorical |= {name for name in series if name in free}
     return Roles(
         targets=tuple(targets),
         candidates=tuple(name for name in free if name not in left_out),
-        chosen=frozenset(chosen) | categorical,
+        chosen=frozenset([*chosen, *texts]) | categorical,
+        texts=frozenset(texts),
         categorical=categorical,
         ids=tuple(ids),
         given=given,

@@ -1,11 +1,12 @@
 import shlex
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import cvcrc_cli as cv
-from tests.support import SERIAL, calibrate, in_time, linear_table
+from tests.support import SERIAL, calibrate, in_time, linear_table, settings
 
 GRADES = ["very poor", "poor", "fair", "good", "excellent"]
 QUICK = {"targets": "y", "model": "logistic", "folds": 30, "order": GRADES}
@@ -86,6 +87,12 @@ def test_numbers_with_an_order_are_classes_and_a_grade_may_have_no_rows():
     assert artifact.report["outputs"] == [*"54321"]
     assert "names '3', which no row has" in " ".join(artifact.report["notes"])
     assert [5, 4, 3, 2, 1] in predicted(artifact, table).y_set.map(list).tolist()
+
+
+def test_the_order_must_hold_the_classes_of_another_population_too():
+    options = replace(settings(**QUICK), like=graded(100, seed=1).replace("fair", "middling"))
+    with pytest.raises(cv.CvcrcError, match="lacks 'middling'"):
+        cv.calibrate(graded(100), options, compute=SERIAL)
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ import cvcrc_cli as cv
 from cvcrc_cli.basics.strict_json import json_report
 from cvcrc_cli.jobs.storage.migrations import FORMAT_VERSION
 from tests.support import (
+    advert_table,
     calibrate,
     class_table,
     event_table,
@@ -20,6 +21,7 @@ from tests.support import (
     label_table,
     linear_table,
     mixed_table,
+    shop_table,
 )
 
 
@@ -56,6 +58,10 @@ def replicated(rows, seed=0):
     return pd.concat([table, table.assign(y=table.y + 0.1)], ignore_index=True)
 
 
+def shops(rows, seed=0):
+    return shop_table(rows if seed else 440, 110, seed)
+
+
 def stamped(sequences, seed=0):
     table = event_table(sequences, seed)
     return table.assign(
@@ -70,6 +76,9 @@ FOREST = {"model": "forest", "params": {"n_estimators": 2}, **TWO_FOLDS}
 BOOSTING = {"model": "boosting", "params": {"max_iter": 3}, **TWO_FOLDS}
 CASES = {
     "intervals-auto": (mixed_table, {"model": "auto", **SPLIT}),
+    "intervals-text": (advert_table, {"model": "auto", "text": "advert", **SPLIT}),
+    "intervals-shops": (shops, {"model": "ridge", "score": "residual", **SPLIT}),
+    "classes-ordered": (class_table, {"model": "logistic", "order": "low,mid,high", **SPLIT}),
     "intervals-least-squares": (
         two_targets,
         {"loss": "miscoverage", "score": "scaled", **TWO_FOLDS},

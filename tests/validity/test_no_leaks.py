@@ -7,7 +7,7 @@ from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.tables.cells.features import read_features
 from cvcrc_cli.tables.sources.opening import open_table
 from tests import user_code
-from tests.support import calibrate, event_table, mixed_table
+from tests.support import advert_table, calibrate, event_table, mixed_table
 
 FAR_DAY = pd.Timestamp("2040-01-01")
 
@@ -86,6 +86,28 @@ def test_a_model_and_its_scale_ignore_whatever_their_fold_holds(task, model, str
     new = mixed_table(20, seed=1).assign(region=0)
     before, after = (fold_forecast(data, new, 1, model, **options) for data in (table, changed))
     np.testing.assert_allclose(after, before, rtol=1e-6)
+
+
+@pytest.mark.parametrize("shops", [100, 130])
+@pytest.mark.parametrize(
+    ("task", "model"),
+    [("intervals", "auto"), ("classes", "auto"), ("intervals", "ridge"), ("classes", "forest")],
+)
+def test_the_same_for_texts_and_many_levels(task, model, shops):
+    """With 100 shops, only the held-out rows' own take the table past those that get a column."""
+
+    def rows(seed):
+        table = advert_table(390, seed).assign(shop=[f"s{row % shops}" for row in range(390)])
+        return table.assign(y=np.where(table.y > 50, "p", "q")) if task == "classes" else table
+
+    table = rows(0).assign(fold=np.arange(390) // 130)
+    changed, own = table.copy(), table.fold == 1
+    changed.loc[own, "y"] = "a" if task == "classes" else -1e15
+    changed.loc[own, "shop"] = [f"new {row % 40}" for row in range(130)]
+    changed.loc[own, "advert"] = [f"leather {row} unheard of" for row in range(130)]
+    options = {"task": task, "targets": ["y"], "fold": "fold", "text": "advert"}
+    before, after = (fold_forecast(data, rows(1), 1, model, **options) for data in (table, changed))
+    np.testing.assert_allclose(after, before, rtol=1e-5)
 
 
 @pytest.mark.parametrize("model", ["rnn", "ridge", "least-squares", "forest", "boosting"])

@@ -22,11 +22,12 @@ from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.calibration.fitting.combinations import checked_settings
 from cvcrc_cli.models.designs import DESIGNS
 from cvcrc_cli.models.designs.bags import Bags
+from cvcrc_cli.models.learners.effects import backfitting, levels, texts
 from cvcrc_cli.models.learners.user import UserEstimator
 from cvcrc_cli.tables.cells.features import read_features
 from cvcrc_cli.tables.sources.opening import open_table
 from tests import user_code
-from tests.support import SERIAL, class_table, linear_table, mixed_table, settings
+from tests.support import SERIAL, advert_table, class_table, linear_table, mixed_table, settings
 from tests.validity.test_bags import planned
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -121,6 +122,20 @@ def test_two_runs_agree_on_a_users_estimator(design, case):
 @pytest.mark.parametrize("design", ["refits", "trunk"])
 def test_two_runs_agree_on_the_default_model(design, table):
     assert difference(table, design, "auto") < 1e-4  # Its weights are kept in single precision.
+
+
+@pytest.mark.parametrize("exact_rows", [0, 1_200])
+@pytest.mark.parametrize(
+    ("design", "model"), [("refits", "auto"), ("trunk", "auto"), ("bags", "ridge")]
+)
+def test_two_runs_agree_on_texts_and_rare_levels(design, model, exact_rows, monkeypatch):
+    """Each run's lists have texts and levels that only its held-out rows have."""
+    for module in (backfitting, levels):
+        monkeypatch.setattr(module, "MOST_LEVELS", 3)
+    monkeypatch.setattr(texts, "_MOST_EXACT_ROWS", exact_rows)
+    shops = [f"s{row % 11}" if row % 6 else f"only {row}" for row in range(ROWS)]
+    table = advert_table(ROWS).assign(shop=shops)
+    assert difference(table, design, model, text="advert") < 1e-3
 
 
 def test_two_runs_agree_on_a_trained_models_scale_and_distribution():

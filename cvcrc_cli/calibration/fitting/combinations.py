@@ -55,7 +55,20 @@ def checked_settings(settings: Settings, first: Conflicts = (), last: Conflicts 
         {"--time": columns.time, "--fold-column": columns.fold, "--replicates": settings.replicates}
     )
     built_in = not names_code(settings.model.name)
+    for_no_text = given_flags(
+        {
+            "--model given": given,
+            "--task events": events,
+            "--series, --origin or --horizon": settings.is_a_panel,
+        }
+    )
     conflicts = [
+        (columns.text and for_no_text, f"--text does not go with {for_no_text}.", "Drop --text."),
+        (
+            columns.text and not built_in,
+            "--text is for the built-in models, and your estimator reads texts in its own way.",
+            "Drop --text. To pass it such a column, name all its features with --feature.",
+        ),
         (
             settings.importance and columns.time,
             "With --time, --importance needs later rows to judge the models on.",

@@ -35,6 +35,9 @@ def choose_features(
     complaints: dict[str, DataError] = {}
 
     def read(name: str) -> TypedColumn:
+        if name in roles.texts:
+            typed = as_category(batch, name)
+            return replace(typed, column=replace(typed.column, kind=Kind.TEXT))
         if name in roles.categorical:
             return as_category(batch, name)
         if from_python:
@@ -57,7 +60,11 @@ def choose_features(
             + (f" Left out: {unused}." if unused else ""),
             _how_to_get_a_feature(batch.table, left_out),
         )
-    _point_out(batch, candidates, roles, left_out)
+    plain = [typed for typed in candidates if typed.column.kind is not Kind.TEXT]
+    _point_out(batch, plain, roles, left_out, len(kept) == 1)
+    if not own_model:
+        for typed in [typed for typed in plain if typed.column.name not in roles.categorical]:
+            screening.suggest_text(batch, typed, typed.column.name not in left_out)
     values = side_by_side([typed.values for typed in kept], len(batch))
     columns = tuple(typed.column for typed in kept)
     original = batch.original([column.name for column in columns]) if from_python else None
@@ -72,7 +79,10 @@ def _how_to_get_a_feature(table: Table, left_out: dict[str, str]) -> str:
     if len(table.names.all) == 1:
         return "Add columns that help to predict it. If the file has some, set --delimiter."
     ids = [name for name, reason in left_out.items() if reason != "empty"]
-    keep = f" If {quoted(ids[0])} is such a column, use --feature {quoted(ids[0])}." if ids else ""
+    keep = "".join(
+        f" If {name} is such a column, use --feature {name}, or --text {name} for its words."
+        for name in map(quoted, ids[:1])
+    )
     return f"Add a column that helps to predict it, or free one from its other option.{keep}"
 
 
@@ -128,8 +138,9 @@ def _left_out(table: Table, candidates: list[TypedColumn], roles: Roles) -> dict
 
 
 def _point_out(
-    batch: Batch, candidates: list[TypedColumn], roles: Roles, left_out: dict[str, str]
+    batch: Batch, candidates: list[TypedColumn], roles: Roles, left_out: dict[str, str], alone: bool
 ) -> None:
+    """`alone` says that there is only one feature."""
     ids = [name for name, reason in left_out.items() if reason.startswith("an id")]
     if ids and not roles.ids:
         batch.table.notes.assume(
@@ -145,7 +156,7 @@ def _point_out(
             screening.note_wild_cells(batch, column.name, typed.values)
         if not exchangeable:
             continue
-        if is_feature and len(left_out) + 1 == len(candidates):
+        if is_feature and alone:
             screening.warn_of_only_an_id(batch, typed)
         elif not (is_feature and column.name in named):  # Beside --feature, --group would fail.
             screening.suggest_group(batch, typed, is_feature)

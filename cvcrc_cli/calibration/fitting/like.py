@@ -95,7 +95,8 @@ def _joined(prepared: PreparedData, old: Batch, rows: Rows) -> PreparedData:
     """Both tables' examples, of which only the new one's may be held out."""
     task, inputs, roles, first = prepared.task, prepared.inputs, prepared.roles, prepared.examples
     task.require_possible(rows)
-    features = replace(features_of(inputs, task, rows), original=None)
+    with_every_text = replace(inputs, features=first.features.columns)
+    features = replace(features_of(with_every_text, task, rows), original=None)
     # Only the new rows' segments get thresholds, so those of the old rows do not matter.
     segmentation, segments = segments_of(rows, roles, task)
     groups = None
@@ -117,7 +118,8 @@ def _joined(prepared: PreparedData, old: Batch, rows: Rows) -> PreparedData:
     )
     _require_apart(first, second, old.table.label, rows.batch.table.label)
     marker = None if prepared.ready_made or task.source_columns else _marker(prepared, features)
-    inputs = replace(inputs, features=features.columns, segmentation=segmentation, marker=marker)
+    saved = tuple(column.saved for column in features.columns)
+    inputs = replace(inputs, features=saved, segmentation=segmentation, marker=marker)
     source: Any = _TwoTables(old.table, rows.batch.table)
     like = Like(rows.batch.table.label, None)
     return replace(

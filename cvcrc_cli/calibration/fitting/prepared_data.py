@@ -143,7 +143,7 @@ def prepare_table(table: Table, settings: Settings) -> PreparedData:
 def roles_in(table: Table, settings: Settings) -> Roles:
     roles = with_its_columns(assign_roles(table, settings), table, settings.model)
     table.targets = [name for name in roles.targets if name not in roles.categorical]
-    table.candidates = [name for name in roles.candidates if name not in roles.categorical]
+    table.candidates = [n for n in roles.candidates if n not in roles.categorical | roles.texts]
     return roles
 
 
@@ -209,7 +209,7 @@ def prepare_examples(
         )
         require_whole_groups(rows.batch, examples.groups, roles.fold, examples.folds, "folds")
     inputs = Inputs(
-        features=features.columns,
+        features=tuple(column.saved for column in features.columns),
         given=bool(roles.given),
         ids=roles.ids,
         group=roles.group,

@@ -207,6 +207,7 @@ class Calibration(Generic[Made]):
             "outputs": list(task.outputs),
             "features": in_file_order(kinds),
             "types": {name: kinds[name] for name in in_file_order(kinds)},
+            "text_features": in_file_order(roles.texts),
             "required_columns": list(dict.fromkeys(required)),
             "ignored": roles.left_out,
             "ids": list(inputs.ids),

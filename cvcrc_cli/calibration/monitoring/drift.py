@@ -147,7 +147,8 @@ def _luck(counts: tuple[int, ...], rows_per_unit: float) -> float:
 
 def _cut_points(column: Column, values: Floats) -> CutPoints:
     present = values[~np.isnan(values)]
-    if column.kind is Kind.TIME or not len(present):  # New rows are bound to have later dates.
+    # New rows are bound to have later dates, and other texts.
+    if column.kind in (Kind.TIME, Kind.TEXT) or not len(present):
         return CutPoints(())
     if column.kind is not Kind.CATEGORY:
         lowest, *others = np.unique(np.quantile(present, _QUANTILES, method="lower")).tolist()

@@ -108,9 +108,9 @@ def warn_of_recoding(
     truth, sources = truth[rows], dict[int, list[str]]()
     needed = log(max(len(features.columns), 1) * len(targets) / _CHANCE)
     for place, column in enumerate(features.columns):
-        values = features.values[rows, place]
+        values, kind = features.values[rows, place], Kind.CATEGORY if column.levels else column.kind
         for target in _never_contradicted(values, truth):
-            if _evidence(values, column.kind, truth[:, target]) > needed:
+            if _evidence(values, kind, truth[:, target]) > needed:
                 sources.setdefault(target, []).append(column.name)
     for target, names in sorted(sources.items()):
         if len(names) == len(features.columns):

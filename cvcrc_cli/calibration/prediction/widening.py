@@ -60,7 +60,7 @@ def _with_gaps_filled(artifact: Artifact, donors: Donors, chunk: Chunk) -> Fille
 
 
 def _with_trends(artifact: Artifact, predicted: Predicted, filled: Filled | None) -> Filled | None:
-    """With the rows that lie past the range. A row that was filled too is moved as it was filled."""
+    """With the rows that lie past the range. One that was filled too is moved as it was filled."""
     chunk, raw = predicted.chunk, predicted.raw
     values, beyond = chunk.features.values, artifact.ranges_beyond(chunk.features.values)
     if not len(rows := np.flatnonzero(beyond.any(axis=1))):

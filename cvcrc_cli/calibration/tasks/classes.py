@@ -90,6 +90,8 @@ class Classes(ClassSpace, ChoiceTask):
             for word, code in zip(words.distinct, codes, strict=True)
             if code == self.unseen_class
         ]
+        if more and self.ordered:
+            raise _not_in_the_order(more, self.targets[0])
         fits = not more or class_type_of(batch, self.targets[0], more) == self.class_type
         class_type = self.class_type if fits else "string"
         ordered = sorted(
@@ -177,14 +179,18 @@ def _in_order(
     places |= {names.index(name): name for name in classes if name in names}
     in_order = [places.get(place, name) for place, name in enumerate(names)]
     if lacking := [name for name in classes if name not in in_order]:
-        raise OptionError(
-            f"--order lacks {listed(lacking)}, which the target {quoted(target)} has.",
-            "Name every class, with commas between them, and double quotes around any that holds "
-            "a comma.",
-        )
+        raise _not_in_the_order(lacking, target)
     if absent := [name for name in in_order if name not in classes]:
         batch.table.notes.assume(f"--order names {listed(absent)}, which no row has.")
     return in_order
+
+
+def _not_in_the_order(classes: list[str], target: str) -> OptionError:
+    return OptionError(
+        f"--order lacks {listed(classes)}, which the target {quoted(target)} has.",
+        "Name every class, with commas between them, and double quotes around any that holds a "
+        "comma.",
+    )
 
 
 def _suggest_order(batch: Batch, target: str) -> None:

@@ -20,7 +20,7 @@ from cvcrc_cli.basics.options import (
 )
 from cvcrc_cli.interface.commands.option_groups import From, option, options_from, switch
 
-_COLUMNS = "Columns (the first four repeat, and take patterns such as 'y_*')"
+_COLUMNS = "Columns (the first five repeat, and take patterns such as 'y_*')"
 _GUARANTEE, _MODEL, _LOSS, _EVENTS = "The guarantee", "The model", "The loss", "Events"
 
 _INTERVALS, _SERIES = "Intervals", "Series and forecasts (with --time)"
@@ -36,6 +36,7 @@ def _columns(
     ),
     ignore: _Many = option(_COLUMNS, "COL", "Leave this column out."),
     ids: _Many = option(_COLUMNS, "COL", "Copy it to the output, and never learn from it.", "--id"),
+    text: _Many = option(_COLUMNS, "COL", "Learn from the words of this column."),
     group: str | None = option(
         _COLUMNS, "COL", "Names a subject that has several rows. They stay in one fold."
     ),

@@ -8,7 +8,7 @@ from cvcrc_cli.calibration.user_loss import UserLoss
 from cvcrc_cli.conformal.losses import AnyMissed, Distance, MissedShare
 from cvcrc_cli.conformal.methods import METHODS
 from cvcrc_cli.models.designs import DESIGNS
-from cvcrc_cli.models.fitted import kernels, scales, stages
+from cvcrc_cli.models.fitted import effects, kernels, scales, stages
 from cvcrc_cli.models.fitted.blend import outputs
 from cvcrc_cli.models.fitted.blend.model import SmoothBlend
 from cvcrc_cli.models.fitted.ensemble import FoldModels
@@ -36,6 +36,9 @@ KINDS: dict[str, type] = {
     "recurrent": Recurrent,
     "pickled": Pickled,
     "smooth-blend": SmoothBlend,
+    "stacked": effects.Stacked,
+    "level-effect": effects.LevelEffect,
+    "text-effect": effects.TextEffect,
     "mixture-of-numbers": outputs.Numbers,
     "mixture-of-labels": outputs.Labels,
     "mixture-of-classes": outputs.Classes,

@@ -184,6 +184,10 @@ def _from_format_4(documents: Documents) -> None:
             part["whole_predictions"] = part["whole"]
         if part.get("type") == "classes":
             part["ordered"] = False
+    for part in _objects([models, documents.get("state.json")]):
+        if part.get("type") == "smooth-blend":
+            part["effects"] = []
+    report["text_features"] = []
     for extent in documents["drift.json"]["extents"]:
         extent |= {"lowest": "-inf", "highest": "inf"}
     report |= {"design": method["design"], "capped": False, "piles": {}}

@@ -15,7 +15,10 @@ from cvcrc_cli.models.fitted.base import Model, Stage, Together, one_by_one
 from cvcrc_cli.models.fitted.stages import Affine
 
 MOST_LEVELS = 100
-"""A category's commonest levels get a column each. The rest look like an unseen level."""
+"""At most this many of a category's levels get a column. The built-in models learn the rest as an
+effect."""
+NO_COLUMN = -1
+"""In training rows, this stands for a level that is learned as an effect."""
 
 INDICATOR_SPREAD = 0.5
 """Scaling an indicator by its own deviation would let a rare level dominate every distance."""
@@ -79,7 +82,7 @@ class Layout:
             elif column.kind is Kind.TIME:
                 terms = [Term.DAYS, *calendar_terms(values[:, source])]
             else:
-                terms = [Term.VALUE]
+                terms = [] if column.kind is Kind.TEXT else [Term.VALUE]
             if gaps[source]:
                 terms.append(Term.MISSING)
             pairs += [(source, term) for term in terms]
@@ -237,7 +240,7 @@ def varies(centre: Floats, deviation: Floats) -> Bools:
 
 
 def _common_levels(codes: Floats) -> list[int]:
-    levels, counts = np.unique(codes[~np.isnan(codes)], return_counts=True)
+    levels, counts = np.unique(codes[codes > NO_COLUMN], return_counts=True)
     commonest = np.argsort(-counts, kind="stable")[:MOST_LEVELS]
     return [int(level) for level in np.sort(levels[commonest])]
 

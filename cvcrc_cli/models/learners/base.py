@@ -139,17 +139,22 @@ class Learner(ABC):
     def learn(self, training: TrainingSet) -> Fit:
         """Every class and label that gets here has rows with it and rows without."""
 
+    def learn_from_any_columns(self, training: TrainingSet) -> Fit:
+        """The same, for a learner whose `learn` needs texts and rare levels turned into numbers."""
+        return self.learn(training)
+
     def fit(self, training: TrainingSet) -> Fit:
         if training.target_type.numeric:
-            return self.learn(training)
+            return self.learn_from_any_columns(training)
         shares = training.targets.mean(axis=0)
         varying = np.flatnonzero((shares > 0) & (shares < 1))
         if len(varying) == len(shares):
-            return self.learn(training)
+            return self.learn_from_any_columns(training)
         if not len(varying):
             return Fit(WithConstants(None, varying, shares))
         classes = tuple(training.classes[index] for index in varying if training.classes)
-        fit = self.learn(replace(training, targets=training.targets[:, varying], classes=classes))
+        training = replace(training, targets=training.targets[:, varying], classes=classes)
+        fit = self.learn_from_any_columns(training)
         out_of_sample = None
         if fit.out_of_sample is not None:
             out_of_sample = np.tile(shares, (len(fit.out_of_sample), 1))

@@ -8,10 +8,11 @@ import numpy as np
 from cvcrc_cli.basics.schema import TargetType
 from cvcrc_cli.models.fitted.preprocessing import Pipeline, Preprocessor
 from cvcrc_cli.models.fitted.stages import Affine
-from cvcrc_cli.models.learners.base import Fit, Learner, TrainingSet
+from cvcrc_cli.models.learners.base import Fit, TrainingSet
+from cvcrc_cli.models.learners.effects.backfitting import OnEffects
 
 
-class LeastSquares(Learner):
+class LeastSquares(OnEffects):
     target_types = frozenset({TargetType.VALUES, TargetType.EVENTS})
     defaults: ClassVar[Mapping[str, Any]] = {"intercept": True}
     # With a few more rows than columns, a bag has about as many, and its fit is then wild.

@@ -24,7 +24,8 @@ from cvcrc_cli.models.fitted.preprocessing import (
     widest_matrix,
 )
 from cvcrc_cli.models.fitted.stages import Affine
-from cvcrc_cli.models.learners.base import SCALE_ROWS, Fit, Learner, TrainingSet, soft_weights
+from cvcrc_cli.models.learners.base import SCALE_ROWS, Fit, TrainingSet, soft_weights
+from cvcrc_cli.models.learners.effects.backfitting import OnEffects
 from cvcrc_cli.models.learners.moments import Gaps, Moments, without_each
 
 _PENALTIES_PER_ROW = np.logspace(-8, 2, 21)
@@ -51,7 +52,7 @@ class _Eigensystem:
     squares: Floats
 
 
-class Ridge(Learner):
+class Ridge(OnEffects):
     target_types = frozenset({TargetType.VALUES, TargetType.EVENTS})
     defaults: ClassVar[Mapping[str, Any]] = {"penalty": None}
     refits_whole = True
@@ -76,8 +77,10 @@ class Ridge(Learner):
     def has_shortcut(self, data: TrainingSet, folds: Ints) -> bool:
         columns, count = data.features.columns, int(folds.max()) + 1
         width = widest_matrix(columns) + data.targets.shape[1]
-        # Which levels are the commonest differs from fold to fold.
-        capped = any(len(column.levels) > MOST_LEVELS for column in columns)
+        # Which levels are the commonest differs from fold to fold, and so do the effects.
+        capped = any(
+            len(column.levels) > MOST_LEVELS or column.kind is Kind.TEXT for column in columns
+        )
         return (
             count > 1
             and not capped

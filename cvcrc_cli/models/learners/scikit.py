@@ -17,6 +17,7 @@ from cvcrc_cli.models.fitted.pickled import installed_version
 from cvcrc_cli.models.fitted.preprocessing import Pipeline, Preprocessor
 from cvcrc_cli.models.fitted.stages import Affine, Chain, Exponential, SideBySide, Softmax
 from cvcrc_cli.models.learners.base import Fit, Learner, TrainingSet, places_of_classes
+from cvcrc_cli.models.learners.effects.backfitting import OnEffects
 from cvcrc_cli.models.learners.tree_export import export_boosting, export_forest
 
 _CHECKED_ROWS = 64
@@ -24,7 +25,7 @@ _SECOND_OF_TWO = Affine(np.array([[0.0], [1.0]]), np.zeros(1))
 _BOTH_LOGITS = Affine(np.array([[0.0, 1.0]]), np.zeros(2))
 
 
-class _ScikitLearner(Learner):
+class _ScikitLearner(OnEffects):
     """Fits one estimator for all classes, or one for each target or label."""
 
     defaults = None

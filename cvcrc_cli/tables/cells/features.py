@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cvcrc_cli.basics.arrays import Floats
+from cvcrc_cli.basics.arrays import Floats, Ints
 from cvcrc_cli.basics.errors import quoted
 from cvcrc_cli.basics.schema import Column, Features, Kind, Spelling
 from cvcrc_cli.tables.cells.date_formats import COMPACT
@@ -68,7 +68,12 @@ def _read(batch: Batch, column: Column) -> tuple[Column, Floats]:
         case Kind.TIME:
             return column, read_times(batch, column.name, is_feature=True).values
     words = read_words(batch, column.name)
-    codes = match_cells(batch, words, column.levels)
+    codes: Ints
+    if column.kind is Kind.TEXT:  # Texts that differ in any way stay apart.
+        known = {text: code for code, text in enumerate(column.levels)}
+        codes = np.array([known.get(text, len(known)) for text in words.distinct], dtype=np.int64)
+    else:
+        codes = match_cells(batch, words, column.levels)
     unseen = np.flatnonzero(codes == len(column.levels))
     codes[unseen] = len(column.levels) + np.arange(len(unseen))
     levels = (*column.levels, *(words.distinct[index] for index in unseen))

@@ -96,6 +96,17 @@ def suggest_group(batch: Batch, typed: TypedColumn, is_feature: bool) -> None:
     )
 
 
+def suggest_text(batch: Batch, typed: TypedColumn, is_feature: bool) -> None:
+    """For a column that is taken for an id or free text, if its values are mostly phrases."""
+    name, sample = quoted(typed.column.name), typed.column.levels[:: len(typed.values) // 500 + 1]
+    # Many scripts put no spaces between words, and an id is seldom written in them.
+    phrases = sum(" " in level or not level.isascii() for level in sample)
+    if 2 * phrases > len(sample) and reason_to_leave_out(typed):
+        use = "is a category, and most of its values are new" if is_feature else "is left out"
+        text = f"{name} {use}. To learn from its words, use --text {name}."
+        batch.table.notes.about_column(f"a text that {use}", typed.column.name, text)
+
+
 def warn_of_only_an_id(batch: Batch, typed: TypedColumn) -> None:
     """For the only feature, which `--group` would take away."""
     if _ID_NAME.search(name := typed.column.name) and (sharing := _rows_that_share(typed)):

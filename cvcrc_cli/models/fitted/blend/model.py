@@ -14,6 +14,7 @@ from cvcrc_cli.models.fitted.blend.encoding import Encoding, united
 from cvcrc_cli.models.fitted.blend.laplace import LaplaceSum, Points, SharedLaplaceSums
 from cvcrc_cli.models.fitted.blend.outputs import Mixture, stacked
 from cvcrc_cli.models.fitted.blend.series import Series, SharedSeries, blocks_of_rows
+from cvcrc_cli.models.fitted.effects import Effect, SharedEffects
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class SmoothBlend(Model):
     encoding: Encoding
     series: tuple[Series, ...]
     kernel: LaplaceSum
+    effects: tuple[Effect, ...]
+    """These are added to every member."""
     mixture: Mixture
 
     def predict(self, features: Features) -> Floats:
@@ -47,16 +50,20 @@ class SharedBlends:
         members = zip(*(blend.series for blend in blends), strict=True)
         self._series = [SharedSeries(series, places) for series in members]
         self._kernels = SharedLaplaceSums([b.kernel for b in blends], self._encoding, places)
+        self._effects = SharedEffects([blend.effects for blend in blends])
         self._mixture = stacked([blend.mixture for blend in blends])
 
     def predict(self, features: Features) -> Floats:
         """Models by rows by outputs."""
         models, outputs, _ = self._mixture.lowest.shape
         centres, whole = np.empty((models, outputs, len(features))), self._encoding.matrix(features)
+        offsets = self._effects.predict(features)
         for rows in blocks_of_rows(len(features), models):
             matrix = whole[:, rows]
             sums = [series.predict(matrix) for series in self._series]
             sums.append(self._kernels.predict(Points(features.take(rows), matrix)))
+            if offsets is not None:
+                sums = [each + offsets[:, rows].swapaxes(1, 2) for each in sums]
             mixed = self._mixture.mixed(self._mixture.members(sums))
             centres[..., rows] = self._mixture.finished(mixed)
         return centres.swapaxes(1, 2)

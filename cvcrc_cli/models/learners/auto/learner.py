@@ -23,10 +23,10 @@ from cvcrc_cli.models.learners.auto.small.laplace import LaplaceSolver
 from cvcrc_cli.models.learners.base import (
     REFITS_OF_A_LARGE_TABLE,
     Fit,
-    Learner,
     TableShape,
     TrainingSet,
 )
+from cvcrc_cli.models.learners.effects.backfitting import OnEffects, text_ridges
 from cvcrc_cli.models.learners.smoothing.waves import series_weights
 
 MOST_SMALL_ROWS = 1_000
@@ -35,6 +35,8 @@ beyond this."""
 _REFITTED_ROWS, _COLUMNS_OF_A_QUICK_FIT = 250_000, 100
 """Folds times rows, and fewer beyond so many columns. It leaves one out up to 500 rows."""
 _ARTIFACT_BYTES, _BYTES_FOR_ANY_FOLD, _BYTES_TO_ENCODE_A_COLUMN = 7_500_000, 6_000, 72
+_BYTES_OF_A_TEXT = 1_500
+"""The longest that counts, compressed."""
 _COLUMNS_OF_A_CATEGORY = 10
 """A guess. The number of folds must not depend on how many levels the rows happen to show."""
 _UNITS_FOR_A_TRUNK = 64
@@ -52,18 +54,21 @@ def cheap_refits(
     if rows > MOST_SMALL_ROWS:
         return 0
     columns = sum(_COLUMNS_OF_A_CATEGORY if c.kind is Kind.CATEGORY else 1 for c in features)
-    weights = (rows + series_weights(rows, columns)) * outputs * (2 if target_type.numeric else 1)
+    kernels = 1 + sum(column.kind is Kind.TEXT for column in features)
+    sums = outputs * (2 if target_type.numeric else 1)
+    weights = (kernels * rows + series_weights(rows, columns)) * sums
     # The share of folds with an encoding of their own is about the columns over the rows.
     views = 3 if target_type.numeric else 2  # Plain, logged, and for the scale.
     encoding = _BYTES_TO_ENCODE_A_COLUMN * views * columns * min(columns / rows, 1)
     distributions = BYTES_FOR_A_TARGET * outputs * target_type.numeric
-    by_size = _ARTIFACT_BYTES / (4 * weights + encoding + distributions + _BYTES_FOR_ANY_FOLD)
+    room = _ARTIFACT_BYTES - _BYTES_OF_A_TEXT * rows * (kernels - 1)
+    by_size = room / (4 * weights + encoding + distributions + _BYTES_FOR_ANY_FOLD)
     by_time = _REFITTED_ROWS / rows / max(columns / _COLUMNS_OF_A_QUICK_FIT, 1)
     most = int(min(by_size, by_time))
     return rows // -(-rows // max(most, 1))  # The folds then leave few rows spare.
 
 
-class Auto(Learner):
+class Auto(OnEffects):
     target_types = frozenset({TargetType.VALUES, TargetType.CLASSES, TargetType.LABELS})
     predicts_together = refits_whole = True
     substitutes: ClassVar[Mapping[TargetType, str]] = {TargetType.EVENTS: "rnn"}
@@ -83,7 +88,8 @@ class Auto(Learner):
     def fit(self, training: TrainingSet) -> Fit:
         if len(training) > MOST_SMALL_ROWS:
             return super().fit(training)
-        return fit_blend(training, np.arange(len(training)), LaplaceSolver(training.features))
+        solver, texts = LaplaceSolver(training.features), text_ridges(training)
+        return fit_blend(training, np.arange(len(training)), solver, texts)
 
     def learn(self, training: TrainingSet) -> Fit:
         return fit_large(training, self.seed)
@@ -96,10 +102,10 @@ class Auto(Learner):
     def fit_all_folds(
         self, data: TrainingSet, folds: Ints, out_of_sample: bool, threads: int
     ) -> Iterable[Fit]:
-        solver = LaplaceSolver(data.features)
+        solver, texts = LaplaceSolver(data.features), text_ridges(data)
 
         @np.errstate(all="ignore")
         def fit(fold: int) -> Fit:
-            return fit_blend(data, data.rows_outside(folds == fold), solver)
+            return fit_blend(data, data.rows_outside(folds == fold), solver, texts)
 
         return map_in_order(fit, range(int(folds.max()) + 1), threads)

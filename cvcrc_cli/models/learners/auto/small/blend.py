@@ -17,6 +17,8 @@ from cvcrc_cli.models.learners.auto.targets import (
     tamed,
 )
 from cvcrc_cli.models.learners.base import Fit, TrainingSet, soft_weights
+from cvcrc_cli.models.learners.effects.backfitting import WideColumns
+from cvcrc_cli.models.learners.effects.texts import TextRidge
 from cvcrc_cli.models.learners.smoothing.columns import LOG_OFFSET, Columns
 from cvcrc_cli.models.learners.smoothing.leave_one_out import LeaveOneOut
 from cvcrc_cli.models.learners.smoothing.soft_ridge import Penalties, SoftRidge
@@ -29,11 +31,15 @@ _POWERS, _POWER_SHARPNESS = np.geomspace(0.7, 3, 7), 15.0
 """The powers that are tried for odds. They are averaged by their Brier scores."""
 
 
-def fit_blend(table: TrainingSet, rows: Ints, solver: LaplaceSolver) -> Fit:
-    """The model of these rows of the table. `solver` is the table's."""
+def fit_blend(table: TrainingSet, rows: Ints, solver: LaplaceSolver, texts: list[TextRidge]) -> Fit:
+    """The model of these rows of the table. `solver` and `texts` are the table's."""
     training = table.take(rows)
     numeric = training.target_type.numeric
-    columns, leave_one_out = Columns.of(training.features), LeaveOneOut.of(numeric, training.groups)
+    wide, leave_one_out = (
+        WideColumns.of(training, rows, texts),
+        LeaveOneOut.of(numeric, training.groups),
+    )
+    columns = Columns.of(wide.narrow if wide else training.features)
     targets = fitted = training.targets.T
     if numeric:
         tame = tamed(training.targets, columns.matrix[columns.plain].T, training.groups)
@@ -41,10 +47,12 @@ def fit_blend(table: TrainingSet, rows: Ints, solver: LaplaceSolver) -> Fit:
         targets = (tame.T - numbers.mean) / numbers.deviation
         fitted = np.vstack([targets, np.log(targets - numbers.origin)])
 
-    series = series_members(columns, fitted.T, leave_one_out)
-    kernel, of_kernel = solver.fit(rows, columns, fitted.T, leave_one_out)
-    sums = [*(member.out_of_sample.T for member in series), of_kernel.T]
-    parts = (columns.encoding, tuple(member.series for member in series), kernel)
+    # Every member fits what the effects leave over, so folds still share their columns.
+    effects, offsets = wide.fit(fitted.T) if wide else ((), 0.0)
+    series = series_members(columns, fitted.T - offsets, leave_one_out)
+    kernel, of_kernel = solver.fit(rows, columns, fitted.T - offsets, leave_one_out)
+    sums = [(each + offsets).T for each in (*(m.out_of_sample for m in series), of_kernel)]
+    parts = (columns.encoding, tuple(member.series for member in series), kernel, effects)
     if not numeric:
         choices = _choices(sums, targets, training.target_type, leave_one_out)
         out_of_sample = choices.finished(choices.mixed(choices.members(sums)))
