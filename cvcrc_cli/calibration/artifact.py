@@ -290,7 +290,7 @@ class Artifact:
         spans, beyond = highest - lowest, np.zeros(values.shape)
         if self.exchangeable and self.donors:
             outside = (values < lowest - _NEAR * spans) | (values > highest + _NEAR * spans)
-            rows, places = np.nonzero(outside)
+            rows, places = np.divmod(np.flatnonzero(outside), max(len(spans), 1))  # The quick way.
             cells = values[rows, places]
             beyond[rows, places] = (cells - np.clip(cells, *ends[places].T)) / spans[places]
         return beyond

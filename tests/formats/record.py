@@ -59,7 +59,7 @@ def replicated(rows, seed=0):
 
 
 def shops(rows, seed=0):
-    return shop_table(rows if seed else 440, 110, seed)
+    return shop_table(rows if seed else 880, 110, seed)
 
 
 def stamped(sequences, seed=0):

@@ -10,10 +10,10 @@ from cvcrc_cli.basics.arrays import Floats
 from cvcrc_cli.basics.schema import Features, Kind
 from cvcrc_cli.calibration.artifact import Artifact
 
-STEPS = np.linspace(0.0, 1.0, 5)
+_STEPS = np.array([0.0, 0.5, 1.0])[:, None, None]
 """How far back from the end each prediction is made, as a share of the range."""
-_SLOPES_UP_TO = [2, 4]
-"""A slope is taken over the nearer half of the range, and another over all of it."""
+_STEPS_WITH_DATES = np.vstack([_STEPS, [[[0.25]], [[0.75]]]])
+"""A season takes more steps to see."""
 _STEEPENING = 1.5
 """A trend may be this much steeper beyond the range. That allows for a parabola."""
 _FARTHEST = 5.0
@@ -30,7 +30,8 @@ def stepped_back(artifact: Artifact, values: Floats, beyond: Floats) -> Floats:
     spans = np.where(beyond != 0, highest - lowest, 0.0)
     direction = spans * beyond / np.abs(beyond).max(axis=1, keepdims=True)
     at_the_end = np.where(beyond != 0, np.clip(values, lowest, highest), values)
-    return np.asarray(at_the_end - STEPS[:, None, None] * direction)
+    has_dates = any(column.kind is Kind.TIME for column in artifact.inputs.features)
+    return np.asarray(at_the_end - (_STEPS_WITH_DATES if has_dates else _STEPS) * direction)
 
 
 def shifts(own: Floats, stepped: Floats, beyond: Floats, features: Features) -> Floats:
@@ -39,7 +40,7 @@ def shifts(own: Floats, stepped: Floats, beyond: Floats, features: Features) -> 
     `stepped` has the predictions for the rows of `stepped_back`.
     """
     distance = _STEEPENING * np.minimum(np.abs(beyond).max(axis=1, keepdims=True), _FARTHEST)
-    slopes = (stepped[0] - stepped[_SLOPES_UP_TO]) / STEPS[_SLOPES_UP_TO, None, None]
+    slopes = (stepped[0] - stepped[1 : len(_STEPS)]) / _STEPS[1:]
     going_on = stepped[0] + distance * slopes - own
     # What looked like a trend in a date may have been part of a season, which comes round again.
     dates = [column.kind is Kind.TIME for column in features.columns]

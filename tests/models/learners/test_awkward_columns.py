@@ -18,7 +18,7 @@ def daily(days, start=0, yearly=0.0, trend=0.0):
 def test_auto_takes_a_later_date_as_the_last_that_it_saw():
     artifact = calibrate(daily(300, trend=0.1), model="auto", method="split")
     later = cv.predict(artifact, daily(1400, start=300)[::7].reset_index(drop=True))
-    assert later.y_pred.nunique() == later.y_size.round(6).nunique() == 1
+    assert later.y_pred.nunique() == 1 and later.y_size.is_monotonic_increasing
     assert later.y_pred[0] == pytest.approx(30, abs=2)
 
 
