@@ -47,6 +47,11 @@ def test_a_set_grows_with_the_distance_and_the_features_effect_and_not_inside_th
     assert sets(artifact, new[2:3].reset_index()).y_upper[0] == pytest.approx(wide.y_upper[2])
 
 
+def test_a_linear_model_follows_the_line_itself_and_keeps_its_sets():
+    artifact, new = calibrate(along(0, 10), **QUICK | {"model": "ridge"}), along(11, 90, seed=1)
+    assert sets(artifact, new).equals(sets(unwidened(artifact), new))
+
+
 def test_a_season_that_looked_like_a_trend_may_turn_back():
     def sales(first, last, seed):
         table = along(first, last, seed=seed, slope=0)

@@ -66,7 +66,7 @@ REFUSED = {
     "an encoding": (csv(a=["北京", "上海"] * 20).encode("gbk"), "encoding " * 4),
     "bytes": (parquet(a=[b"\xff"] * 40), "ignore"),
     "two sheets": (workbook("one", "two"), "sheet"),
-    "only an id": (csv(a=[f"k{n}" for n in range(40)], b="", c=""), "feature"),
+    "only an id": (csv(a=[f"k{n}" for n in range(40)], b="", c=""), "feature text"),
     "a first row of words": ("red,red\n" + "red,blue\nblue,red\n" * 20, "no-header"),
 }
 

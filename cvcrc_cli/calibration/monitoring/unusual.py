@@ -144,6 +144,8 @@ def tell_of_unusual(artifact: Artifact, found: UnusualRows, rows: int, notes: No
     for oddity in [oddity for oddity in Oddity if found.by_oddity[oddity]]:
         counts = found.counts(oddity)
         alarming = _more_than_chance(artifact, oddity, counts, rows)
+        if oddity is Oddity.BEYOND and not alarming:
+            continue  # Nearly every batch has a few.
         if oddity is Oddity.FAR:
             alarming += [i for i in counts if _is_absurd(artifact, i, found.farthest[i], rows)]
         features = list(dict.fromkeys([*alarming, *counts]))
@@ -167,7 +169,7 @@ def tell_of_unusual(artifact: Artifact, found: UnusualRows, rows: int, notes: No
             or (oddity is Oddity.UNSEEN and extent.is_seldom_unseen)
         )
         text += " Their sets were widened as far as that matters." if is_widened else ""
-        if alarming:
+        if alarming and oddity is not Oddity.BEYOND:
             notes.warn(f"{text} Such rows may be missed more often, and --unusual marks them.")
         else:
             notes.assume(text)
@@ -201,8 +203,6 @@ def _more_than_chance(
 ) -> list[int]:
     """The features that have more such cells than a random split of the rows would explain."""
     extents = artifact.drift.extents
-    if oddity is Oddity.BEYOND:
-        return []
     if not artifact.exchangeable and oddity is not Oddity.GAP:
         is_many = oddity is Oddity.UNSEEN  # Numbers that grow with time leave any range.
         return [i for i, count in counts.items() if is_many and count > _MANY_IN_TIME * rows]
@@ -228,8 +228,7 @@ def _unseen_by_chance(extent: Extent, units: int) -> float:
 
 
 def _is_prone(extent: Extent, oddity: Oddity) -> bool:
-    signs = {Oddity.GAP: extent.gaps, Oddity.UNSEEN: extent.lone, Oddity.FAR: extent.tail}
-    return signs[oddity] > 0
+    return {Oddity.GAP: extent.gaps, Oddity.UNSEEN: extent.lone}.get(oddity, extent.tail) > 0
 
 
 def _is_absurd(artifact: Artifact, index: int, farthest: _Farthest, rows: int) -> bool:

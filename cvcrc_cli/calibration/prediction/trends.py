@@ -16,6 +16,7 @@ _STEPS_WITH_DATES = np.vstack([_STEPS, [[[0.25]], [[0.75]]]])
 """A season takes more steps to see."""
 _STEEPENING = 1.5
 """A trend may be this much steeper beyond the range. That allows for a parabola."""
+_ROUNDING = 1e-9
 _FARTHEST = 5.0
 """In ranges. A set grows no further beyond this, where a value is more likely a slip."""
 
@@ -26,7 +27,6 @@ def stepped_back(artifact: Artifact, values: Floats, beyond: Floats) -> Floats:
     `beyond` says by how many ranges each cell lies outside, as `ranges_beyond` does.
     """
     lowest, highest = np.transpose([(e.lowest, e.highest) for e in artifact.drift.extents])
-    beyond = np.clip(beyond, -_FARTHEST, _FARTHEST)
     spans = np.where(beyond != 0, highest - lowest, 0.0)
     direction = spans * beyond / np.abs(beyond).max(axis=1, keepdims=True)
     at_the_end = np.where(beyond != 0, np.clip(values, lowest, highest), values)
@@ -39,9 +39,12 @@ def shifts(own: Floats, stepped: Floats, beyond: Floats, features: Features) -> 
 
     `stepped` has the predictions for the rows of `stepped_back`.
     """
-    distance = _STEEPENING * np.minimum(np.abs(beyond).max(axis=1, keepdims=True), _FARTHEST)
+    distance = np.abs(beyond).max(axis=1, keepdims=True)
     slopes = (stepped[0] - stepped[1 : len(_STEPS)]) / _STEPS[1:]
-    going_on = stepped[0] + distance * slopes - own
+    going_on = stepped[0] + _STEEPENING * np.minimum(distance, _FARTHEST) * slopes - own
+    # A linear model follows its line itself, and so keeps the very sets of the method.
+    rounding = _ROUNDING * (1 + distance) * np.abs(stepped).max(axis=0)
+    going_on *= np.abs(stepped[0] + distance * slopes - own) > rounding
     # What looked like a trend in a date may have been part of a season, which comes round again.
     dates = [column.kind is Kind.TIME for column in features.columns]
     later = _STEEPENING * np.abs(beyond * dates).max(axis=1, keepdims=True)

@@ -71,6 +71,8 @@ def _with_trends(artifact: Artifact, predicted: Predicted, filled: Filled | None
     own, stepped = raw.centres[:, rows].mean(axis=0), np.mean([e.centres for e in each], axis=1)
     moves = np.zeros((2, *raw.centres.shape[1:]))
     moves[:, rows] = np.nan_to_num(shifts(own, stepped, beyond[rows], chunk.features))
+    if not len(rows := np.flatnonzero(moves.any(axis=(0, 2)))):
+        return filled
     if filled:
         only_beyond = np.setdiff1d(rows, filled.rows)
         rows, rest = np.append(filled.rows, only_beyond), _in_full(raw.take(only_beyond))
