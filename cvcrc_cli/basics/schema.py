@@ -104,7 +104,17 @@ class Features:
 
     @classmethod
     def joined(cls, parts: Sequence["Features"]) -> "Features":
-        return cls(np.vstack([part.values for part in parts]), parts[0].columns)
+        """Each part may have its own list of texts. The result lists those that its rows have."""
+        values, columns = np.vstack([part.values for part in parts]), list(parts[0].columns)
+        for place in [place for place, column in enumerate(columns) if column.kind is Kind.TEXT]:
+            codes: dict[str, int] = {}
+            values[~np.isnan(values[:, place]), place] = [
+                codes.setdefault(part.columns[place].levels[int(code)], len(codes))
+                for part in parts
+                for code in part.values[~np.isnan(part.values[:, place]), place]
+            ]
+            columns[place] = Column(columns[place].name, Kind.TEXT, tuple(codes))
+        return cls(values, tuple(columns))
 
     def with_values(self, values: Floats) -> "Features":
         """Made-up rows of the same columns, which have nothing but these numbers."""

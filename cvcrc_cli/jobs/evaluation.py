@@ -12,7 +12,7 @@ from cvcrc_cli.basics.errors import counted
 from cvcrc_cli.basics.hashing import mixed
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Compute, EvaluateOptions, ReadOptions
-from cvcrc_cli.basics.schema import Features
+from cvcrc_cli.basics.schema import Features, Kind
 from cvcrc_cli.calibration.artifact import Artifact
 from cvcrc_cli.calibration.monitoring.shortfalls import Subset, SubsetCheck, warn_if_featureless
 from cvcrc_cli.calibration.prediction.chunks import Request, open_for
@@ -95,7 +95,9 @@ def evaluate(
 
 def _judged(artifact: Artifact, issued: Issued) -> Judged:
     """No model has seen these rows, so each takes one at random. That number also samples them."""
-    chunk, columns = issued.predicted.chunk, artifact.inputs.features
+    chunk = issued.predicted.chunk
+    pairs = zip(artifact.inputs.features, chunk.features.columns, strict=True)
+    columns = tuple(own if own.kind is Kind.TEXT else saved for saved, own in pairs)
     # Each chunk has its own codes for unseen categories, so those become gaps.
     is_unseen = chunk.features.values >= [len(column.levels) or np.inf for column in columns]
     features = Features(np.where(is_unseen, np.nan, chunk.features.values), columns)

@@ -132,6 +132,12 @@ def test_the_texts_of_both_tables_train_a_calibration_for_another_population():
     assert len(artifact.inputs.features[1].levels) <= 64
 
 
+def test_new_rows_show_the_importance_of_a_text_across_chunks():
+    artifact, new = calibrate(advert_table(300), **TEXT), advert_table(20_000, seed=1)
+    report = cv.evaluate(artifact, new, cv.EvaluateOptions(importance=True), compute=SERIAL)
+    assert report["size_without"]["advert"] > 3
+
+
 def test_tracked_rows_learn_from_words():
     rows = in_time(advert_table(400))
     artifact = calibrate(rows[:300], targets="y", model="auto", time="day", text="advert")
