@@ -7,7 +7,6 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -29,11 +28,6 @@ def calibrated(known: pd.DataFrame, target: str, method: str = "cv", **columns: 
 def risk_and_size(artifact: cv.Artifact, new: pd.DataFrame) -> tuple[float, float]:
     figures = cv.evaluate(artifact, new, compute=SERIAL)
     return figures["risk"], figures["inefficiency"]
-
-
-def without_ranges(artifact: cv.Artifact) -> cv.Artifact:
-    extents = [replace(each, lowest=-np.inf, highest=np.inf) for each in artifact.drift.extents]
-    return replace(artifact, drift=replace(artifact.drift, extents=tuple(extents)))
 
 
 def shops(rows: int, levels: int, shape: str) -> pd.DataFrame:
@@ -175,7 +169,7 @@ def trends() -> None:
     lines = []
     for name, known, new, target in later_rows():
         artifact = calibrated(known, target)
-        before, after = (risk_and_size(a, new) for a in (without_ranges(artifact), artifact))
+        before, after = (risk_and_size(a, new) for a in (artifact.without_ranges(), artifact))
         lines.append([name, f"{before[0]:.2f}", f"{after[0]:.2f}", f"{after[1] / before[1]:.1f}"])
     print_table("Past the range", ["rows", "risk if not widened", "risk", "times as wide"], lines)
     ratios = []
@@ -183,7 +177,7 @@ def trends() -> None:
         table, (target,) = load(name)
         known, new = split_rows(table, 300, 1_000, seed=0)
         artifact = calibrated(known, target, "split")
-        before, after = (risk_and_size(a, new) for a in (without_ranges(artifact), artifact))
+        before, after = (risk_and_size(a, new) for a in (artifact.without_ranges(), artifact))
         ratios.append(after[1] / before[1])
     print(
         f"\nOn random splits: {geometric_mean(ratios):.3f} times as wide, at most {max(ratios):.3f}"

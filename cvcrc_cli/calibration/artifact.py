@@ -295,6 +295,11 @@ class Artifact:
             beyond[rows, places] = (cells - np.clip(cells, *ends[places].T)) / spans[places]
         return beyond
 
+    def without_ranges(self) -> Self:
+        """The artifact as one that widens no row for lying past the range."""
+        extents = tuple(replace(e, lowest=-math.inf, highest=math.inf) for e in self.drift.extents)
+        return replace(self, drift=replace(self.drift, extents=extents))
+
     def rule_at(self, alpha: Number | None) -> Rule:
         """The rule for another alpha, which takes no training. None is calibration's own."""
         if alpha is None or exact(alpha, "--alpha") == self.rule.alpha:

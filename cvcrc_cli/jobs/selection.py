@@ -135,7 +135,8 @@ class Selection(ABC):
         has_truth = not table.names.missing(artifact.task.targets)
         request = Request(has_truth, copied=copied, groups=False)
         output_rows = OutputRows(artifact, copied, self.output, typed, [""])
-        predictor = Predictor(artifact, request, partial(self._rows, output_rows))
+        # The ranges are those of the held-out rows too, so no pick may depend on them.
+        predictor = Predictor(artifact.without_ranges(), request, partial(self._rows, output_rows))
         figures, verdicts = [], []
         with tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY) as file:
             for rows, theirs in predictor.run(table, jobs, tally):
