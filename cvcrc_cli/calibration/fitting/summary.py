@@ -14,7 +14,7 @@ import numpy as np
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Compute
 from cvcrc_cli.basics.python_names import flags_of
-from cvcrc_cli.basics.schema import Features, TargetType
+from cvcrc_cli.basics.schema import Features, Kind, TargetType
 from cvcrc_cli.basics.version import __version__
 from cvcrc_cli.calibration.artifact import Artifact, DriftSummary
 from cvcrc_cli.calibration.core import Plan, Trained, solve
@@ -68,7 +68,9 @@ def calibrate_prepared(prepared: PreparedData, compute: Compute) -> Artifact:
 def _donors(prepared: PreparedData, plan: Plan) -> Donors | None:
     """Those of a split are its training rows, since the proof of `select` needs that."""
     training = np.flatnonzero(plan.assignment == TRAIN_ONLY)
-    if plan.method.has_folds or prepared.ready_made or len(training) < 2:
+    # The texts that stand in for an empty one are drawn from all rows.
+    has_texts = any(column.kind is Kind.TEXT for column in prepared.inputs.features)
+    if plan.method.has_folds or prepared.ready_made or has_texts or len(training) < 2:
         return prepared.donors()
     donors = prepared.donors(training)
     return donors and replace(donors, never_held_out=True)

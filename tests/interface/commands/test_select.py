@@ -5,7 +5,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.impute import SimpleImputer
 from sklearn.linear_model import Ridge
+from sklearn.pipeline import make_pipeline
 
 import cvcrc_cli as cv
 from cvcrc_cli.jobs import selection
@@ -270,7 +272,8 @@ def test_only_values_of_training_rows_may_stand_in_for_a_gap(tmp_path):
     held_out = table[table.y.isin(split.rule.held_out.truth[:, 0])]
     assert len(held_out) == 100 and not np.isin(split.donors.values[:, 0], held_out.a).any()
     assert cv.select(split, new, cv.SelectOptions(above=0)).selected.all()
-    trained = Ridge().fit(linear_table(50, 1)[list("abc")], linear_table(50, 1).y)
+    others = linear_table(50, seed=1)
+    trained = make_pipeline(SimpleImputer(), Ridge()).fit(others[list("abc")], others.y)
     rows = cv.select(calibrate(table, model=trained, prefit=True), new, cv.SelectOptions(above=0))
     assert rows.selected.tolist() == [True, False] and rows.p_value[1] == 1
 
