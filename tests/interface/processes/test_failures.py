@@ -50,7 +50,7 @@ def test_a_kill_while_saving_leaves_the_old_artifact_and_the_next_run_tidies(cal
     assert finish(start(line, KILL_AT_A_RENAME.format(renames)))[0] == -9
     assert cv.load("data.cvcrc").report["alpha"] == 0.1
     calibrated(line)
-    assert len(list(Path("data.cvcrc").iterdir())) == 7
+    assert len(list(Path("data.cvcrc").iterdir())) == 8
 
 
 FULL_AT_8000_BYTES = """
@@ -96,5 +96,5 @@ def test_racing_calibrations_never_show_a_reader_a_mix(calibrated):
     while any(writer.poll() is None for writer in writers):
         assert any(map(cv.predict(cv.load("shared.cvcrc"), new).equals, whole))
     assert [finish(writer) for writer in writers] == [(0, "", "")] * 2
-    assert len(list(Path("shared.cvcrc").iterdir())) == 7
+    assert len(list(Path("shared.cvcrc").iterdir())) == 8
     assert not list(Path().glob(".*"))
