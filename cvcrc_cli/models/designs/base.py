@@ -125,19 +125,19 @@ class FoldFit:
         All but one have seen each row. They still show how far the models disagree there, so that
         disagreement is placed around the prediction of the one that has not.
         """
-        rows, own = np.flatnonzero(work.folds != TRAIN_ONLY)[places], self.held_out.take(places)
+        rows = np.flatnonzero(work.folds != TRAIN_ONLY)[places]
         by_all = self.models.predict(work.data.features.take(rows))
-        is_own = (np.arange(len(by_all.centres))[:, None] == work.folds[rows])[..., None]
-
         if by_all.anchors is not None:
             return by_all  # A trunk saw none of the rows, and one row hardly moves a head.
+        own = self.held_out.take(places)
+        is_own = (np.arange(len(by_all.centres))[:, None] == work.folds[rows])[..., None]
 
         def usual(values: Floats) -> Floats:
             return np.asarray(np.where(is_own, 0.0, values).sum(axis=0) / (len(is_own) - 1))
 
         def relative(own: Floats, every: Floats) -> Floats:
-            ratios = np.where(is_own | (usual(every) == 0), 1.0, every / usual(every))
-            return np.asarray(own * ratios)
+            mean = usual(every)
+            return np.asarray(own * np.where(is_own | (mean == 0), 1.0, every / mean))
 
         if not work.data.target_type.numeric:
             return replace(own, centres=np.minimum(relative(own.centres, by_all.centres), 1.0))
