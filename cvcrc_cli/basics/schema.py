@@ -43,6 +43,11 @@ class Column:
     """The categories or the texts. Sorted, so that their order does not depend on the rows'."""
 
     @property
+    def first_unseen(self) -> float:
+        """A cell of at least this value is a category that calibration never saw. No text is."""
+        return len(self.levels) if self.kind is Kind.CATEGORY else np.inf
+
+    @property
     def saved(self) -> "Column":
         """As an artifact keeps it. Of texts, a few are enough to stand in for an empty cell."""
         if self.kind is not Kind.TEXT:

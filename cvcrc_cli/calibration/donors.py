@@ -76,10 +76,7 @@ class Donors:
 
     @cached_property
     def level_counts(self) -> Floats:
-        """A cell of at least this value is a category that calibration never saw."""
-        return np.array(
-            [len(c.levels) if c.kind is Kind.CATEGORY else np.inf for c in self.columns]
-        )
+        return np.array([column.first_unseen for column in self.columns])
 
     def fillings(self, values: Floats, wanted: Bools) -> Floats:
         """Fillings by rows by features: copies of the rows, with new values in the wanted cells."""

@@ -99,7 +99,7 @@ def _judged(artifact: Artifact, issued: Issued) -> Judged:
     pairs = zip(artifact.inputs.features, chunk.features.columns, strict=True)
     columns = tuple(own if own.kind is Kind.TEXT else saved for saved, own in pairs)
     # Each chunk has its own codes for unseen categories, so those become gaps.
-    is_unseen = chunk.features.values >= [len(column.levels) or np.inf for column in columns]
+    is_unseen = chunk.features.values >= [column.first_unseen for column in columns]
     features = Features(np.where(is_unseen, np.nan, chunk.features.values), columns)
     draws = mixed(chunk.rows.batch.places.astype(np.uint64)) >> np.uint64(1)
     return Judged(features, chunk.rows.truth, chunk.segments, draws.astype(np.int64))

@@ -118,6 +118,15 @@ def test_without_labels_the_summary_says_what_is_assumed_and_drift_is_against_th
     assert cvcrc("predict old.cvcrc old.csv --json -o sets.csv").json["drift"]
 
 
+def test_drift_is_against_the_new_rows_though_their_texts_are_all_unseen():
+    old, new = linear_table(300), linear_table(400, seed=1).eval("a = a + 1").drop(columns="y")
+    old["note"], new["note"] = (
+        [f"{word} row {n}" for n in t.index] for word, t in (("old", old), ("new", new))
+    )
+    artifact = like(old, new, model="ridge", targets="y", text="note", method="split")
+    assert not cv.predict(artifact, new).attrs["report"]["drift"]
+
+
 def test_files_that_a_date_tells_apart_are_refused_with_a_fix_that_works(cvcrc):
     days = pd.date_range("2024-01-01", periods=500)
     table = linear_table(500).assign(day=days)

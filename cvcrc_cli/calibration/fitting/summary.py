@@ -81,7 +81,7 @@ def _drift_summary(prepared: PreparedData, seed: int, rows_per_copy: float) -> D
     examples, columns = prepared.examples, prepared.inputs.features
     if prepared.like and (new := prepared.like.unlabelled):
         # A category that no labelled row has stays an unseen one.
-        is_known = ~(new.values >= [len(column.levels) or np.inf for column in columns]).any(axis=1)
+        is_known = ~(new.values >= [column.first_unseen for column in columns]).any(axis=1)
         known = Features(new.values[is_known], columns)
         return summarise(known if len(known) else examples.features, 1.0, None)
     if examples.eligible is not None:

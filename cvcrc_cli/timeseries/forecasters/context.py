@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Bools, Floats, Ints
-from cvcrc_cli.basics.schema import Column, Features, Kind
+from cvcrc_cli.basics.schema import Column, Features
 from cvcrc_cli.timeseries.series.calendar import Calendar
 from cvcrc_cli.timeseries.series.forecasts import Wanted
 from cvcrc_cli.timeseries.series.layout import PanelLayout
@@ -66,5 +66,5 @@ def known_columns(columns: tuple[Column, ...], layout: PanelLayout) -> tuple[Col
 
 def known_codes(features: Features, columns: tuple[Column, ...]) -> Floats:
     """The values, with one code for all unseen levels, which each file numbers its own way."""
-    most = [len(column.levels) if column.kind is Kind.CATEGORY else np.inf for column in columns]
+    most = [column.first_unseen for column in columns]
     return np.asarray(np.minimum(features.values, most))
