@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import matplotlib
+import pandas as pd
 
 import cvcrc_cli as cv
 from cvcrc_cli.interface.reports import plots, time_plots
@@ -17,6 +18,25 @@ def intervals():
     report = cv.evaluate(artifact, ROOT / "sample_data" / "concrete_test.csv", options)
     figure = plots.intervals(report["charts"]["intervals"])
     figure.axes[0].set(xlabel="new mixes, in the order of their predictions")
+    return figure
+
+
+def chances():
+    settings = cv.Settings(
+        columns=cv.ColumnOptions(targets="cost"), intervals=cv.IntervalOptions(range="0:")
+    )
+    artifact = cv.calibrate(ROOT / "sample_data" / "medical.csv", settings)
+    people = pd.read_csv(ROOT / "sample_data" / "medical_test.csv")
+    chance = cv.predict(artifact, people, cv.OutputOptions(above=200)).cost_chance_above_200
+    tenth = pd.qcut(chance, 10, labels=False) + 1
+    stated, happened = (shares.groupby(tenth).mean() for shares in (chance, people.cost > 200))
+    x_label = f"{len(people):,} new people, in tenths from the lowest chance to the highest"
+    figure, axes = plots.new_figure(x_label, "cost above 200", height=2.7)
+    axes.bar(happened.index, happened, color=plots.PALE, label="share for whom it happened")
+    axes.plot(stated.index, stated, "o", color=plots.BLUE, label="mean estimated chance")
+    axes.set_xticks(stated.index)
+    axes.yaxis.set_major_formatter(lambda share, _: f"{share:.0%}")
+    plots.legend_above(figure)
     return figure
 
 
@@ -48,5 +68,5 @@ def fans():
 
 if __name__ == "__main__":
     with matplotlib.rc_context(plots.STYLE):
-        for draw in (intervals, tracking, fans):
+        for draw in (intervals, chances, tracking, fans):
             draw().savefig(ROOT / "docs" / "images" / f"{draw.__name__}.png", dpi=100)
