@@ -35,12 +35,17 @@ def checkout(cvcrc, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "page", [*PAGES_WITH_OUTPUT, *(f"docs/{name}.md" for name in ("tasks", "cron", "questions"))]
+    "page",
+    [
+        *PAGES_WITH_OUTPUT,
+        *(f"docs/{name}.md" for name in ("tasks", "own-model", "cron", "unusual")),
+    ],
 )
 def test_the_commands_on_a_page_print_what_it_shows(checkout, page):
     """`make manual` refreshes the figures."""
     for source in blocks(page, "python"):
-        Path(source.split()[1]).write_text(source)  # Each starts with a comment that names it.
+        if source.startswith("# "):  # The comment names a module that the commands import.
+            Path(source.split()[1]).write_text(source)
     assert figures(rerun(text(page))) == pytest.approx(figures(text(page)), rel=0.05, abs=0.005)
     assert set(os.listdir()) > {"sample_data"}
 
@@ -84,8 +89,8 @@ def test_the_recipe_for_a_total_covers_it_with_narrower_sets_than_summed_bounds(
 
 
 def test_the_python_example_runs_and_every_public_name_is_documented(checkout):
-    names, page = {}, text("docs/python.md")
-    for example in blocks("docs/python.md", "python"):
+    names, page = {}, text("docs/own-model.md")
+    for example in blocks("docs/own-model.md", "python"):
         exec(example, names)
     assert names["figures"]["passed"]
     assert [name for name in cv.__all__ if f"`{name}" not in page] == []
@@ -104,11 +109,11 @@ def test_the_page_on_decisions_finds_its_mistyped_value(checkout):
     assert figures(printed.decode()) == pytest.approx(figures(shown), rel=0.05, abs=0.005)
 
 
-def run_script(name, folder):
+def run_script(page, folder):
     """Its exit status, what it printed, and the artifact's report."""
-    (script,) = [block for block in blocks("docs/cron.md", "sh") if f"# {name} " in block]
+    (script,) = blocks(page, "sh")
     environment = {**os.environ, "CVCRC": str(Path(sys.executable).with_name("cvcrc"))}
-    done = subprocess.run(["sh", "-c", script, name, folder], env=environment, capture_output=True)
+    done = subprocess.run(["sh", "-c", script, "sh", folder], env=environment, capture_output=True)
     return done.returncode, done.stdout + done.stderr, cv.load(folder / "model.cvcrc").report
 
 
@@ -118,7 +123,7 @@ def test_the_cron_script_works_for_several_days(tmp_path):
     def night(known):
         stream[:known].to_csv(tmp_path / "history.csv", index=False)
         stream[known : known + 20].drop(columns="y").to_csv(tmp_path / "today.csv", index=False)
-        status, printed, report = run_script("nightly.sh", tmp_path)
+        status, printed, report = run_script("docs/cron.md", tmp_path)
         assert len(pd.read_csv(tmp_path / "sets.csv")) == report["waiting_rows"] == 20
         return status, printed, report["record"]["rows"]
 
@@ -132,7 +137,7 @@ def test_the_forecast_script_works_for_several_days(tmp_path):
 
     def night(days):
         history[: 2 * days].to_csv(tmp_path / "history.csv", index=False)
-        status, printed, report = run_script("forecast.sh", tmp_path)
+        status, printed, report = run_script("docs/forecasts.md", tmp_path)
         assert len(pd.read_csv(tmp_path / "next.csv")) == 2 * 14
         return status, printed, report["record"]["rows"]
 
@@ -203,7 +208,7 @@ def test_help_starts_with_examples_and_its_short_form_fits_a_screen(cvcrc, name)
         COMMANDS[command].make_context(command, words)  # It raises if they do not parse.
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CHANGELOG.md"], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text(page)):
         target = page.parent / name if name else page

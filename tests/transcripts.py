@@ -16,10 +16,10 @@ from tests.support import ROOT
 
 PAGES_WITH_OUTPUT = [
     "README.md",
-    "docs/tutorial.md",
+    "docs/intervals.md",
     "docs/decisions.md",
     "docs/estimates.md",
-    "docs/populations.md",
+    "docs/models.md",
 ]
 _COMMAND = re.compile(r"^\$ cvcrc ((?:.*\\\n)*.*)\n((?:(?!\$ |```).*\n)*)", re.MULTILINE)
 _NUMBER = r"(?<![\w.-])-?\d+(?:,\d{3}(?![\d,]|\.\d))*(?:\.\d+)?(?![\w-])"
