@@ -17,6 +17,12 @@ FAR = 3.0
 """A value is far beyond this many times the usual reach."""
 
 
+def median(values: Floats) -> float:
+    """Of values without gaps. On a fold's few rows `np.median` takes ten times as long."""
+    ordered = np.sort(values)
+    return float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
+
+
 def usual_reach(distances: Floats) -> float:
     """Where the tail of these distances begins. Zeros do not count, since they may be most."""
     distances = np.abs(distances[distances != 0])
@@ -30,17 +36,20 @@ def usual_reach(distances: Floats) -> float:
 def drawn_in(distances: Floats) -> Floats:
     """Rows by columns of distances from some middle, with the far ones cut short."""
     limits = FAR * np.array([usual_reach(column) for column in distances.T])
-    return np.clip(distances, -limits, limits)
+    return distances.clip(-limits, limits)
 
 
 def tame_range(values: Floats) -> tuple[float, float]:
     """The limits beyond which a value is wild. A side with no wild value has none."""
-    distinct = np.unique(values)
-    distinct = distinct[~np.isnan(distinct)]
+    ordered = np.sort(values)  # Gaps come last, and are never greater than what they follow.
+    distinct = np.concatenate([ordered[:1], ordered[1:][ordered[1:] > ordered[:-1]]])
     if len(distinct) < 3:
         return -np.inf, np.inf
     steps = int(_BODY_SHARE * len(distinct)) - 1
-    first = int(np.argmin(distinct[steps:] - distinct[:-steps]))
+    spans = distinct[steps:] - distinct[:-steps]
+    first = int(spans.argmin())
+    if distinct[-1] - distinct[0] <= _WILD_GAP * spans[first]:
+        return -np.inf, np.inf  # As in most columns, there is no room for so wide a gap.
     last = first + steps + _reach(distinct[first + steps :] - distinct[first])
     first -= _reach(distinct[last] - distinct[first::-1])
     margin = _WILD_GAP / 2 * (distinct[last] - distinct[first])

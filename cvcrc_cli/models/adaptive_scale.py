@@ -35,7 +35,7 @@ _USUAL_COVERAGE = 0.88
 
 
 def fit_smooth_scale(
-    training: TrainingSet, out_of_sample: Floats, typical: Floats
+    training: TrainingSet, out_of_sample: Floats, typical: Floats, columns: Columns
 ) -> tuple[SmoothScale, Floats, Floats]:
     """The scale, and its out-of-sample values above and below these predictions."""
     targets, centres, typical = training.targets.T, out_of_sample.T, typical[:, None]
@@ -59,7 +59,7 @@ def fit_smooth_scale(
     profile = replace(profile, intercept=intercept, slope=slope)
 
     # One more step of the same regression, in the features.
-    trend, columns = profile.trend(centres), Columns.of(training.features).thinned(_MOST_COLUMNS)
+    trend, columns = profile.trend(centres), columns.thinned(_MOST_COLUMNS)
     excess = np.minimum(sizes * np.exp(-trend) - 1, _LARGEST_RESIDUAL)
     regression = Regression.additive(columns, LeaveOneOut.of(True, training.groups))
     member = regression.fit((excess - _mean(excess)).T, _FEATURE_PENALTIES)
@@ -90,7 +90,7 @@ def _skew(errors: Floats) -> Floats:
 
 
 def _mean(values: Floats) -> Floats:
-    return np.asarray(values.mean(axis=-1, keepdims=True))
+    return np.asarray(values.sum(axis=-1, keepdims=True) / values.shape[-1])
 
 
 def _quantile(values: Floats, levels: Floats) -> Floats:

@@ -9,7 +9,7 @@ noise. The values here were chosen on the tuning tables of `benchmarks/distribut
 import numpy as np
 
 from cvcrc_cli.basics.arrays import Bools, Floats
-from cvcrc_cli.basics.outliers import FAR, drawn_in, tame_range, usual_reach
+from cvcrc_cli.basics.outliers import FAR, drawn_in, median, tame_range, usual_reach
 from cvcrc_cli.conformal.distribution import (
     KNOTS,
     POSITIONS,
@@ -61,12 +61,12 @@ def _fit_one(targets: Floats, centres: Floats, scales: Floats) -> Distributions:
     floor, ceiling = _piled_end(targets), -_piled_end(-targets)
 
     (before,), (share,) = among_knots(knots[None], centres[None])
+    of_knots = np.zeros((rows, KNOTS))  # Each row lies between two of them.
+    of_knots[np.arange(rows), [before, before + 1]] = 1 - share, share
 
     def for_each_row(offsets: Floats, factors: Floats) -> Floats:
-        tables = np.array([offsets, factors])
-        offsets, factors = tables[:, before] + share[:, None] * np.diff(tables, axis=1)[:, before]
-        quantiles: Floats = centres[:, None] + offsets + scales[:, None] * factors
-        return np.clip(quantiles, floor, ceiling)
+        quantiles = centres[:, None] + of_knots @ offsets + scales[:, None] * (of_knots @ factors)
+        return np.asarray(quantiles.clip(floor, ceiling))
 
     nothing = np.zeros_like(errors)
     tried = np.array([for_each_row(nothing, errors), for_each_row(outcomes, nothing)])
@@ -76,8 +76,10 @@ def _fit_one(targets: Floats, centres: Floats, scales: Floats) -> Distributions:
     weights *= (1 - logistic) / weights.sum()
     factors = weights[0] * errors + logistic * _logistic_quantiles(bias, misses)
     offsets = weights[1] * outcomes
-    offsets -= _past_a_pile(narrow @ (targets == floor), narrow @ scales)
-    offsets += _past_a_pile(narrow @ (targets == ceiling), narrow @ scales)[:, ::-1]
+    for end, outward in ((floor, -1), (ceiling, 1)):
+        if np.isfinite(end):
+            pushed = _past_a_pile(narrow @ (targets == end), narrow @ scales)
+            offsets += outward * pushed[:, ::-outward]
 
     # Sorting mends the last digit of a flat stretch.
     stored = (np.sort(table).astype(np.float32) for table in (offsets / unit, factors))
@@ -89,8 +91,9 @@ def _fit_one(targets: Floats, centres: Floats, scales: Floats) -> Distributions:
 
 def _ranks(values: Floats) -> Floats:
     """Between 0 and 1. Equal values share one, so the order of the rows does not matter."""
-    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
-    return np.asarray((np.cumsum(counts) - counts / 2)[which] / len(values))
+    ordered = np.sort(values)
+    ends = ordered.searchsorted(values) + ordered.searchsorted(values, "right")
+    return np.asarray(ends / 2 / len(values))
 
 
 def _knots(centres: Floats, ranks: Floats, unit: float) -> Floats:
@@ -114,7 +117,7 @@ def _bells(ranks: Floats, width: float) -> Floats:
 
 def _about_the_median(values: Floats) -> tuple[float, Floats]:
     """The median, and the distances from it, of which the far ones are drawn in."""
-    middle = float(np.median(values))
+    middle = median(values)
     return middle, drawn_in((values - middle)[:, None])[:, 0]
 
 
@@ -162,6 +165,6 @@ def _tail(targets: Floats, quantiles: Floats) -> float:
 
 def _believable(values: Floats) -> Bools:
     """All but those that are both far and wild. Much of a total may lie in the merely far ones."""
-    (lowest, highest), distances = tame_range(values), values - np.median(values)
+    (lowest, highest), distances = tame_range(values), values - median(values)
     near = np.abs(distances) <= FAR * usual_reach(distances)
     return np.asarray(near | ((lowest <= values) & (values <= highest)))

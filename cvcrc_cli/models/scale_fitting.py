@@ -15,6 +15,7 @@ from cvcrc_cli.models.distribution_fitting import fit_distribution
 from cvcrc_cli.models.fitted.ensemble import FoldModels
 from cvcrc_cli.models.fitted.scales import Scale, TargetScale
 from cvcrc_cli.models.learners.base import SCALE_ROWS, Fit, Learner, TrainingSet
+from cvcrc_cli.models.learners.smoothing.columns import Columns
 
 Fitted = tuple[Scale, RawPredictions]
 """A scale, and the out-of-sample predictions that it was fitted on, with its own such values."""
@@ -33,18 +34,27 @@ def fit_target_scale(training: TrainingSet, out_of_sample: Floats) -> Fitted:
     return TargetScale(typical), RawPredictions(out_of_sample[None], typical[None, None])
 
 
-def fit_row_scale(training: TrainingSet, out_of_sample: Floats) -> Fitted:
+def fit_row_scale(
+    training: TrainingSet, out_of_sample: Floats, columns: Columns | None = None
+) -> Fitted:
     typical = typical_errors(training, out_of_sample)
-    scale, above, below = fit_smooth_scale(training, out_of_sample, typical)
+    columns = columns or Columns.of(training.features)
+    scale, above, below = fit_smooth_scale(training, out_of_sample, typical, columns)
     return scale, RawPredictions(out_of_sample[None], above[None], lower_scales=below[None])
 
 
 def fit_scale(
-    score: Score[Any] | None, training: TrainingSet, out_of_sample: Floats
+    score: Score[Any] | None,
+    training: TrainingSet,
+    out_of_sample: Floats,
+    columns: Columns | None = None,
 ) -> tuple[FoldModels, RawPredictions]:
     """The scale and any distribution that this score asks for, without their model."""
-    fit = fit_row_scale if score and score.scale == "by row" else fit_target_scale
-    (scale, predicted), distributions = fit(training, out_of_sample), None
+    if score and score.scale == "by row":
+        scale, predicted = fit_row_scale(training, out_of_sample, columns)
+    else:
+        scale, predicted = fit_target_scale(training, out_of_sample)
+    distributions = None
     # A tracker makes its own scales as it goes, and events have sets of their own shape.
     is_plain = training.times is None and training.target_type is TargetType.VALUES
     if score and score.has_distribution and is_plain:
@@ -63,5 +73,5 @@ def with_scale(
     centres = centres[:SCALE_ROWS]
     if not is_scaled:
         return FoldModels((fit.model,), ()), RawPredictions(centres[None], np.ones((1, 1, 1)))
-    scale, predicted = fit_scale(score, data.take(rows[: len(centres)]), centres)
+    scale, predicted = fit_scale(score, data.take(rows[: len(centres)]), centres, fit.columns)
     return replace(scale, models=(fit.model,)), predicted

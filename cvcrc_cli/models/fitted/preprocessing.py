@@ -99,7 +99,9 @@ class Layout:
         if self._unchanged == len(self.sources) == values.shape[1]:
             return values
         matrix = values[:, self.sources]
-        for index in np.flatnonzero(self.terms != Term.VALUE.value):
+        levels = self.terms >= 0
+        matrix[:, levels] = matrix[:, levels] == self.terms[levels]
+        for index in np.flatnonzero(self.terms < Term.VALUE.value):
             matrix[:, index] = _derive(matrix[:, index], int(self.terms[index]))
         return matrix
 
@@ -246,8 +248,6 @@ def _common_levels(codes: Floats) -> list[int]:
 
 
 def _derive(values: Floats, term: int) -> Floats | Bools:
-    if term >= 0:
-        return np.asarray(values == term)
     days = values / DAY
     match Term(term):
         case Term.MISSING:

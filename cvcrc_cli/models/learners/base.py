@@ -13,6 +13,7 @@ from cvcrc_cli.basics.errors import OptionError, listed, quoted
 from cvcrc_cli.basics.schema import Column, Features, TargetType
 from cvcrc_cli.models.fitted.base import Model
 from cvcrc_cli.models.fitted.stages import WithConstants
+from cvcrc_cli.models.learners.smoothing.columns import Columns
 
 SCALE_ROWS = 3_000
 """This many out-of-sample residuals are plenty to fit a scale on."""
@@ -86,6 +87,8 @@ class Fit:
     """The learner for the table's other fits, which need not work out again what this one did."""
     offsets: Model | None = None
     """For given intervals: their lower ends and then their upper ends, less the predictions."""
+    columns: Columns | None = None
+    """The training rows' encoding, from a learner that has made what their scale needs too."""
 
 
 @dataclass(frozen=True)

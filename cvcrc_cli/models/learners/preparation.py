@@ -11,6 +11,7 @@ import numpy as np
 from cvcrc_cli.basics.arrays import Bools, Floats
 from cvcrc_cli.basics.errors import listed
 from cvcrc_cli.basics.original import Original
+from cvcrc_cli.basics.outliers import median
 from cvcrc_cli.basics.schema import Column, Features, Kind
 from cvcrc_cli.models.fitted.frames import (
     WORDS,
@@ -243,8 +244,8 @@ def _filled(typed: FrameColumn, values: Floats) -> FrameColumn:
         blank = ("",) if typed.levels and np.isnan(values).any() and "" not in typed.levels else ()
         return replace(typed, fill_word="", levels=typed.levels + blank)
     present = values[~np.isnan(values)]
-    median = float(np.median(present)) if len(present) else 0.0
-    return replace(typed, fill=median if typed.dtype == "float" else float(np.floor(median)))
+    middle = median(present) if len(present) else 0.0
+    return replace(typed, fill=middle if typed.dtype == "float" else float(np.floor(middle)))
 
 
 def _closed(typed: FrameColumn, column: Column, values: Floats) -> FrameColumn:

@@ -31,9 +31,9 @@ class KernelRidge:
         products = (scaled @ vectors.T).reshape(len(inverses), -1, len(vectors))
         duals, across = products[:, :outputs], products[:, outputs:]
         removal = np.linalg.inv(across[:, :, held_out]) @ across
-        duals = (duals - duals[:, :, held_out] @ removal).swapaxes(1, 2)[:, rows]
+        duals = (duals - duals[:, :, held_out] @ removal).take(rows, axis=2).swapaxes(1, 2)
 
-        diagonals = (self._diagonals - (across * removal).sum(axis=1))[:, rows]
+        diagonals = (self._diagonals - (across * removal).sum(axis=1)).take(rows, axis=1)
         residuals = duals / diagonals[..., None]
         for block in leave_one_out.blocks:
             members, theirs = rows[block], vectors[rows[block]]

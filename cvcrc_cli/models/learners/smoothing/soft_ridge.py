@@ -50,13 +50,17 @@ class SoftRidge:
         """The weights, as columns by outputs, and the leave-one-out residuals."""
         components, leave_one_out = self._components, self._leave_one_out
         inverses = 1 / (self._eigenvalues + penalties.values[:, None] * self.squared_length)
-        solutions = inverses[:, :, None] * (components.T @ centred)
-        fitted = np.tensordot(components, solutions, (1, 1)).transpose(1, 0, 2)
-        residuals = leave_one_out.residuals(centred - fitted, components, inverses)
+        # Rows come last in memory, since numpy is slow to step through a few outputs at a time.
+        targets = np.ascontiguousarray(centred.T)
+        solutions = inverses[:, None] * (targets @ components)
+        fitted = solutions.reshape(len(inverses) * len(targets), -1) @ components.T
+        in_sample = (targets - fitted.reshape(len(inverses), *targets.shape)).swapaxes(1, 2)
+        residuals = leave_one_out.residuals(in_sample, components, inverses)
         shares = penalties.shares(
             leave_one_out.errors(residuals), inverses @ self._eigenvalues, len(centred)
         )
-        return self._axes @ (shares * solutions).sum(axis=0), (shares * residuals).sum(axis=0)
+        weights = self._axes @ (shares * solutions.swapaxes(1, 2)).sum(axis=0)
+        return weights, (shares * residuals).sum(axis=0)
 
 
 def relevance_of(weights: Floats, floor: float, power: float) -> Floats:

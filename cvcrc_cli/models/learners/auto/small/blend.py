@@ -61,7 +61,8 @@ def fit_blend(table: TrainingSet, rows: Ints, solver: LaplaceSolver, texts: list
     members = numbers.members(sums)
     numbers = replace(numbers, shares=_shares(members, targets, leave_one_out))
     numbers = replace(numbers, bends=_bends(numbers, members, targets, leave_one_out))
-    return Fit(SmoothBlend(*parts, numbers), numbers.finished(numbers.mixed(members)).T)
+    out_of_sample = numbers.finished(numbers.mixed(members))
+    return Fit(SmoothBlend(*parts, numbers), out_of_sample.T, columns=None if wide else columns)
 
 
 def _units(targets: Floats) -> Numbers:
