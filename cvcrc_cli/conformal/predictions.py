@@ -58,10 +58,9 @@ class RawPredictions:
     @classmethod
     def joined(cls, parts: Sequence["RawPredictions"]) -> "RawPredictions":
         """The rows of one after those of another."""
-        scales = [
-            np.broadcast_to(part.scales, (len(part.scales), len(part), part.scales.shape[2]))
-            for part in parts
-        ]
+        # Scales stay shared between the models where they are in every part, as a trunk's must.
+        models, _, outputs = np.max([part.scales.shape for part in parts], axis=0)
+        scales = [np.broadcast_to(part.scales, (models, len(part), outputs)) for part in parts]
         centres = np.hstack([part.centres for part in parts])
         lopsided = any(part.lower_scales is not None for part in parts)
         below = [

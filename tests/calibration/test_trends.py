@@ -63,11 +63,13 @@ def test_a_season_that_looked_like_a_trend_may_turn_back():
 
 
 @pytest.mark.parametrize("score", ["adaptive", "residual"])
-def test_a_row_may_have_a_gap_and_lie_past_the_range_and_p_values_agree(score):
-    def table(*ends, seed):
-        return along(*ends, seed=seed).assign(y=lambda t: t.y + 4 * t.b)
+@pytest.mark.parametrize(("method", "rows"), [("split", 300), ("cv", 1_100)])
+def test_a_row_may_have_a_gap_and_lie_past_the_range_and_p_values_agree(score, method, rows):
+    def table(*ends, **more):
+        return along(*ends, **more).assign(y=lambda t: t.y + 4 * t.b)
 
-    artifact = calibrate(table(0, 10, seed=0), score=score, **QUICK)
+    artifact = calibrate(table(0, 10, rows=rows), score=score, **QUICK | {"method": method})
+    assert artifact.report["shared_trunk"] == (method == "cv")
     new = table(5, 17, seed=1).assign(b=lambda t: t.b.mask(t.index % 2 == 0))
     rows = sets(artifact, new, p_values=True)
     covered = new.y.between(rows.y_lower, rows.y_upper)

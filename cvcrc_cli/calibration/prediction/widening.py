@@ -75,8 +75,8 @@ def _with_trends(artifact: Artifact, predicted: Predicted, filled: Filled | None
         return filled
     if filled:
         only_beyond = np.setdiff1d(rows, filled.rows)
-        rows, rest = np.append(filled.rows, only_beyond), _in_full(raw.take(only_beyond))
-        starts = [RawPredictions.joined([_in_full(one), rest]) for one in filled.predictions]
+        rows, rest = np.append(filled.rows, only_beyond), raw.take(only_beyond)
+        starts = [RawPredictions.joined([one, rest]) for one in filled.predictions]
     else:
         starts = [raw.take(rows)]
     limits = (-np.inf, np.inf) if artifact.task.target_type.numeric else (0.0, 1.0)
@@ -86,11 +86,6 @@ def _with_trends(artifact: Artifact, predicted: Predicted, filled: Filled | None
         for move in moves
     ]
     return Filled(rows, moved)
-
-
-def _in_full(predicted: RawPredictions) -> RawPredictions:
-    """With a scale for every centre, so that it can be joined to any other."""
-    return replace(predicted, scales=np.broadcast_to(predicted.scales, predicted.centres.shape))
 
 
 def _of_copies(
