@@ -258,11 +258,12 @@ def _mean_by_row(work: Work, rows: Ints, bags: Iterable[_Bag]) -> Floats:
 
 
 def _held_out(work: Work, models: FoldModels, bags: Sequence[_Bag]) -> RawPredictions:
-    parts = []
-    for fold, rows in enumerate(work.members):
-        own, features = [bag for bag in bags if bag.lacks[fold]], work.data.features.take(rows)
-        if np.isnan(centres := _mean_by_row(work, rows, own)).any():
-            own[0].outcome.models.predict(features)  # This raises its own error, if it has one.
+    parts, every = [], _mean_by_row(work, np.concatenate(work.members), bags)
+    by_fold = np.split(every, np.cumsum([len(rows) for rows in work.members]))
+    for fold, (rows, centres) in enumerate(zip(work.members, by_fold, strict=False)):
+        features = work.data.features.take(rows)
+        if np.isnan(centres).any():  # One of the fold's bags raises its own error, if it has one.
+            next(bag for bag in bags if bag.lacks[fold]).outcome.models.predict(features)
         scale = FoldModels((), models.scales[fold : fold + 1])
         parts.append(scale.with_scales(features, centres[None]))
     return work.in_order(parts)
