@@ -24,6 +24,22 @@ def test_automatic_folds_are_feasible_whenever_any_number_is(sizes, alpha):
     assert min(budget.fewest_blocks(), *sizes) <= folds <= min(sizes)
 
 
+@pytest.mark.parametrize(
+    ("rows", "alpha", "folds"),
+    [
+        (199, "0.1", 199),
+        (200, "0.1", 100),
+        (500, "0.1", 100),
+        (500, "0.3", 100),
+        (599, "0.1", 119),
+        (500, "0.05", 250),
+        (500, "0.02", 500),
+    ],
+)
+def test_folds_grow_while_enough_of_them_remain_to_use_most_of_alpha(rows, alpha, folds):
+    assert automatic_folds(rows, [rows], Budget(Fraction(alpha))) == folds
+
+
 def test_automatic_folds_leave_one_out_of_small_tables_and_few_rows_spare():
     assert automatic_folds(200, [103], TENTH) == 103
     for rows in range(201, 30_000, 97):

@@ -41,6 +41,9 @@ size they are 12% wider than bags. `benchmarks/own_model.py --designs` compares 
 _SHARE_OF_ALPHA_FOR_FEW_FOLDS = Fraction(85, 100)
 """A few folds must be able to use this much of alpha, in every segment."""
 _ROWS_FOR_ALL_MODELS = 128
+_ENOUGH_FOLDS, _ENOUGH_FOLDS_TIMES_ALPHA = 100, 10
+"""So many folds use nine tenths of alpha. One for each row would take many times as long, for an
+interval score that `benchmarks/refits.py` finds under 1% lower."""
 
 
 class Refits(Design):
@@ -103,9 +106,11 @@ def equal_folds(sizes: Sizes, options: MethodOptions, budget: Budget) -> Layout:
 
 def automatic_folds(affordable: int, segment_sizes: Sequence[int], budget: Budget) -> int:
     """Choose K from sizes and alpha alone. More folds give a higher level, and cost more fits."""
+    most, fewest = min(segment_sizes), budget.fewest_blocks()
+    enough = max(_ENOUGH_FOLDS, _ENOUGH_FOLDS_TIMES_ALPHA * (fewest + 1))
+    worthwhile = most // max(most // enough, 1)
     # Twice the fewest feasible folds leave half of alpha to spend.
-    wanted = max(affordable, 2 * budget.fewest_blocks() + 1)
-    most = min(segment_sizes)
+    wanted = max(min(affordable, worthwhile), 2 * fewest + 1)
     if most <= wanted:
         return most
 
