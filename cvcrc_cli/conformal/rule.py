@@ -11,6 +11,7 @@ import numpy as np
 
 from cvcrc_cli.basics.arrays import Floats, Ints, rows_by_value
 from cvcrc_cli.basics.errors import OptionError
+from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.basics.options import Number, exact
 from cvcrc_cli.conformal.cv_plus import ScorePool
 from cvcrc_cli.conformal.distribution import Distributions
@@ -103,7 +104,11 @@ class Rule:
         return self.alpha if max_risk is None else exact(max_risk, "--max-risk")
 
     def at(self, alpha: Number, space: Space[Any], loss: Loss) -> "Rule":
-        """What calibrating at this alpha would have given, on the same folds."""
+        """What calibrating at this alpha would have given, on the same folds.
+
+        Where only cvcrc's own choice of few folds keeps it out of reach, the result is the rule of
+        the smallest alpha that they do reach. Earlier releases chose more folds, and gave sets.
+        """
         budget, method = loss.budget(alpha, space), self.method
         if not (method.fold_sizes and (loss.counts_misses or self.held_out.truth is not None)):
             needs = "groups" if loss.counts_misses else f"the loss {loss.name}"
@@ -112,14 +117,26 @@ class Rule:
                 f"Use its own alpha, {float(self.alpha):g}, or calibrate again.",
             )
         if not method.reaches(budget):
+            smallest, fold_size = _smallest_alpha(method, budget), min(method.fold_sizes)
+            if method.capped and (method.folds + 1) * fold_size > budget.fewest_blocks():
+                return self.at(str(smallest), space, loss)
             raise OptionError(
                 f"This artifact's held-out rows cannot guarantee alpha = {alpha}. "
-                f"The smallest that they can is {_smallest_alpha(method, budget)}.",
+                f"The smallest that they can is {smallest}.",
                 f"Use that, or calibrate again with --alpha {alpha}.",
             )
         floors = self.floor.curves(space, loss) if self.floor else []
         thresholds = method.solve(self.held_out.curves(space, loss), budget, floors)
         return replace(self, alpha=budget.alpha, thresholds=thresholds)
+
+    def warn_if_weaker(self, alpha: Number | None, notes: Notes) -> None:
+        """Say so if this rule stands in for an alpha that was asked for and is out of reach."""
+        if alpha is not None and exact(alpha, "--alpha") < self.alpha:
+            notes.warn(
+                f"This artifact's {self.method.folds:,} folds cannot guarantee alpha = {alpha}, so "
+                f"these sets are for {float(self.alpha):g}, the smallest that they can. Calibrate "
+                f"again with --alpha {alpha}, which takes more folds."
+            )
 
     def sets(self, space: Space[Any], predicted: RawPredictions, segments: Ints) -> Any:
         """`segments` is a column for rows' segments, or a row for classes as segments."""

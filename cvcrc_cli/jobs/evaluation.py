@@ -49,6 +49,7 @@ def evaluate(
     """
     artifact = artifact.at_alpha(options.alpha)
     notes, tally, task = Notes(), Tally(), artifact.task
+    artifact.rule.warn_if_weaker(options.alpha, notes)
     limit = artifact.rule.limit(options.max_risk)
     if options.importance:
         require_rows_with_features(artifact)

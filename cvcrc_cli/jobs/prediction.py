@@ -250,6 +250,8 @@ class Prediction:
                 "Means, quantiles and chances are estimates, which `cvcrc evaluate` checks. Only "
                 "the sets are guaranteed."
             )
+        for alpha, rule in zip(several(self.options.alpha), self.rules, strict=False):
+            rule.warn_if_weaker(alpha, notes)
         if tally.skipped:
             unscored = counted(tally.skipped, task.row_noun)
             notes.warn(f"{unscored} {task.unlabelled} got empty bounds.")

@@ -90,6 +90,20 @@ def test_columns_end_in_their_alpha_and_the_limits_are_named(calibrated):
     assert "twice" in calibrated(f"{line} 0.2 --alpha 1/5", status=2).err
 
 
+def test_an_alpha_that_only_the_chosen_folds_cannot_reach_gets_their_widest_sets(cvcrc):
+    linear_table(200).to_csv("data.csv", index=False)
+    linear_table(20, seed=1).to_csv("new.csv", index=False)
+    assert cvcrc(f"calibrate data.csv {QUICK} --json").json["folds"] == 100
+    line = "data.cvcrc new.csv --quiet --alpha"
+    asked, smallest = (cvcrc(f"predict {line} {alpha}") for alpha in (0.005, 0.00991))
+    assert asked.out == smallest.out and not smallest.err
+    assert "these sets are for 0.00991" in " ".join(asked.err.split())
+    report = cvcrc(f"evaluate {line} 0.005 --json").json
+    assert report["risk_bound"] == 0.00991 and "--alpha 0.005" in report["warnings"][0]
+    assert "cannot guarantee" in cvcrc(f"predict {line} 0.004", status=2).err
+    assert cvcrc(f"calibrate data.csv {QUICK} --alpha 0.005 --json").json["risk_bound"] == 0.005
+
+
 def test_a_repeated_alpha_that_is_not_served_is_pointed_out(calibrated):
     result = calibrated(f"calibrate data.csv {QUICK} --alpha 0.05 --alpha=0.2 --json")
     assert result.json["alpha"] == 0.2 and "only the last, 0.2, counts" in result.err
