@@ -4,6 +4,7 @@ BIN := $(VENV)/bin
 DEMO := build/demo
 FLOORS := build/floors
 PRETRAINED := build/pretrained
+TORCH := torch==2.13.0
 
 .PHONY: demo test lint floors pretrained bench width own-model tracking forecasts chronos alarms like gaps columns selection totals reproduce manual
 
@@ -13,7 +14,9 @@ demo: $(VENV)/.base
 	$(BIN)/cvcrc predict $(DEMO)/concrete.cvcrc sample_data/concrete_new.csv
 	$(BIN)/cvcrc evaluate $(DEMO)/concrete.cvcrc sample_data/concrete_test.csv --report $(DEMO)/report.html
 
+# Many tests start a process, which would compile the source anew where Python saves no bytecode.
 test: $(VENV)/.dev
+	$(BIN)/python -m compileall -q cvcrc_cli
 	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.dev
@@ -21,7 +24,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# The README's and the Python page's examples, on the lowest versions that pyproject.toml allows.
+# The examples of the README and in Python, on the lowest versions that pyproject.toml allows.
 floors: $(FLOORS)/.installed
 	$(FLOORS)/bin/python -m pytest -q -p no:cacheprovider tests/test_floors.py tests/test_manual.py \
 		tests/interface/api/test_scikit_learn_checks.py -k 'floors or README or python or scikit_learn'
@@ -78,7 +81,7 @@ selection: $(VENV)/.bench
 totals: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.totals $(ARGS)
 
-# Refreshes the printed figures and the pictures of the README and the tutorial.
+# Refreshes the printed figures and the pictures of the manual.
 manual: $(VENV)/.dev
 	$(BIN)/python -m tests.transcripts
 	$(BIN)/python -m benchmarks.picture
@@ -102,10 +105,13 @@ $(FLOORS)/.installed: pyproject.toml .ci/floors.py
 		pytest hypothesis openpyxl
 	touch $@
 
-# PyTorch goes in first, so that pip can be pointed at its CPU build, which is far smaller.
+# cvcrc runs PyTorch on the processor, so its CPU build goes in first and spares gigabytes of CUDA.
+# PyPI lacks that build. Unless pip is set up with a source for it, uv fetches it from its makers.
 $(PRETRAINED)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(PRETRAINED)
-	$(PRETRAINED)/bin/python -m pip install --quiet --no-compile torch==2.13.0
+	$(PRETRAINED)/bin/python -m pip install --quiet --no-compile $(TORCH)+cpu || { \
+		$(PRETRAINED)/bin/python -m pip install --quiet 'uv>=0.8' && \
+		$(PRETRAINED)/bin/python -m uv pip install --quiet --torch-backend cpu $(TORCH); }
 	$(PRETRAINED)/bin/python -m pip install --quiet --no-compile --editable '.[pretrained]' \
 		pytest hypothesis openpyxl
 	touch $@

@@ -1,6 +1,7 @@
 """Time and peak memory, as ratios to a peer in the same run. Keep the machine otherwise idle."""
 
 import argparse
+import compileall
 import shutil
 import subprocess
 import sys
@@ -199,7 +200,7 @@ def defaults(sizes: Sequence[int] = (200, 500, 1_000, 2_000)) -> Iterator[Line]:
     for rows in sizes:
         split_rows(diamonds, rows, 0, 0)[0].to_parquet("known")
         fit = ours("calibrate known -t y -o auto", 3)
-        peer_fit = process([*PEER, "calibrate_forest", "known", "peer"])
+        peer_fit = process([*PEER, "calibrate_forest", "known", "peer"], 3)
         yield relative(
             f"calibrate on {rows:,} diamonds ({megabytes('auto')}), against MAPIE", fit, peer_fit
         )
@@ -260,6 +261,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(PARTS), help=f"any of {list(PARTS)}")
     parts = parser.parse_args().parts
+    # pip compiled the peers' source, but not an editable checkout's.
+    compileall.compile_dir(Path(cv.__file__).parent, quiet=1)
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         # Kernels compile on first use, once for each installation.
         ours(f"calibrate {file(1_200)} --folds 10 --method cv-plus -o warm")
