@@ -38,7 +38,7 @@ _UNLISTED = {
 }
 
 _USUAL_FLAGS = {
-    "calibrate": "--target --alpha --folds --ignore --id --group --segment --range --time "
+    "calibrate": "--target --alpha --folds --ignore --id --group --segment --time "
     "--series --horizon --model --output",
     "predict": "--output --keep --keep-all --alpha --digits --remember --probabilities "
     "--never-empty --fail-on-drift --quiet",

@@ -41,7 +41,7 @@ def calibrate(
     The result is a folder, the artifact, which the other commands read.
 
     Examples:
-      cvcrc calibrate houses.parquet --target price --folds 20 --alpha 0.1
+      cvcrc calibrate houses.parquet --target price --alpha 0.1
       cvcrc calibrate history.csv --time day -t sales
       cvcrc calibrate sales.csv --time day --series store -t sales --horizon 14
     """

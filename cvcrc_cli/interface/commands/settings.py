@@ -20,7 +20,8 @@ from cvcrc_cli.basics.options import (
 )
 from cvcrc_cli.interface.commands.option_groups import From, option, options_from, switch
 
-_COLUMNS = "Columns (the first five repeat, and take patterns such as 'y_*')"
+_COLUMNS, _GIVEN = "Columns", "Predictions that are in the table (with --model given)"
+_PATTERNS = "Repeatable, and takes patterns."
 _GUARANTEE, _MODEL, _LOSS, _EVENTS = "The guarantee", "The model", "The loss", "Events"
 
 _INTERVALS, _SERIES = "Intervals", "Series and forecasts (with --time)"
@@ -29,14 +30,20 @@ _Many = list[str] | None
 
 def _columns(
     targets: _Many = option(
-        _COLUMNS, "COL", "The column to predict. [default: the last]", "-t", "--target"
+        _COLUMNS,
+        "COL",
+        "The column to predict. Repeatable, and takes patterns such as 'y_*'. [default: the last]",
+        "-t",
+        "--target",
     ),
     features: _Many = option(
-        _COLUMNS, "COL", "Learn from these only. [default: all others]", "--feature"
+        _COLUMNS, "COL", f"Learn from these only. {_PATTERNS} [default: all others]", "--feature"
     ),
-    ignore: _Many = option(_COLUMNS, "COL", "Leave this column out."),
-    ids: _Many = option(_COLUMNS, "COL", "Copy it to the output, and never learn from it.", "--id"),
-    text: _Many = option(_COLUMNS, "COL", "Learn from the words of this column."),
+    ignore: _Many = option(_COLUMNS, "COL", f"Leave this column out. {_PATTERNS}"),
+    ids: _Many = option(
+        _COLUMNS, "COL", f"Copy it to the output, and never learn from it. {_PATTERNS}", "--id"
+    ),
+    text: _Many = option(_COLUMNS, "COL", f"Learn from the words of this column. {_PATTERNS}"),
     group: str | None = option(
         _COLUMNS, "COL", "Names a subject that has several rows. They stay in one fold."
     ),
@@ -52,19 +59,17 @@ def _columns(
         "--fold-column",
     ),
     predictions: _Many = option(
-        _COLUMNS, "COL", "With --model given: one for each target, or CLASS=COL.", "--prediction"
+        _GIVEN, "COL", "One for each target, or CLASS=COL.", "--prediction"
     ),
-    lower: _Many = option(
-        _COLUMNS, "COL", "With --model given: the lower ends of intervals to calibrate."
-    ),
-    upper: _Many = option(_COLUMNS, "COL", "And their upper ends."),
+    lower: _Many = option(_GIVEN, "COL", "The lower ends of intervals to calibrate."),
+    upper: _Many = option(_GIVEN, "COL", "And their upper ends."),
     time: str | None = option(
-        _COLUMNS,
+        _SERIES,
         "COL",
         "Track rows in this time order. Coverage then holds in the long run, as update learns "
         "their labels.",
     ),
-    series: _Many = option(_SERIES, "COL", "Names each row's series. Repeatable."),
+    series: _Many = option(_SERIES, "COL", "With --time: names each row's series. Repeatable."),
     origin: str | None = option(_SERIES, "COL", "When another tool made each row's forecast."),
 ) -> ColumnOptions:
     return options_from(ColumnOptions, locals())
@@ -79,7 +84,7 @@ def _method(
         "For another loss, it is the mean loss to stay under. 1/6 works.",
         default="0.1",
     ),
-    also_alpha: _Many = option(_GUARANTEE, "A", "With --time: track this alpha too. Repeatable."),
+    also_alpha: _Many = option(_SERIES, "A", "Track this alpha too. Repeatable."),
     folds: str = option(
         _GUARANTEE,
         "K",
@@ -197,7 +202,7 @@ def _events(
     horizon: int = option(
         _SERIES,
         "H",
-        "Forecast H steps ahead from each series' past. For events, how many to predict (6).",
+        "With --time: forecast H steps ahead. For events, how many to predict (6).",
         default=6,
         show_default=False,
     ),
