@@ -1,85 +1,101 @@
-"""What another choice of folds or bound would gain, by the held-out rows."""
+"""The one change of folds or bound that would narrow the sets most, by the held-out rows."""
 
 from dataclasses import replace
-from fractions import Fraction
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from cvcrc_cli.basics.errors import OptionError
 from cvcrc_cli.calibration.core import Plan, Trained
-from cvcrc_cli.calibration.fitting.held_out import mean_size, of_unions, sample_of, segment_sample
+from cvcrc_cli.calibration.fitting.held_out import of_own_models, of_unions, sample_of
 from cvcrc_cli.calibration.fitting.plan import planned, sizes_of
 from cvcrc_cli.calibration.fitting.prepared_data import PreparedData
 from cvcrc_cli.calibration.prediction.tally import SIZE
+from cvcrc_cli.conformal.methods import Method
 from cvcrc_cli.conformal.rule import Rule
-from cvcrc_cli.conformal.threshold import smallest_threshold
 
 _LEAST_GAIN = 0.01
-"""The tight bound is mentioned if it would take this share off the sets' size."""
+"""The tight bound is advised if it would take this share off the sets' size."""
+_WORTH_OTHER_FOLDS = 0.03
+"""Other folds are advised instead if they would take this share off what that leaves."""
 _LARGE_GAIN = 0.1
-"""From this share on it gets a warning, unless the user asked for the paper's bound by name."""
-_NOTICEABLE_GAIN = 0.03
-"""Other folds' gain is given if it is this share of the sets' size."""
-_NOTICEABLE_SHARE_OF_ALPHA = Fraction(1, 10)
-"""Other folds are mentioned if they would use this much more of alpha."""
+"""A paper's bound that costs this share gets a warning, unless the user asked for it by name."""
+
+
+class _Change(NamedTuple):
+    """Another method's thresholds, tried on the present models."""
+
+    rule: Rule
+    gain: float
+    """The share by which the sets shrink."""
 
 
 def advise(prepared: PreparedData, plan: Plan, trained: Trained, rule: Rule) -> None:
-    """Note what would make the sets smaller."""
+    """Give at most one piece of advice on the sets' size."""
     if not rule.thresholds:
         return
-    notes, largest = prepared.table.notes, np.inf if prepared.task.target_type.numeric else 1.0
-    if max(rule.thresholds) >= largest:
-        notes.warn(
-            "Too many held-out rows were predicted badly for this alpha, so some sets will hold "
-            "everything. More rows, a larger --alpha or another --model would narrow them."
-        )
-    if plan.method.fixed_threshold and plan.method.has_folds:
-        _advise_on_the_bound(prepared, plan, trained, rule)
-        _advise_on_folds(prepared, plan, trained, int(np.argmax(plan.method.fold_sizes)))
+    notes, sample = prepared.table.notes, sample_of(trained, trained.held_out)
+    is_numeric = prepared.task.target_type.numeric
 
+    def holds_everything(one: Rule) -> bool:
+        return max(one.thresholds or ()) >= (np.inf if is_numeric else 1.0)
 
-def _advise_on_the_bound(prepared: PreparedData, plan: Plan, trained: Trained, rule: Rule) -> None:
-    """Say how much smaller the held-out rows' sets would be with the tight bound."""
-    floors = trained.floor.curves if trained.floor else ()
-    tight = replace(plan.method, bound="tight").solve(trained.curves, plan.budget, floors)
-    if tight is None or tight == rule.thresholds:
+    @cache
+    def present_size() -> float:
+        return float(of_unions(prepared, trained, rule, sample)[:, SIZE].mean())
+
+    def tried(method: Method | None) -> _Change:
+        floors = trained.floor.curves if trained.floor else ()
+        thresholds = method.solve(trained.curves, plan.budget, floors) if method else None
+        other = replace(rule, thresholds=thresholds)
+        if not thresholds or thresholds == rule.thresholds or holds_everything(other):
+            return _Change(rule, 0.0)
+        size = float(of_unions(prepared, trained, other, sample)[:, SIZE].mean())
+        return _Change(other, _gain(present_size(), size))
+
+    tight = tried(replace(plan.method, bound="tight") if plan.method.name == "cv" else None)
+    automatic = tried(_with_automatic_folds(prepared, plan))
+    if 1 - automatic.gain < (1 - tight.gain) * (1 - _WORTH_OTHER_FOLDS):
+        # New folds' models agree better than these, and at best as well as one does with itself.
+        alone = of_own_models(prepared, trained, automatic.rule, sample)[:, SIZE].mean()
+        fix, gains = "--folds auto", [automatic.gain, _gain(present_size(), float(alone))]
+    elif tight.gain >= _LEAST_GAIN:
+        fix, gains = "--bound tight", [tight.gain]
+    else:
+        if holds_everything(rule):
+            notes.warn(
+                "Too many held-out rows were predicted badly for this alpha, so some sets will "
+                "hold everything. More rows, a larger --alpha or another --model would narrow them."
+            )
         return
-    task, sample = prepared.task, sample_of(trained, trained.held_out)
-    now, then = (
-        float(of_unions(prepared, trained, each, sample)[:, SIZE].mean())
-        for each in (rule, replace(rule, thresholds=tight))
+    larger, smaller = ("wider", "narrower") if is_numeric else ("larger", "smaller")
+    effect = "can hold everything" if holds_everything(rule) else f"are {larger} than they need be"
+    is_large = tight.gain >= _LARGE_GAIN and prepared.settings.method.bound == "auto"
+    (notes.warn if is_large or holds_everything(rule) else notes.assume)(
+        f"With {plan.method.folds:,} folds the sets {effect}. {fix} keeps the same guarantee, "
+        f"and would make them {_about(gains)}{smaller}."
     )
-    if not then < (1 - _LEAST_GAIN) * now:
-        return
-    gain, smaller = 1 - then / now, "narrower" if task.target_type.numeric else "smaller"
-    change = f"about {gain:.0%} {smaller}" if 0 < gain < 1 else smaller
-    is_large = gain >= _LARGE_GAIN and prepared.settings.method.bound == "auto"
-    (prepared.table.notes.warn if is_large else prepared.table.notes.assume)(
-        f"With {plan.method.folds:,} folds the paper's bound leaves some of alpha unused. "
-        f"--bound tight keeps the same guarantee, and would make these sets {change}."
-    )
 
 
-def _advise_on_folds(prepared: PreparedData, plan: Plan, trained: Trained, segment: int) -> None:
-    """Few folds leave much of alpha unspent."""
-    method, options, budget = plan.method, prepared.settings.method, plan.budget
-    if prepared.roles.fold or not isinstance(options.folds, int):
-        return
+def _with_automatic_folds(prepared: PreparedData, plan: Plan) -> Method | None:
+    """The method that `--folds auto` would give, if the user gave a number and it reaches alpha."""
+    options = prepared.settings.method
+    if plan.method.name != "cv" or prepared.roles.fold or not isinstance(options.folds, int):
+        return None
     try:
-        other = planned(prepared, sizes_of(prepared), replace(options, folds="auto"))
+        return planned(prepared, sizes_of(prepared), replace(options, folds="auto"))
     except OptionError:
-        return
-    level, higher = method.level(budget, segment), other.level(budget, segment)
-    if higher - level < _NOTICEABLE_SHARE_OF_ALPHA * (budget.side_alpha - budget.least):
-        return
-    sample, curve = segment_sample(trained, segment), trained.curves[segment]
-    now, then = (mean_size(sample, smallest_threshold(curve, one)) for one in (level, higher))
-    advice = (
-        f"{method.folds:,} folds can use only {float(level * budget.sides):.3g} of alpha = "
-        f"{float(budget.alpha):.4g}; without --folds, {other.folds:,} would use "
-        f"{float(higher * budget.sides):.3g}"
-    )
-    if budget.sides == 1 and 0 < then < (1 - _NOTICEABLE_GAIN) * now < np.inf:
-        advice += f", for sets about {1 - then / now:.0%} smaller"
-    prepared.table.notes.assume(f"{advice}.")
+        return None
+
+
+def _gain(now: float, then: float) -> float:
+    """It is 1 where no share can be given: for endless sets, or a bound past the prediction."""
+    if not then < now:
+        return 0.0
+    return 1 - then / now if then > 0 else 1.0
+
+
+def _about(gains: list[float]) -> str:
+    percents = dict.fromkeys(f"{gain:.0%}" for gain in sorted(gains))
+    return f"about {' to '.join(percents)} " if max(gains) < 1 else ""

@@ -130,6 +130,14 @@ def of_unions(prepared: PreparedData, trained: Trained, rule: Rule, sample: Ints
     return np.vstack(parts)
 
 
+def of_own_models(prepared: PreparedData, trained: Trained, rule: Rule, sample: Ints) -> Floats:
+    """The measures of the same rows, each under the set of the one model that never saw it."""
+    task, first = prepared.task, sample[:ROWS_AS_IF_NEW]
+    rows, grid = trained.held_out.take(first), trained.segments[first]
+    sets = rule.uncapped().sets(task, rows.predicted, prepared.inputs.segment_grid(task, grid))
+    return measure(task, trained.loss, rows.truth, sets, rows.locate)
+
+
 def _risk_range(
     prepared: PreparedData, trained: Trained, alone: Rule, rows: HeldOutRows, measures: Floats
 ) -> dict[str, float]:

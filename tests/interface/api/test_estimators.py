@@ -244,7 +244,7 @@ def test_the_package_and_its_functions_do_not_import_scikit_learn():
 
 def test_ten_folds_warn_of_the_papers_bound_and_an_unset_bound_survives_copying():
     x, y = np.hsplit(linear_table(3000).to_numpy(), [3])
-    with pytest.warns(UserWarning, match=r"bound='tight' keeps the same guarantee.*\d\d% narrower"):
+    with pytest.warns(UserWarning, match=r"folds='auto' keeps the same guarantee.*\d\d% narrower"):
         cv.RiskControlRegressor("ridge", folds=KFold(10)).fit(x[:300], y[:300])
     unset = cv.RiskControlRegressor("ridge", conformity_score="residual")
     named = clone(unset).set_params(bound="paper")

@@ -1,11 +1,11 @@
-"""What calibrate says of one artifact: its probable risk, and what few folds cost."""
+"""What calibrate says of one artifact: its probable risk."""
 
 import numpy as np
 import pytest
 from scipy.stats import beta
 
 import cvcrc_cli as cv
-from tests.support import QUICK, calibrate, class_table, in_time, linear_table
+from tests.support import calibrate, class_table, in_time, linear_table
 
 
 @pytest.mark.parametrize(
@@ -37,13 +37,3 @@ def test_the_summary_gives_the_range_as_an_estimate_and_a_tracked_artifact_has_n
     class_table(40).to_csv("data.csv", index=False)
     assert "for this artifact (an estimate" in " ".join(cvcrc("calibrate data.csv").out.split())
     assert calibrate(in_time(linear_table(60), 5), time="day").report["risk_range"] is None
-
-
-@pytest.mark.parametrize(
-    ("option", "said"), [("--folds 20", True), ("--folds 100", False), ("", False)]
-)
-def test_few_folds_are_told_what_leaving_the_option_out_would_gain(cvcrc, option, said):
-    linear_table(100).to_csv("data.csv", index=False)
-    notes = " ".join(cvcrc(f"calibrate data.csv {QUICK} {option} --json").json["notes"])
-    start = "20 folds can use only 0.055 of alpha = 0.1; without --folds, 100 would use 0.091, for"
-    assert (start in notes) == ("folds can use only" in notes) == said
