@@ -65,7 +65,7 @@ def evaluate(
         notes.warn(f"{table.label} has no labelled {task.row_noun}s, so nothing was measured.")
     report = figures(artifact, tally, notes, interval=True)
     passed = report["risk_low"] is None or report["risk_low"] <= limit
-    if not passed:
+    if not (passed or report["drift"] or report["dates_outside"]):  # Those have their own fixes.
         _explain_chance(artifact, report["risk_low"], notes)
     check = SubsetCheck(artifact.inputs, task, artifact.loss, artifact.budget, by)
     # When all rows together are above the limit, only a subset that is worse still is news.

@@ -68,8 +68,8 @@ def input_figures(
     trained_on_them = (artifact.report.get("like") or {}).get("labelled", True)
     if labelled and trained_on_them and any(drift.same_rows(summary, each) for each in both):
         notes.warn("These look like the calibration rows, on which the risk comes out too low.")
-    _warn_of_drift(report["drift"], notes, harm if artifact.exchangeable else None)
     report["dates_outside"] = warn_of_dates_outside(summary, tally.dates_outside, rows, notes)
+    _warn_of_drift(report, notes, harm if artifact.exchangeable else None)
     return report
 
 
@@ -118,8 +118,8 @@ def risk_and_size(artifact: Artifact, means: Means, width: int, interval: bool) 
     return result | {"inefficiency": _number(values[SIZE])}
 
 
-def _warn_of_drift(moved: list[dict[str, Any]], notes: Notes, harm: str | None) -> None:
-    if not moved:
+def _warn_of_drift(report: dict[str, Any], notes: Notes, harm: str | None) -> None:
+    if not (moved := report["drift"]):
         return
     changes = [
         f"{quoted(one['column'])} ({one['what']}: {one['before']:.0%} then, {one['now']:.0%} now)"
@@ -130,10 +130,10 @@ def _warn_of_drift(moved: list[dict[str, Any]], notes: Notes, harm: str | None) 
     if harm is None:
         notes.assume(f"Inputs have moved since calibration, which tracking allows for: {columns}.")
     else:
-        notes.warn(
-            f"Inputs have moved since calibration, so {harm}: {columns}. "
-            "Calibrate again with --like FILE, where that is a file of the new rows."
-        )
+        fix = " Calibrate again with --like FILE, where that is a file of the new rows."
+        # Rows of another time have moved with it, and the warning about their dates has the fix.
+        fix = "" if report["dates_outside"] else fix
+        notes.warn(f"Inputs have moved since calibration, so {harm}: {columns}.{fix}")
 
 
 def _charts(sample: Floats, entries: tuple[str, ...]) -> dict[str, Any]:

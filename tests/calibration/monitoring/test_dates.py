@@ -22,6 +22,15 @@ def test_dates_well_past_calibration_get_a_warning_and_no_exit_status(cvcrc, com
     assert "--time 'day'" in warning and "--ignore" in warning
 
 
+def test_later_rows_whose_features_moved_too_are_told_only_of_their_dates_fix(cvcrc):
+    daily(300).to_csv("data.csv", index=False)
+    cvcrc(f"calibrate data.csv -t y {QUICK}")
+    daily(200, start=330).eval("a = a + 2").to_csv("later.csv", index=False)
+    warnings = cvcrc("predict data.cvcrc later.csv -q").err
+    assert "Inputs have moved" in warnings and "--time 'day'" in warnings
+    assert "--like" not in warnings
+
+
 @pytest.mark.parametrize("memory", [0.0, 0.8])
 def test_calibrate_says_when_errors_hang_together_in_time(cvcrc, memory):
     table = daily(300)
