@@ -116,9 +116,11 @@ def test_the_summary_says_how_the_rows_were_used_and_shares_can_be_automatic(
     cvcrc, any_table_is_large
 ):
     linear_table(100).to_csv("data.csv", index=False)
-    summary = cvcrc("calibrate data.csv").out
+    cvcrc("calibrate data.csv")
+    summary = cvcrc("inspect data.cvcrc").out
     assert "29 folds, which hold 29 rows in all; the other 71 train" in summary
-    summary = cvcrc("calibrate data.csv --method split --validation-share auto").out
+    cvcrc("calibrate data.csv --method split --validation-share auto")
+    summary = cvcrc("inspect data.cvcrc").out
     assert "split: 29 rows that the model never saw" in summary
 
     def split_size(more):

@@ -101,7 +101,8 @@ def test_the_new_file_is_read_as_a_later_one_and_its_order_changes_nothing(cvcrc
     line = "calibrate old.csv -t y --model ridge --like"
     first, second = (cvcrc(f"{line} {name}.csv --json").json for name in ("new", "other"))
     assert (first["lambda"], first["fingerprint"]) == (second["lambda"], second["fingerprint"])
-    assert "80 rows of its own were held out" in cvcrc(f"{line} new.csv").out
+    assert "rows, from both tables" in cvcrc(f"{line} new.csv").out
+    assert "80 rows of its own were held out" in cvcrc("inspect old.cvcrc").out
 
 
 def test_without_labels_the_summary_says_what_is_assumed_and_drift_is_against_the_new_rows(cvcrc):
@@ -112,7 +113,8 @@ def test_without_labels_the_summary_says_what_is_assumed_and_drift_is_against_th
     cvcrc("calibrate old.csv --model ridge")
     assert "--like FILE" in cvcrc("predict old.cvcrc bare.csv").err
     said = cvcrc("calibrate old.csv --model ridge --like bare.csv").out
-    assert "reweighted to resemble those of bare.csv" in said and "that resemble it" in said
+    assert "reweighted to resemble those of bare.csv" in said
+    assert "that resemble it" in cvcrc("inspect old.cvcrc").out
     warnings = " ".join(cvcrc("evaluate old.cvcrc new.csv --json").json["warnings"])
     assert "moved" not in warnings and "calibration rows" not in warnings
     assert cvcrc("predict old.cvcrc old.csv --json -o sets.csv").json["drift"]

@@ -84,8 +84,9 @@ def _infer_task(batch: Batch, roles: Roles, settings: Settings) -> str:
             f"The targets {listed(roles.targets)} are neither all numbers nor all yes/no.",
             "Calibrate each categorical target on its own.",
         )
-    holds = "the target holds" if len(targets) == 1 else "the targets hold"
-    batch.table.notes.assume(f"The task is {task}: {holds} {reason}.")
+    if numeric and reason != "numbers":  # Any other task follows plainly from the targets.
+        holds = "the target holds" if len(targets) == 1 else "the targets hold"
+        batch.table.notes.assume(f"The task is {task}: {holds} {reason}.")
     return task
 
 

@@ -24,6 +24,8 @@ _HEADINGS = {
     "folds": "models",
     "stretch": "stretch",
 }
+_BOUND_HEADINGS = {"upper": "bound - prediction", "lower": "prediction - bound"}
+"""What stands for the size of a one-sided set. It can be negative."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Grid:
     figures: dict[str, Report]
     alpha: float | None = None
     """A line whose risk is above it is marked."""
+    side: str = "both"
 
     def mark(self, name: str) -> str:
         part = self.figures[name]
@@ -49,9 +52,10 @@ class Grid:
         risks = [part.get(key) for part in parts for key in _HEADINGS if "risk" in key]
         # A stretch near 0 changes nothing, so it needs no more decimals than one of 1.
         like = {key: risks for key in _HEADINGS if "risk" in key} | {"stretch": [1]}
+        headings = _HEADINGS | {"inefficiency": _BOUND_HEADINGS.get(self.side, "set size")}
         columns = [[self.title, *self.figures]] + [
             [heading, *aligned([part.get(key) for part in parts], like=like.get(key, ()))]
-            for key, heading in _HEADINGS.items()
+            for key, heading in headings.items()
             if any(part.get(key) is not None for part in parts)
         ]
         if any(marks := [self.mark(name) for name in self.figures]):
@@ -91,5 +95,5 @@ def grids(report: Report) -> list[Grid]:
             alpha = (
                 None if key in ("methods", "alphas", "steps", "worst_series") else report["alpha"]
             )
-            found.append(Grid(title, figures, alpha))
+            found.append(Grid(title, figures, alpha, report.get("side", "both")))
     return found

@@ -1,5 +1,7 @@
 """What a person wants to know first: how wide the sets are, and how often they were right."""
 
+from collections.abc import Callable
+
 from cvcrc_cli.basics.errors import listed, quoted
 from cvcrc_cli.basics.options import ONE_SIDED
 from cvcrc_cli.calibration.monitoring.shortfalls import subset_name
@@ -14,9 +16,10 @@ def held_out_facts(report: Report) -> dict[str, str]:
     if not (held_out := report["held_out"]):
         return {}
     if report["task"] in ("classes", "labels"):
-        size = _beside(report["held_out_size"], report["no_features"]["size"], f" {report['task']}")
+        ours, plain = rounded(report["held_out_size"]), rounded(report["no_features"]["size"])
+        size = f"{ours} {report['task']} ({plain} with no features)"
         if report["held_out_size"] < 1:
-            size += "; it is under 1 because some sets are empty, which --never-empty prevents"
+            size += "; some sets are empty, which `predict --never-empty` prevents"
         right, guessed = percent(held_out["accuracy"]), percent(held_out["no_features_accuracy"])
         what = "the likeliest class is" if report["task"] == "classes" else "yes or no is"
         facts = {
@@ -32,7 +35,7 @@ def held_out_facts(report: Report) -> dict[str, str]:
             f"probably {low} to {high} for this artifact (an estimate that holds "
             f"about {own['share']:.0%} of the time)"
         )
-    return facts | {"Measured": f"on held-out {report['row_noun']}s, which the model had not seen"}
+    return facts
 
 
 def pile_facts(report: Report) -> dict[str, str]:
@@ -60,23 +63,31 @@ def importance_facts(report: Report) -> dict[str, str]:
 
 
 def _of_numbers(report: Report, targets: dict[str, Report]) -> dict[str, str]:
-    def each(key: str) -> str:
+    shown, side = dict(list(targets.items())[:_MOST_TARGETS]), report["side"]
+
+    def each(key: str, written: Callable[[float], str] = rounded) -> str:
         parts = [
-            _beside(figures[key], figures[f"no_features_{key}"], "")
-            + ("" if len(targets) == 1 else f" for {quoted(name)}")
-            for name, figures in list(targets.items())[:_MOST_TARGETS]
+            written(figures[key]) + ("" if len(targets) == 1 else f" for {quoted(name)}")
+            for name, figures in shown.items()
         ]
-        return "; ".join(parts) + ("; and so on" if len(targets) > _MOST_TARGETS else "")
+        return ", ".join(parts) + (" and so on" if len(targets) > len(shown) else "")
 
-    if report["side"] not in ONE_SIDED:
-        size = {"Width": f"about {each('size')}"}
-    else:
-        size = {"Bound": f"its distance from the prediction is about {each('size')}"}
-    return size | {"Error": f"predictions are off by about {each('error')}"}
+    def compared(key: str) -> str:
+        plain = "; ".join(rounded(figures[f"no_features_{key}"]) for figures in shown.values())
+        return f"{each(key)} ({plain} with no features)"
+
+    error = {"Error": f"predictions are off by about {compared('error')}"}
+    if side not in ONE_SIDED:
+        return {"Width": f"about {compared('size')}"} | error
+    # With no features the prediction is another, so the distance from it is nothing to compare.
+    distances = each("size", lambda size: f"{from_prediction(size, side, rounded)} the prediction")
+    return {"Bound": f"about {distances}"} | error
 
 
-def _beside(figure: float, featureless: float, unit: str) -> str:
-    return f"{rounded(figure)}{unit} ({rounded(featureless)} with no features)"
+def from_prediction(size: float | str, side: str, written: Callable[[float], str]) -> str:
+    """Where one bound lies, as in "3 above". Its size is negative if it is past the prediction."""
+    is_above = (side == "upper") == (float(size) >= 0)
+    return f"{written(abs(float(size)))} {'above' if is_above else 'below'}"
 
 
 def coverage_sentence(report: Report) -> str:

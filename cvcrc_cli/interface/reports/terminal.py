@@ -17,16 +17,11 @@ def terminal_text(command: str, report: Report) -> str:
 
 
 def calibration_text(report: Report) -> str:
-    outcome = {**wording.outcome_facts(report), "Artifact": report["artifact"]}
-    making = wording.making_facts(report)
-    width = max(map(len, outcome | making))
-    return _paragraphs(
-        _facts(outcome, width),
-        " ".join([report["guarantee"], *report["conditions"]]),
-        _facts(making, width),
-        *map(_grid, grids(report)),
-        "\n".join(f"Note: {note}" for note in report["notes"]),
-    )
+    facts = wording.summary_facts(report)
+    if report.get("record", {}).get("rows"):  # It was carried on by --resume.
+        facts["Record"] = wording.record_facts(report)["Record"]
+    facts["Artifact"] = f"{report['artifact']} (`cvcrc inspect` tells how it was made)"
+    return _paragraphs(_facts(facts), _guarantee(report), _notes(report))
 
 
 def inspection_text(report: Report) -> str:
@@ -36,14 +31,29 @@ def inspection_text(report: Report) -> str:
         for name in report["required_columns"]
     ]
     command = "forecast" if report.get("horizon") and "spacing" in report else "predict"
-    return _paragraphs(calibration_text(report), "\n".join([f"{command} needs:", *needed]))
+    return _paragraphs(
+        _facts(wording.summary_facts(report)),
+        _guarantee(report),
+        _facts(wording.making_facts(report)),
+        *map(_grid, grids(report)),
+        _notes(report),
+        "\n".join([f"{command} needs:", *needed]),
+    )
+
+
+def _guarantee(report: Report) -> str:
+    return " ".join([report["guarantee"], *report["conditions"]])
+
+
+def _notes(report: Report) -> str:
+    return "\n".join(f"Note: {note}" for note in report["notes"])
 
 
 def prediction_text(report: Report) -> str:
     parts = (
         wording.prediction_verdict(report),
         _facts(wording.unusual_sets(report)),
-        _grid(Grid("alpha", report["alphas"])) if "alphas" in report else "",
+        _grid(Grid("alpha", report["alphas"], side=report["side"])) if "alphas" in report else "",
     )
     return "\n".join(filter(None, parts))
 
@@ -86,8 +96,8 @@ def _paragraphs(*paragraphs: str) -> str:
     return "\n\n".join(filter(None, paragraphs))
 
 
-def _facts(facts: dict[str, str], width: int = 0) -> str:
-    width = width or max(map(len, facts), default=0)
+def _facts(facts: dict[str, str]) -> str:
+    width = max(map(len, facts), default=0)
     return "\n".join(f"{title:<{width}}  {fact}" for title, fact in facts.items())
 
 

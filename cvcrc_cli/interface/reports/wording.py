@@ -10,6 +10,7 @@ from cvcrc_cli.basics.options import ONE_SIDED
 from cvcrc_cli.interface.reports.numbers import Report, number, percent, rounded, size_unit
 from cvcrc_cli.interface.reports.outcomes import (
     coverage_sentence,
+    from_prediction,
     held_out_facts,
     importance_facts,
     pile_facts,
@@ -28,38 +29,33 @@ _BOUNDS = {"paper": "the paper's bound", "tight": "the tight bound"}
 
 
 def calibration_facts(report: Report) -> dict[str, str]:
-    return outcome_facts(report) | making_facts(report)
+    return summary_facts(report) | making_facts(report)
 
 
-def outcome_facts(report: Report) -> dict[str, str]:
-    """What a person needs first: what the sets are for, and how good they are."""
+def summary_facts(report: Report) -> dict[str, str]:
+    """What a person acts on: how good the sets are, and whether the table was read as meant."""
+    features = report["features"]
     facts = {
         "Task": f"{report['task']} for {listed(report['targets'], 6)}",
         **held_out_facts(report),
         **importance_facts(report),
         "Sets": _declared(report),
-    }
-    return {title: fact for title, fact in facts.items() if fact}
-
-
-def making_facts(report: Report) -> dict[str, str]:
-    """What the sets were made from, and how."""
-    rows = counted(report["rows"], report["row_noun"])
-    if report["group"]:
-        rows += f" in {counted(report['groups'], 'group')} of {quoted(report['group'])}"
-    if report["replicates"]:
-        rows += f" in {counted(report['groups'], 'group')} of replicates"
-    if report["dropped_rows"]:
-        rows += f"; {report['dropped_rows']:,} more dropped"
-    features = report["features"]
-    facts = {
-        "Data": rows,
-        "Like": _like(report),
+        "Data": _data(report),
         "Series": _series(report),
         "Features": f"the last {len(features)} gaps"
         if report["task"] == "events"
         else listed(features, 6),
         "Ignored": with_reasons(report["ignored"]),
+    }
+    return {title: fact for title, fact in facts.items() if fact}
+
+
+def making_facts(report: Report) -> dict[str, str]:
+    """How the sets were made, which `inspect` and the page add to the summary."""
+    measured = f"on held-out {report['row_noun']}s, which the model had not seen"
+    facts = {
+        "Measured": measured if report["held_out"] else "",
+        "Like": _like(report),
         "Model": _model(report),
         "Method": _method(report),
         "Loss": f"{report['loss']}, {alpha_and_bound(report)}",
@@ -68,6 +64,19 @@ def making_facts(report: Report) -> dict[str, str]:
         **(record_facts(report) if "record" in report else {}),
     }
     return {title: fact for title, fact in facts.items() if fact}
+
+
+def _data(report: Report) -> str:
+    rows = counted(report["rows"], report["row_noun"])
+    if report["group"]:
+        rows += f" in {counted(report['groups'], 'group')} of {quoted(report['group'])}"
+    if report["replicates"]:
+        rows += f" in {counted(report['groups'], 'group')} of replicates"
+    if report["like"] and report["like"]["labelled"]:
+        rows += ", from both tables"
+    if report["dropped_rows"]:
+        rows += f"; {report['dropped_rows']:,} more dropped"
+    return rows
 
 
 def _like(report: Report) -> str:
@@ -172,10 +181,10 @@ def alpha_and_bound(report: Report) -> str:
     return f"alpha = {number(report['alpha'])}{proved}"
 
 
-def size_name(report: Report) -> str:
-    return (
-        "mean distance from prediction to bound" if report["side"] in ONE_SIDED else "mean set size"
-    )
+def _mean_size(size: float | str | None, side: str) -> str:
+    if side in ONE_SIDED and size is not None:
+        return f"the mean bound is {from_prediction(size, side, number)} the prediction"
+    return f"mean set size {number(size)}"
 
 
 def _counted_units(report: Report) -> str:
@@ -186,7 +195,7 @@ def _counted_units(report: Report) -> str:
 def prediction_verdict(report: Report) -> str:
     verdict = f"Wrote sets for {_counted_units(report)} at {alpha_and_bound(report)}"
     if report["inefficiency"] is not None:
-        verdict += f"; {size_name(report)} {number(report['inefficiency'])}"
+        verdict += f"; {_mean_size(report['inefficiency'], report['side'])}"
     return verdict + ("." if report["risk"] is None else f", risk {number(report['risk'])}.")
 
 
@@ -256,17 +265,15 @@ def prediction_facts(report: Report) -> dict[str, str]:
         facts["Risk"] += (
             f"; 95% interval {number(report['risk_low'])} to {number(report['risk_high'])}"
         )
-    if report["inefficiency"] is not None:
-        title = "Bound" if report["side"] in ONE_SIDED else "Set size"
-        beyond = {"upper": " above the prediction", "lower": " below the prediction"}
-        size = number(report["inefficiency"]) + beyond.get(report["side"], "")
-        facts[title] = f"{size} on average, in {size_unit(report)}"
+    size, mean = report["inefficiency"], f"on average, in {size_unit(report)}"
+    if size is not None and report["side"] in ONE_SIDED:
+        facts["Bound"] = f"{from_prediction(size, report['side'], number)} the prediction {mean}"
+    elif size is not None:
+        facts["Set size"] = f"{number(size)} {mean}"
         if plain := report.get("no_features"):
-            facts[title] += f" (about {rounded(plain['size'])} with no features)"
+            facts["Set size"] += f" (about {rounded(plain['size'])} with no features)"
     if report.get("error") is not None:
         facts["Error"] = f"predictions are off by {rounded(report['error'])} on average"
-        if plain := report["no_features"]:
-            facts["Error"] += f" (about {rounded(plain['error'])} with no features)"
     facts |= _interval_facts(report) | _estimate_facts(report)
     return facts | unusual_sets(report) | importance_facts(report)
 
@@ -360,7 +367,7 @@ def _proved(record: Report, worst_loss: float) -> str:
 
 
 def risk_and_size(figures: Report, report: Report) -> str:
-    text = f"risk {number(figures['risk'])}, {size_name(report)} {number(figures['inefficiency'])}"
+    text = f"risk {number(figures['risk'])}, {_mean_size(figures['inefficiency'], report['side'])}"
     new = figures["new_segment_rows"]
     if (unbounded := figures["unbounded_rows"] - new) > 0:
         text += f"; the risk includes {counted(unbounded, 'unbounded set')}, and the size does not"

@@ -39,7 +39,7 @@ class TrackedArtifact(Artifact, ABC):
 
     @property
     def conditions(self) -> list[str]:
-        return [f"That needs the labels to come back, through `cvcrc {self.label_command}`."]
+        return [f"The guarantee needs the labels back, through `cvcrc {self.label_command}`."]
 
     @property
     @abstractmethod

@@ -13,12 +13,13 @@ def test_the_summary_says_what_was_assumed_and_inspect_repeats_it(cvcrc):
     table.insert(0, "comment", [f"note {number}" for number in range(45)])
     table.to_parquet("data.parquet")
     result = cvcrc("calibrate data.parquet --folds 20 --alpha 0.1")
-    for fact in ("last column, 'y'", "task is intervals", "'order_id' (an id", "2 more dropped"):
+    for fact in ("last column, 'y'", "intervals for 'y'", "'order_id' (an id", "2 more dropped"):
         assert fact in result.out
     assert "misses the true value is at most 0.1." in result.out
     assert "Dropped 2 rows" in result.err
     inspected = cvcrc("inspect data.cvcrc").out
-    assert inspected.startswith(result.out.strip())
+    lines = {line for line in result.out.splitlines() if not line.startswith("Artifact")}
+    assert lines < set(inspected.splitlines())
     assert "predict needs:\n  'a' (number)" in inspected
 
 
@@ -66,25 +67,6 @@ def test_cv_plus_shows_its_proved_bound_wherever_it_shows_alpha(calibrated):
         assert ("alpha" in line) == ("0.2317" in line)
     assert all("0.2317" in output for output in outputs)
     assert calibrated("inspect data.cvcrc --json").json["lambda"] is None
-
-
-@pytest.mark.parametrize(
-    ("options", "kind"),
-    [
-        ("--folds 10", "warnings"),
-        ("--folds 10 --side each --alpha 0.2", "warnings"),
-        ("--folds 10 --bound paper", "notes"),
-        ("--folds 50", "notes"),
-    ],
-)
-def test_named_folds_keep_the_papers_bound_and_say_what_the_tight_one_gains(cvcrc, options, kind):
-    linear_table(1000).to_csv("data.csv", index=False)
-    paper = cvcrc(f"calibrate data.csv {QUICK} {options} --json").json
-    tight = cvcrc(f"calibrate data.csv {QUICK} {options} --bound tight --json").json
-    assert (paper["bound"], tight["bound"], tight["conditions"]) == ("paper", "tight", [])
-    (said,) = [text for text in paper[kind] if "--bound tight" in text]
-    assert f"about {1 - tight['held_out_size'] / paper['held_out_size']:.0%} narrower" in said
-    assert not any("--bound" in text for text in tight["notes"] + tight["warnings"])
 
 
 def test_unnamed_folds_get_the_better_bound_unless_one_is_named(cvcrc):

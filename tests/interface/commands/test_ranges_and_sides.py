@@ -125,10 +125,25 @@ def test_one_side_is_saved_reported_and_ends_at_the_range(cvcrc):
     )
     assert "only the upper bound" in summary.out
     assert (cvcrc("predict data.cvcrc data.csv").frame.y_lower == 0).all()
-    assert (
-        "above the prediction on average"
-        in cvcrc("evaluate data.cvcrc data.csv --report b.html").out
-    )
+    assert "the prediction on average" in cvcrc("evaluate data.cvcrc data.csv --report b.html").out
+
+
+@pytest.mark.parametrize(("side", "sign"), [("upper", 1), ("lower", -1)])
+@pytest.mark.parametrize("is_past", [False, True])
+def test_one_bound_is_said_to_lie_above_or_below_and_never_at_a_negative_distance(
+    cvcrc, side, sign, is_past
+):
+    """Where nearly all values are 0, a bound at 0 holds, and a predicted mean lies beyond it."""
+    rare = np.arange(200) % (40 if is_past else 4) == 0
+    table = linear_table(200).assign(y=sign * 80.0 * rare, p=sign * 2.0, s=["a", "b"] * 100)
+    table.to_csv("data.csv", index=False)
+    where = "above" if (side == "upper") != is_past else "below"
+    said = f"{2 if is_past else 78} {where} the prediction"
+    given = f"-t y --model given --prediction p --score residual --side {side}"
+    assert f"about {said}\n" in cvcrc(f"calibrate data.csv {given}").out
+    assert f"the mean bound is {said}" in cvcrc("predict data.cvcrc data.csv").err
+    evaluated = cvcrc("evaluate data.cvcrc data.csv --by s").out
+    assert f"{said} on average" in evaluated and "set size" not in evaluated
 
 
 def quantiles(rows, seed=0, width=1.0):

@@ -37,7 +37,8 @@ def test_the_summary_states_the_guarantee_and_models_see_only_the_calendar(cvcrc
     STREAM[:200].to_csv("data.csv", index=False)
     summary = cvcrc(f"calibrate data.csv {TRACKED}").out
     assert "Assuming nothing about the rows, the long-run average" in summary
-    assert "the next batch" in summary and "the models see the weekday\n" in summary
+    assert "the next batch" in summary and "Record" not in summary
+    assert "the models see the weekday\n" in cvcrc("inspect m").out
     report = cvcrc("inspect m --json").json
     assert (report["method"], report["folds"], report["stretch"]) == ("tracked", 10, 0)
     user_code.SEEN.clear()
