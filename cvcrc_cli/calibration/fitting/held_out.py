@@ -1,5 +1,6 @@
 """What the held-out rows say about the sets, besides the threshold."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +18,7 @@ from cvcrc_cli.calibration.monitoring.dates import warn_of_correlated_errors
 from cvcrc_cli.calibration.monitoring.leakage import warn_of_leakage, warn_of_recoding
 from cvcrc_cli.calibration.monitoring.shortfalls import Subset, SubsetCheck, warn_if_featureless
 from cvcrc_cli.calibration.prediction.tally import LOSS, SIZE, measure
+from cvcrc_cli.conformal.distribution import levels_at
 from cvcrc_cli.conformal.folds import TRAIN_ONLY
 from cvcrc_cli.conformal.intervals import Unions
 from cvcrc_cli.conformal.losses import HeldOutRows
@@ -33,6 +35,7 @@ _NOTICEABLY_BEYOND = 0.05
 _ENDS_OF_SHARES = (1.0, 100.0)
 _SHARE_IN_RANGE = 0.9
 """Of artifacts, for which the range of the risk should hold."""
+_DEVIATIONS = np.linspace(-20, 20, 8_001)
 _PREDICTED_CELLS = 2**20
 _SHARE_IN_A_PILE = 0.25
 """If one value takes this share of the rows, the others can be missed a third more than alpha."""
@@ -155,8 +158,6 @@ def _risk_range(
 
 def _likely_range(losses: Floats, unit_sizes: Ints) -> tuple[float, float]:
     """Of the true mean of losses in [0, 1], by a beta distribution with their mean and variance."""
-    from scipy.special import betaincinv
-
     units = np.floor(np.cumsum(1 / unit_sizes) - 0.5 / unit_sizes).astype(int)
     by_unit = np.bincount(units, losses) / np.bincount(units)
     # Half a unit with each extreme loss stands for what so few rows may not have shown (Jeffreys).
@@ -164,10 +165,18 @@ def _likely_range(losses: Floats, unit_sizes: Ints) -> tuple[float, float]:
     mean, square = ((np.sum(np.clip(by_unit, 0, 1) ** power) + 0.5) / count for power in (1, 2))
     # Fractional losses vary less than 0 and 1 would, and so count as more of them.
     count *= mean * (1 - mean) / (square - mean**2)
-    low, high = betaincinv(
+    low, high = beta_quantiles(
         count * mean, count * (1 - mean), [(1 - _SHARE_IN_RANGE) / 2, (1 + _SHARE_IN_RANGE) / 2]
     )
     return float(low), float(high)
+
+
+def beta_quantiles(a: float, b: float, levels: Sequence[float]) -> Floats:
+    """By summing the density of the logit. Importing SciPy takes a tenth of a small calibration."""
+    logits = np.log(a / b) + np.sqrt(1 / a + 1 / a**2 + 1 / b + 1 / b**2) * _DEVIATIONS
+    logs = a * logits - (a + b) * np.logaddexp(0, logits)
+    masses = np.exp(logs - logs.max())
+    return levels_at(np.interp(levels, (np.cumsum(masses) - masses / 2) / masses.sum(), logits))
 
 
 def _suggest_range(prepared: PreparedData, sets: Unions) -> None:

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy.special import betaincinv
 from scipy.stats import beta
 
 import cvcrc_cli as cv
+from cvcrc_cli.calibration.fitting.held_out import beta_quantiles
 from tests.support import calibrate, class_table, in_time, linear_table
 
 
@@ -37,3 +39,10 @@ def test_the_summary_gives_the_range_as_an_estimate_and_a_tracked_artifact_has_n
     class_table(40).to_csv("data.csv", index=False)
     assert "for this artifact (an estimate" in " ".join(cvcrc("calibrate data.csv").out.split())
     assert calibrate(in_time(linear_table(60), 5), time="day").report["risk_range"] is None
+
+
+@pytest.mark.parametrize("a", [0.3, 0.5, 4, 300, 1e6])
+@pytest.mark.parametrize("b", [0.5, 20, 1e7])
+def test_the_range_has_the_quantiles_of_its_beta_distribution(a, b):
+    levels = [0.05, 0.95]
+    assert beta_quantiles(a, b, levels) == pytest.approx(betaincinv(a, b, levels), rel=1e-4)
