@@ -30,26 +30,27 @@ class Metric:
         return np.asarray(np.exp(-self.rate * self.distances(support, rows)))
 
     def distances(self, support: "Points", rows: "Points") -> Floats:
-        mismatches = np.zeros((len(support.features), len(rows.features)), dtype=np.int32)
+        shape = len(support.features), len(rows.features)
+        mismatches = np.zeros(shape, dtype=np.min_scalar_type(len(self.categories)))
         for category in self.categories:
-            mismatches += support.levels(category)[:, None] != rows.levels(category)
-        return support.distances(rows, self.columns) + self.mismatch * mismatches
+            mismatches += (support.levels(category)[:, None] != rows.levels(category)).view("u1")
+        return support.distances(rows, self.columns, self.mismatch * mismatches)
 
 
 class Points:
     """Rows, with their columns' long tails pulled in."""
 
     def __init__(self, features: Features, matrix: Floats) -> None:
-        self.features, self._matrix = features, matrix
+        self.features, self._matrix = features, np.arcsinh(matrix)
 
     def levels(self, category: int) -> Ints:
         return np.fmax(self.features.values[:, category], -1).astype(np.int32)
 
-    def distances(self, rows: "Points", columns: Iterable[int]) -> Floats:
-        total = np.zeros((len(self.features), len(rows.features)))
+    def distances(self, rows: "Points", columns: Iterable[int], total: Floats) -> Floats:
+        """Add those in these columns to `total`, which is these points by the rows."""
         step = np.empty_like(total)
         for column in columns:
-            ours, theirs = (np.arcsinh(points._matrix[column]) for points in (self, rows))
+            ours, theirs = self._matrix[column], rows._matrix[column]
             total += np.abs(np.subtract(ours[:, None], theirs, out=step), out=step)
         return total
 
@@ -92,7 +93,8 @@ class SharedLaplaceSums:
         usual = self._groups[0][0]
         distances = usual.distances(self._support, rows)
         for metric, models, weights in self._groups:
-            kernel = np.exp(-metric.rate * self._amended(distances, usual, metric, rows))
+            kernel = -metric.rate * self._amended(distances, usual, metric, rows)
+            np.exp(kernel, out=kernel)
             sums[models] = (weights @ kernel).reshape(len(models), *sums.shape[1:])
         return sums + self._intercepts
 
@@ -103,7 +105,5 @@ class SharedLaplaceSums:
         if metric.mismatch != usual.mismatch or list(metric.categories) != list(usual.categories):
             return metric.distances(self._support, rows)
         had, has = set(usual.columns.tolist()), set(metric.columns.tolist())
-        amended = self._support.distances(rows, sorted(has - had))
-        amended -= self._support.distances(rows, sorted(had - has))
-        amended += distances
-        return amended
+        without = self._support.distances(rows, sorted(had - has), -distances)
+        return self._support.distances(rows, sorted(has - had), -without)
