@@ -36,6 +36,7 @@ def settings(model="least-squares", score=None, task=None, loss=None, params=Non
         importance=flat.pop("importance", False),
         replicates=flat.pop("replicates", False),
         order=flat.pop("order", ()),
+        like=flat.pop("like", None),
     )
     assert not flat
     return built

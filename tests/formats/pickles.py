@@ -51,7 +51,7 @@ ESTIMATORS = {
     "labels": (CLASSIFIER, {"estimator": "logistic", "folds": 4}, labels, 24),
 }
 """The kind of estimator, its parameters, its targets, and the rows that it is fitted on."""
-ARTIFACTS = ["4/intervals-user", "4/horizon-nights", "4/chronos-nights"]
+ARTIFACTS = ["5/intervals-user", "5/intervals-text", "5/horizon-nights", "5/zeros-estimates"]
 """A pickle holds what a folder does, so a few of the recorded artifacts stand for all."""
 
 

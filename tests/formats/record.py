@@ -153,6 +153,11 @@ CASES = {
     "classes-bags": (class_table, {"model": "logistic"}),
     "intervals-new-gaps": (with_new_gaps, {"model": "ridge", **TWO_FOLDS}),
     "intervals-replicates": (replicated, {"model": "ridge", "replicates": True, **TWO_FOLDS}),
+    "intervals-like": (linear_table, {"model": "auto", "like": linear_table(12, 2), **TWO_FOLDS}),
+    "intervals-like-unlabelled": (
+        lambda rows, seed=0: linear_table(rows if seed else 120, seed),
+        {"model": "ridge", "like": linear_table(60, 2).drop(columns="y"), **TWO_FOLDS},
+    ),
     "events-rnn": (event_table, {"model": "rnn", **EVENTS, **TWO_FOLDS}),
     "events-ridge": (stamped, {"model": "ridge", **EVENTS, **TWO_FOLDS}),
 }

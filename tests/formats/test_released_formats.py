@@ -12,7 +12,7 @@ import pytest
 import cvcrc_cli as cv
 from cvcrc_cli.jobs.storage import migrations
 from cvcrc_cli.jobs.storage.kinds import KINDS
-from tests.formats import decisions, nights, other_alphas, record, tracked, waiting
+from tests.formats import decisions, estimates, nights, other_alphas, record, tracked, waiting
 from tests.formats.record import AS_JSON
 from tests.support import calibrate, linear_table
 
@@ -118,6 +118,13 @@ def test_a_recorded_artifact_gives_the_p_values_and_the_picks_that_it_gave(case)
     expected = json.loads((case / "decisions.json").read_text())
     assert found == {key: pytest.approx(values) for key, values in expected.items()}
     assert any(found["selected"])
+
+
+@recorded("*/*-estimates")
+def test_a_recorded_artifact_gives_the_estimates_and_the_total_that_it_gave(case):
+    found = estimates.estimates(cv.load(case / "artifact"), case / "new.csv")
+    for column, values in json.loads((case / "estimates.json").read_text()).items():
+        assert found[column] == pytest.approx(values, 1e-5, 1e-6)
 
 
 def test_every_kind_of_part_is_recorded_or_will_be_at_the_next_release(cvcrc):

@@ -103,6 +103,15 @@ CASES = {
         "a later value far out": case(COUNT % 17, [1e6]),
         "a recoded class": case(cycle("a", "b", "b"), options=CLASSES, target=YES_OR_NO),
     },
+    "0.5.0": {
+        "a column of texts": case(
+            [f"room {n % 7} with a view of street {n}" for n in COUNT],
+            ["a room unlike any other"],
+            options=f"{NUMBERS} --text x",
+        ),
+        "a later value past the range": case(COUNT % 17, [25]),
+        "a target that is mostly zero": case(COUNT % 7, target=COUNT * (COUNT % 4 == 0)),
+    },
 }
 NUMBERS_SINCE_0_2_0 = ("a later known unit", "a later unknown unit", "a later word among amounts")
 

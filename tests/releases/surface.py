@@ -16,7 +16,15 @@ from typer.testing import CliRunner
 
 import cvcrc_cli as cv
 from cvcrc_cli.interface.commands.app import app
-from tests.support import QUICK, class_table, event_table, in_time, label_table, linear_table
+from tests.support import (
+    QUICK,
+    advert_table,
+    class_table,
+    event_table,
+    in_time,
+    label_table,
+    linear_table,
+)
 from tests.timeseries.panels.panels import panel, rolling
 
 NUMBERS = f"{QUICK} --folds 10"
@@ -40,8 +48,11 @@ ESTIMATOR_METHODS = (
     "fit",
     "from_artifact",
     "predict",
+    "predict_chance",
     "predict_interval",
+    "predict_mean",
     "predict_proba",
+    "predict_quantiles",
     "predict_set",
 )
 STATUSES = [
@@ -176,6 +187,32 @@ def of_decisions():
             yield f"{name} {line} columns: {run(line).stdout.splitlines()[0]}"
 
 
+def of_estimates():
+    table = linear_table(60).assign(region=np.resize(["north", "south"], 60))
+    table.assign(y=table.y.clip(lower=0)).to_csv("zeros.csv", index=False)
+    linear_table(30, seed=1).assign(region="west").to_csv("west.csv", index=False)
+    advert_table(60).to_csv("adverts.csv", index=False)
+    class_table(60).to_csv("grades.csv", index=False)
+    ridge = "-t y --model ridge --folds 10"
+    lines = {
+        "zeros calibrate": f"calibrate zeros.csv {ridge} --importance",
+        "zeros evaluate": "evaluate zeros.cvcrc zeros.csv --importance",
+        "zeros predict": "predict zeros.cvcrc zeros.csv --mean --quantile 0.9 --above 1 --below 2 "
+        "-o o.csv",
+        "zeros total": "total zeros.cvcrc zeros.csv -o o.csv",
+        "zeros total by": "total zeros.cvcrc zeros.csv --by region -o o.csv",
+        "zeros top": "select zeros.cvcrc zeros.csv --above 1 --top 5 -o o.csv",
+        "like calibrate": f"calibrate zeros.csv {ridge} --like west.csv",
+        "text calibrate": f"calibrate adverts.csv {ridge} --text advert",
+        "order calibrate": f"calibrate grades.csv {CHOICES} --order low,mid,high",
+        "order predict": "predict grades.cvcrc grades.csv -o o.csv",
+    }
+    for name, line in lines.items():
+        yield from _keys(json.loads(run(f"{line} --json").stdout), f"{name} ")
+        if "o.csv" in line:
+            yield f"{name} columns: {Path('o.csv').read_text().splitlines()[0]}"
+
+
 def other_outputs_and_statuses():
     table = linear_table(60)
     table.to_csv("data.csv", index=False)
@@ -196,6 +233,7 @@ def other_outputs_and_statuses():
         yield from _keys(json.loads(run(f"{line} --json").stdout), f"{line.split()[0]} ")
     yield from of_forecasts()
     yield from of_decisions()
+    yield from of_estimates()
     several = run("predict data.cvcrc data.csv --alpha 0.1 --alpha 0.2").stdout.splitlines()[0]
     yield f"predict with several alphas, columns: {several}"
     for source in ("vector", "hawkes"):
