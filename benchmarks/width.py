@@ -126,8 +126,9 @@ def range_held(runs: pd.DataFrame) -> str:
         return ""
     middle, half = (runs.high + runs.low) / 2, (runs.high - runs.low) / 2
     noise = norm.ppf((1 + runs.share) / 2) * np.sqrt(middle * (1 - middle) / runs.test_rows)
-    held = (runs.risk - middle).abs() <= np.hypot(half, noise)
-    return f"{held.mean():.0%} of {runs.share.iloc[0]:.0%}"
+    excess = (runs.risk - middle) / np.hypot(half, noise)
+    held, above = np.mean(excess.abs() <= 1), np.mean(excess > 1)
+    return f"{held:.0%} of {runs.share.iloc[0]:.0%}, and {above:.0%} above"
 
 
 def show(folder: Path, rows: int) -> None:

@@ -31,10 +31,7 @@ def held_out_facts(report: Report) -> dict[str, str]:
     facts |= pile_facts(report)
     if own := report["risk_range"]:
         low, high = (number(float(f"{own[end]:.2g}")) for end in ("low", "high"))
-        facts["Risk"] = (
-            f"probably {low} to {high} for this artifact (an estimate that holds "
-            f"about {own['share']:.0%} of the time)"
-        )
+        facts["Risk"] = f"probably {low} to {high} for this artifact (an estimate)"
     return facts
 
 
