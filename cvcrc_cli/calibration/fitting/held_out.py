@@ -35,7 +35,7 @@ _NOTICEABLY_BEYOND = 0.05
 _ENDS_OF_SHARES = (1.0, 100.0)
 _SHARE_IN_RANGE = 0.9
 """Of artifacts, for which the range of the risk should hold."""
-_DEVIATIONS = np.linspace(-20, 20, 8_001)
+_DEVIATIONS = np.linspace(-20, 20, 40_001)
 _PREDICTED_CELLS = 2**20
 _SHARE_IN_A_PILE = 0.25
 """If one value takes this share of the rows, the others can be missed a third more than alpha."""

@@ -45,4 +45,4 @@ def test_the_summary_gives_the_range_as_an_estimate_and_a_tracked_artifact_has_n
 @pytest.mark.parametrize("b", [0.5, 20, 1e7])
 def test_the_range_has_the_quantiles_of_its_beta_distribution(a, b):
     levels = [0.05, 0.95]
-    assert beta_quantiles(a, b, levels) == pytest.approx(betaincinv(a, b, levels), rel=1e-4)
+    assert beta_quantiles(a, b, levels) == pytest.approx(betaincinv(a, b, levels), rel=1e-5)
