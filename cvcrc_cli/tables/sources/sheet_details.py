@@ -43,12 +43,16 @@ class Details:
     is_ods: bool = False
 
 
+def is_ods(content: bytes) -> bool:
+    return content.startswith(b"PK") and "content.xml" in ZipFile(io.BytesIO(content)).namelist()
+
+
 def read_details(content: bytes, sheet: str, position: int) -> Details:
     if not content.startswith(b"PK"):
         return _of_xls(content, position)
     with ZipFile(io.BytesIO(content)) as archive:
         parts = archive.namelist()
-        if "content.xml" in parts:
+        if is_ods(content):
             return _of_ods(archive, sheet)
         if "xl/workbook.xml" in parts and "xl/_rels/workbook.xml.rels" in parts:
             return _of_xlsx(archive, sheet)

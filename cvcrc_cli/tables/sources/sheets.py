@@ -15,7 +15,7 @@ from cvcrc_cli.basics.errors import DataError, OptionError, listed, quoted
 from cvcrc_cli.basics.limits import usable_memory
 from cvcrc_cli.basics.notes import Notes
 from cvcrc_cli.tables.names import Names
-from cvcrc_cli.tables.sources.sheet_details import Details, cells_spanned, read_details
+from cvcrc_cli.tables.sources.sheet_details import Details, cells_spanned, is_ods, read_details
 
 _MEMORY_OF_A_BYTE, _MEMORY_OF_A_CELL = 8, 150
 """A sheet is read whole: these are bytes for each byte of its XML, and for each cell."""
@@ -43,8 +43,11 @@ def read_sheet(
                 f"{label} has no sheet {quoted(wanted)}.", f"It has {listed(names.all)}."
             )
         chosen = names.find(wanted or usual or "")
-        sheets = {name: book.get_sheet_by_name(name) for name in [chosen] if name} or {
-            name: book.get_sheet_by_name(name) for name in names.all
+        # Calamine refuses to give the merged cells of an .ods file, so those are among its details.
+        gives_merges = not is_ods(content)
+        sheets = {
+            name: book.get_sheet_by_name(name, load_merged_cells=gives_merges)
+            for name in ([chosen] if chosen else names.all)
         }
         hidden = {tab.name for tab in tabs if tab.visible != SheetVisibleEnum.Visible}
         filled = {name: (s.width, s.height) for name, s in sheets.items() if s.height}
@@ -52,7 +55,8 @@ def read_sheet(
         sheet = sheets[name]
         _require_cells((sheet.total_height + 1) * (sheet.total_width + 1), label)
         details = read_details(content, name, names.all.index(name))
-        details.merges += sheet.merged_cell_ranges or []
+        if gives_merges:
+            details.merges += sheet.merged_cell_ranges
         return Sheet(name, sheet.to_python(skip_empty_area=False), details)
 
 
