@@ -11,7 +11,6 @@ import subprocess
 import sys
 import tempfile
 import warnings
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -56,7 +55,6 @@ TABLES = {
 }
 
 
-@cache
 def load(name: str) -> tuple[pd.DataFrame, str]:
     if name in tables.TUNING | tables.REPORTED and name not in AWKWARD_TUNING:
         table, (target,) = tables.load(name)
