@@ -10,7 +10,8 @@ from joblib import Parallel, delayed
 from matplotlib.figure import Figure
 
 import cvcrc_cli as cv
-from benchmarks.common import SERIAL, print_table, run_methods
+from benchmarks.common import SERIAL, print_table
+from benchmarks.methods import run_methods
 from cvcrc_cli.jobs import simulation
 
 PICTURES = Path(__file__).parent.parent / "docs" / "images"

@@ -17,7 +17,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import cvcrc_cli as cv
-from benchmarks.common import geometric_mean, print_table, public_table, run_methods, split_rows
+from benchmarks.common import geometric_mean, print_table, public_table, split_rows
+from benchmarks.methods import run_methods
 
 TEST_ROWS, FEWEST_TEST_ROWS, SPLITS = 1_000, 60, 8
 LEARNERS = {
