@@ -28,6 +28,7 @@ _XLS_ERROR = re.compile(
 )
 """The records BoolErr and Formula, where they hold an error: its place, and its code."""
 _XLS_CODES = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!"}
+_ODS_CONTENT = "content.xml"
 _MOST_ODS_COLUMNS = 16_384
 _WAYS = ("rows", "columns")
 
@@ -44,7 +45,7 @@ class Details:
 
 
 def is_ods(content: bytes) -> bool:
-    return content.startswith(b"PK") and "content.xml" in ZipFile(io.BytesIO(content)).namelist()
+    return content.startswith(b"PK") and _ODS_CONTENT in ZipFile(io.BytesIO(content)).namelist()
 
 
 def read_details(content: bytes, sheet: str, position: int) -> Details:
@@ -52,7 +53,7 @@ def read_details(content: bytes, sheet: str, position: int) -> Details:
         return _of_xls(content, position)
     with ZipFile(io.BytesIO(content)) as archive:
         parts = archive.namelist()
-        if is_ods(content):
+        if _ODS_CONTENT in parts:
             return _of_ods(archive, sheet)
         if "xl/workbook.xml" in parts and "xl/_rels/workbook.xml.rels" in parts:
             return _of_xlsx(archive, sheet)
@@ -130,7 +131,7 @@ def _of_xls(content: bytes, position: int) -> Details:
 
 
 def _of_ods(archive: ZipFile, sheet: str) -> Details:
-    details, xml = Details(is_ods=True), archive.read("content.xml")
+    details, xml = Details(is_ods=True), archive.read(_ODS_CONTENT)
     if not _ODS_DETAILS.search(xml):
         return details
     content = fromstring(xml)
